@@ -67,13 +67,13 @@ func (c *course) writers() []entrant {
 }
 
 func (r *rig) hotSeldom(ctx context.Context) error {
-	return r.backlog(ctx, report.HotSeldom, 3, r.hot(), seldom, func(c *course) []entrant {
+	return r.backlog(ctx, report.HotSeldom, 5, r.hot(), seldom, func(c *course) []entrant {
 		return append(slices.Concat(c.fetchers(), c.processors()), c.streams(report.DSL, dslTuning))
 	})
 }
 
 func (r *rig) hotOften(ctx context.Context) error {
-	return r.backlog(ctx, report.HotOften, 3, r.hot(), often, func(c *course) []entrant {
+	return r.backlog(ctx, report.HotOften, 5, r.hot(), often, func(c *course) []entrant {
 		return append(c.writers(), c.processors()...)
 	})
 }

@@ -62,7 +62,7 @@ func newLoop(s *shared) *loop {
 }
 
 func (l *loop) run(ctx context.Context) (err error) {
-	if l.fetcher, err = l.newFetcher(500*time.Millisecond, kgo.WithPools(pool.NewRecords())); err != nil {
+	if l.fetcher, err = l.newFetcher(500*time.Millisecond, kgo.WithPools(new(pool.Records))); err != nil {
 		return err
 	}
 	defer l.fetcher.Close()

@@ -12,8 +12,12 @@ import (
 	"github.com/slidesum/slidesum/internal/window"
 )
 
-// quietMs is how long a partition of old events must be silent before its clock moves on by itself.
-const quietMs = 1000
+const (
+	// quietMs is how long a partition of old events must be silent before its clock moves on by itself.
+	quietMs = 1000
+	// recycleEvery is a number of records that are still in the processor's cache when the last is done.
+	recycleEvery = 256
+)
 
 // owned is a partition that the group has given to this replica. Only the loop touches it, until it is released.
 type owned struct {
@@ -44,13 +48,16 @@ type owned struct {
 
 // work takes the partition as far as it can go before a commit. Partitions do this in parallel.
 func (o *owned) work(l *loop, nowMs int64) {
-	n, err := o.task.Process(o.queue, nowMs)
-	pool.Recycle(o.queue[:n])
-	if o.queue, o.blocked = o.queue[n:], err; len(o.queue) > 0 {
-		o.unfinished = err == nil
-		return
+	for len(o.queue) > 0 {
+		some := o.queue[:min(len(o.queue), recycleEvery)]
+		n, err := o.task.Process(some, nowMs)
+		pool.Recycle(some[:n])
+		if o.queue, o.blocked = o.queue[n:], err; n < len(some) {
+			o.unfinished = err == nil
+			return
+		}
 	}
-	o.queue, o.unfinished = nil, false
+	o.queue, o.blocked, o.unfinished = nil, nil, false
 	if u := o.unreadable; u != nil {
 		if o.unfinished = !o.task.Unreadable(u.Offset, u.NextOffset, l.batchRefusal()); o.unfinished {
 			return

@@ -51,6 +51,15 @@ func (s *Series) Size() int {
 	return size
 }
 
+// Prefetch reads a little of the memory that the next Add or query will need, and returns a number that means
+// nothing. A loop that calls it on many series waits for their cache misses together, not one after another.
+func (s *Series) Prefetch() byte {
+	if len(s.tail) == 0 {
+		return s.entries
+	}
+	return s.entries + s.tail[len(s.tail)-1]
+}
+
 // sealed is the first open position.
 func (s *Series) sealed() uint64 {
 	sealed := subSaturating(s.newest, s.policy.grace)

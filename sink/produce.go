@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/mark"
@@ -36,16 +34,12 @@ func (s *Sink) produce(ctx context.Context, batches []*Batch) (produced bool, er
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	out := &sending{s, ctx, fail}
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
 	lastLetters := make([]*kgo.Record, len(batches))
 	for i, b := range batches {
 		if b.Outbox.Bytes() > 0 || len(b.Routed) > 0 {
-			produced = true
-			group.Go(func() error { lastLetters[i] = out.batch(b); return nil })
+			produced, lastLetters[i] = true, out.batch(b) // goroutines would only contend for the client's locks
 		}
 	}
-	_ = group.Wait() // errors go to fail
 	if s.client.Flush(ctx) != nil || ctx.Err() != nil {
 		return produced, fmt.Errorf("%w: %w", errWrite, context.Cause(ctx))
 	}

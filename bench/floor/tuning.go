@@ -11,5 +11,5 @@ import (
 // tuning follows the operator: its fetch sizes, its record pool, and how it paces the collector of a small heap.
 func tuning() []kgo.Opt {
 	debug.SetGCPercent(400)
-	return []kgo.Opt{kgo.FetchMaxBytes(2 << 20), kgo.FetchMaxPartitionBytes(512 << 10), kgo.WithPools(pool.NewRecords())}
+	return []kgo.Opt{kgo.FetchMaxBytes(2 << 20), kgo.FetchMaxPartitionBytes(512 << 10), kgo.WithPools(new(pool.Records))}
 }

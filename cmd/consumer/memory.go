@@ -10,7 +10,7 @@ import (
 const (
 	// A small heap gets headroomBytes of garbage between collections, as fetches would have it collected many times a
 	// second. A large one is nearly all keys that stay, which Go's default would pay for twice: it gets minGCPercent.
-	headroomBytes = 56 << 20
+	headroomBytes = 32 << 20
 	minGCPercent  = 25
 	maxGCPercent  = 400
 )

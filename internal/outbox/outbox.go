@@ -34,10 +34,12 @@ type Letter struct {
 // Outbox is one partition's uncommitted output. The zero value is empty.
 type Outbox struct {
 	// Rows are packed as varints, at about a tenth of the size of a record with its JSON.
-	chunks  [][]byte
-	rows    int
-	Letters []Letter
-	bytes   int
+	chunks [][]byte
+	rows   int
+	// A row's time and offset are packed as differences from these, which are the last row's.
+	lastMs, lastOffset int64
+	Letters            []Letter
+	bytes              int
 }
 
 // Row adds a row for the output topic with index stream.
@@ -45,17 +47,29 @@ func (o *Outbox) Row(stream int, row *event.Row) {
 	if n := len(o.chunks); n == 0 {
 		o.chunks = append(o.chunks, nil)
 	} else if len(o.chunks[n-1]) > chunkBytes-256 {
-		o.chunks = append(o.chunks, make([]byte, 0, chunkBytes))
+		o.chunks = append(o.chunks, newChunk())
 	}
 	chunk := &o.chunks[len(o.chunks)-1]
 	b := wire.AppendBytes(*chunk, row.Key)
-	b = wire.AppendInts(b, int64(stream), row.TimestampMs, row.Offset, int64(len(row.Sums))<<1|wire.Bool(row.Complete))
+	b = wire.AppendInts(b, int64(stream), row.TimestampMs-o.lastMs, row.Offset-o.lastOffset, int64(len(row.Sums))<<1|wire.Bool(row.Complete))
 	for _, s := range row.Sums {
 		b = wire.AppendInts(b, s.Sum, s.Err)
 	}
 	o.bytes += len(b) - len(*chunk)
 	*chunk = b
-	o.rows++
+	o.rows, o.lastMs, o.lastOffset = o.rows+1, row.TimestampMs, row.Offset
+}
+
+// spareChunks holds what the outboxes of one ordinary transaction take.
+var spareChunks = make(chan []byte, fullBytes/chunkBytes)
+
+func newChunk() []byte {
+	select {
+	case chunk := <-spareChunks:
+		return chunk
+	default:
+		return make([]byte, 0, chunkBytes)
+	}
 }
 
 // Rows yields each row with its stream, in order. The row is reused; its Key stays valid until Reset.
@@ -66,7 +80,8 @@ func (o *Outbox) Rows(partition int32) iter.Seq2[int, *event.Row] {
 			for r := wire.NewReader(chunk); r.Len() > 0; {
 				row.Key = r.Bytes()
 				stream := int(r.Int())
-				row.TimestampMs, row.Offset = r.Int(), r.Int()
+				row.TimestampMs += r.Int()
+				row.Offset += r.Int()
 				shape := r.Int()
 				row.Complete, row.Sums = shape&1 != 0, row.Sums[:0]
 				for range shape >> 1 {
@@ -105,6 +120,12 @@ func (o *Outbox) Reset() {
 	var kept [][]byte
 	if len(o.chunks) > 0 {
 		kept = [][]byte{o.chunks[0][:0]} // saves growing one from nothing for each transaction
+		for _, chunk := range o.chunks[1:] {
+			select {
+			case spareChunks <- chunk[:0]:
+			default:
+			}
+		}
 	}
 	*o = Outbox{chunks: kept}
 }

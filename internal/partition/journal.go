@@ -68,6 +68,9 @@ func (j *Journal) search(offset int64) int {
 }
 
 func (j *Journal) holds(offset int64) bool {
+	if j == nil {
+		return false
+	}
 	i := j.search(offset)
 	return i < len(j.runs) && j.runs[i].first <= offset
 }

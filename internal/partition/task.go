@@ -17,13 +17,12 @@ import (
 	"github.com/slidesum/slidesum/internal/window"
 )
 
-// lockedRecords is how many records are taken in one hold of the lock that queries wait for.
-const lockedRecords = 256
-
 // Reader turns a partition's records into events.
 type Reader interface {
 	// Decode fails as source.Decoder does, or with an *event.Gap.
 	Decode(key, value []byte, timestampMs int64) (event.Event, error)
+	// Release lets go of the last record, which would keep its whole fetch in memory.
+	Release()
 }
 
 // Setup is what a task is made from.
@@ -59,6 +58,7 @@ type Task struct {
 	outbox    outbox.Outbox
 	tally     Tally
 	notices   []string
+	ahead     ahead
 
 	// target is the commit that a replay must reach, and nil once the task is running.
 	target *mark.Mark
@@ -92,11 +92,17 @@ func (t *Task) unlock() {
 // Process takes records in offset order and returns how many it is done with. It stops short when the outbox is
 // full, or with an error that wraps source.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
+	defer t.setup.Reader.Release()
 	for done := true; done && n < len(records); {
+		run := t.decode(records[n:])
 		t.mu.Lock()
-		for end := min(n+lockedRecords, len(records)); n < end; n++ {
-			if done, err = t.step(records[n], wallMs); !done {
-				break
+		for i := 0; done && i < run; i++ {
+			var failure error
+			if i == run-1 {
+				failure = t.ahead.failure
+			}
+			if done, err = t.step(records[n], t.ahead.events[i], failure, wallMs); done {
+				n++
 			}
 		}
 		t.unlock()
@@ -104,7 +110,8 @@ func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 	return n, err
 }
 
-func (t *Task) step(r *kgo.Record, wallMs int64) (done bool, err error) {
+// step takes one record, for which the reader returned ev and failure.
+func (t *Task) step(r *kgo.Record, ev event.Event, failure error, wallMs int64) (done bool, err error) {
 	if r.Offset < t.now.NextOffset {
 		return true, nil
 	}
@@ -115,10 +122,9 @@ func (t *Task) step(r *kgo.Record, wallMs int64) (done bool, err error) {
 		return false, nil
 	}
 	if !r.Attrs.IsControl() && !t.wasRefused(r.Offset) {
-		ev, err := t.setup.Reader.Decode(r.Key, r.Value, r.Timestamp.UnixMilli())
 		switch {
-		case err != nil:
-			if err = t.notAnEvent(r, err); err != nil {
+		case failure != nil:
+			if err = t.notAnEvent(r, failure); err != nil {
 				return false, err
 			}
 		case t.target != nil:
@@ -141,7 +147,7 @@ func (t *Task) pass(nextOffset int64) {
 }
 
 func (t *Task) wasRefused(offset int64) bool {
-	if t.journal == nil || !t.journal.holds(offset) {
+	if !t.journal.holds(offset) {
 		return false
 	}
 	t.now.LastRefused = offset

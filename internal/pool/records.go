@@ -1,39 +1,72 @@
 // Package pool reuses the memory of fetched records.
 package pool
 
-import "github.com/twmb/franz-go/pkg/kgo"
+import (
+	"math/bits"
+	"sync"
 
-// maxPooledRecords keeps the slice of an unusually large batch from being held for good.
-const maxPooledRecords = 8192
+	"github.com/twmb/franz-go/pkg/kgo"
+)
 
-// Records lets fetches decode into the memory of records that have been processed. A sync.Pool measured slower,
-// as every other collection empties it.
-type Records chan []kgo.Record
+const (
+	// spareRecords is how many records the pool may hold: those of two fetches of small events.
+	spareRecords = 1 << 16
+	// Slices have room for 2^k or 3×2^k/4 records, and never for more than 8,192.
+	sizeClasses = 2 * 14
+)
 
-// NewRecords returns a pool for kgo.WithPools.
-func NewRecords() Records { return make(Records, 32) }
+// Records lets fetches decode into the memory of records that have been processed. Pass it to kgo.WithPools. A
+// sync.Pool measured slower, as every other collection empties it. The zero value is empty.
+type Records struct {
+	mu    sync.Mutex
+	spare [sizeClasses][][]kgo.Record
+	held  int
+}
+
+// classOf returns the smallest size class with room for n records, and its size.
+func classOf(n int) (class, size int) {
+	k := bits.Len(uint(max(n, 1) - 1))
+	if size = 3 << k / 4; n <= size {
+		return 2 * k, size
+	}
+	return 2*k + 1, 1 << k
+}
 
 // GetRecords implements kgo.PoolRecords.
-func (p Records) GetRecords(n int) []kgo.Record {
-	select {
-	case records := <-p:
-		// A slice is cleared to its capacity after each use, so one that is much too large is no gain.
-		if cap(records) >= n && cap(records) <= 4*n+16 {
-			return records[:0]
-		}
-	default:
+func (p *Records) GetRecords(n int) []kgo.Record {
+	class, size := classOf(n)
+	if class >= sizeClasses {
+		return make([]kgo.Record, 0, n)
 	}
-	return make([]kgo.Record, 0, n+n/8)
+	if records := p.take(class); records != nil {
+		return records
+	}
+	return make([]kgo.Record, 0, size)
+}
+
+func (p *Records) take(class int) (records []kgo.Record) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if last := len(p.spare[class]) - 1; last >= 0 {
+		records, p.spare[class][last] = p.spare[class][last], nil
+		p.spare[class], p.held = p.spare[class][:last], p.held-cap(records)
+	}
+	return records
 }
 
 // PutRecords implements kgo.PoolRecords.
-func (p Records) PutRecords(records []kgo.Record) {
-	if cap(records) <= maxPooledRecords {
-		select {
-		case p <- records:
-		default:
-		}
+func (p *Records) PutRecords(records []kgo.Record) {
+	class, size := classOf(cap(records))
+	if class >= sizeClasses || size != cap(records) {
+		return
 	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.held+size > spareRecords {
+		clear(p.spare[:]) // or sizes that are no longer asked for could fill the pool for good
+		p.held = 0
+	}
+	p.spare[class], p.held = append(p.spare[class], records[:0]), p.held+size
 }
 
 // Recycle returns records that are no longer used, nor their keys or values.

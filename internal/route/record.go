@@ -75,6 +75,9 @@ func (Reader) Decode(key, value []byte, _ int64) (event.Event, error) {
 	return ev, nil
 }
 
+// Release does nothing, as a Reader keeps nothing.
+func (Reader) Release() {}
+
 // maxTimeMs is beyond any time that a decoder accepts, and far from overflow.
 const maxTimeMs = 1 << 50
 

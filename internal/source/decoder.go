@@ -123,6 +123,12 @@ func (d *Decoder) Decode(key, value []byte, timestampMs int64) (event.Event, err
 	return e, nil
 }
 
+// Release lets go of the bytes of the records read so far.
+func (d *Decoder) Release() {
+	clear(d.record.fields[:])
+	clear(d.aside.fields[:])
+}
+
 func (d *Decoder) eventTime(timestampMs int64) (int64, error) {
 	if d.format.settings.TimeField == "" {
 		if timestampMs < 0 || timestampMs > MaxTimeMs {

@@ -3,6 +3,7 @@ package window
 import (
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -20,15 +21,15 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 		}
 		p.pos.Layout = p.layout
 	}
-	// In a loop of its own, this also has the entries fetched from memory side by side, not one after another.
-	for _, id := range p.touched {
-		p.keys.at(id).flags &^= touched
-	}
-	for _, id := range p.touched {
-		if p.spec.Count {
-			p.emitCount(id)
-		} else {
-			p.review(id, everyKey)
+	for run := range slices.Chunk(p.touched, RunLength) {
+		p.keys.warm(run)
+		for _, id := range run {
+			p.keys.at(id).flags &^= touched
+			if p.spec.Count {
+				p.emitCount(id)
+			} else {
+				p.review(id, everyKey)
+			}
 		}
 	}
 	p.touched = recycle(p.touched)

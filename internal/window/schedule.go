@@ -3,6 +3,7 @@ package window
 import (
 	"container/heap"
 	"math"
+	"slices"
 )
 
 // schedule holds, for each future instant, the keys that must be looked at then. It is why an emit costs in
@@ -53,10 +54,13 @@ func (s *schedule) drain(keys *table, nowMs int64, visit func(int32)) {
 		heap.Pop(&s.order)
 		bucket := s.buckets[step]
 		delete(s.buckets, step)
-		for _, id := range bucket {
-			if e := keys.at(id); e.due == stamp(step) {
-				e.due = 0
-				visit(id)
+		for run := range slices.Chunk(bucket, RunLength) {
+			keys.warm(run)
+			for _, id := range run {
+				if e := keys.at(id); e.due == stamp(step) {
+					e.due = 0
+					visit(id)
+				}
 			}
 		}
 	}

@@ -49,6 +49,8 @@ type table struct {
 	// words holds stride numbers for each id, zero for a new key.
 	words  []uint64
 	stride int
+
+	warmth uint64 // takes what warming loads, so that the compiler keeps the loads
 }
 
 func newTable(stride int) table {
@@ -66,9 +68,11 @@ func (t *table) nameOf(e *entry) []byte {
 	return e.name[:e.nameLen]
 }
 
+func (t *table) hash(name []byte) uint32 { return uint32(maphash.Bytes(t.seed, name)) }
+
 // probe returns the slot that holds name, or else the empty slot where it belongs and an id of -1.
 func (t *table) probe(name []byte) (slot, hash uint32, id int32) {
-	hash = uint32(maphash.Bytes(t.seed, name))
+	hash = t.hash(name)
 	mask := uint32(len(t.slots) - 1)
 	for slot = hash & mask; t.slots[slot] != 0; slot = (slot + 1) & mask {
 		if s := t.slots[slot]; uint32(s>>32) == hash && bytes.Equal(t.nameOf(t.at(int32(s)-1)), name) {

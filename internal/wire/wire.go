@@ -65,6 +65,11 @@ func (r *Reader) Close() error {
 
 // Int reads a zigzag varint.
 func (r *Reader) Int() int64 {
+	if len(r.rest) > 0 && r.rest[0] < 0x80 {
+		u := int64(r.rest[0])
+		r.rest = r.rest[1:]
+		return u>>1 ^ -(u & 1)
+	}
 	v, n := binary.Varint(r.rest)
 	if n <= 0 {
 		*r = Reader{failed: true}
