@@ -36,7 +36,7 @@ func (r *rig) latency(ctx context.Context) error {
 	live := func(with setup) func(context.Context) (report.Sample, error) {
 		return func(ctx context.Context) (report.Sample, error) { return r.runLive(ctx, perSecond, with) }
 	}
-	return r.race(ctx, report.Latency, 1,
+	return r.race(ctx, report.Latency, 3,
 		entrant{name: report.Slidesum, prepare: findRate, run: live(setup{})},
 		entrant{name: report.Checkpointing, run: live(checkpointing)})
 }
@@ -73,7 +73,8 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	var delays []time.Duration
 	var reading sync.WaitGroup
 	reading.Go(func() { delays = timeRows(ctx, reader, begin.Add(span)) })
-	if err := w.Send(ctx, r.brokers, c.topic, w.Records); err != nil {
+	inputDelay, err := w.Send(ctx, r.brokers, c.topic, w.Records)
+	if err != nil {
 		return s, err
 	}
 	rate := float64(w.Events) / time.Since(begin).Seconds()
@@ -93,7 +94,7 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	}
 	slices.Sort(delays)
 	s.P50, s.P99, s.Worst = delays[len(delays)/2].Seconds(), delays[len(delays)*99/100].Seconds(), delays[len(delays)-1].Seconds()
-	s.Rate, s.WantedRate, s.Checkpoints = rate, perSecond, checkpoints
+	s.Rate, s.WantedRate, s.Checkpoints, s.InputDelay = rate, perSecond, checkpoints, inputDelay.Seconds()
 
 	rows := check.NewLiveRows(check.NewModel(w), emitEvery)
 	if err := r.read(ctx, outputOf(group), func(r *kgo.Record) error { rows.Preview(r.Key, r.Value); return nil }); err != nil {

@@ -42,7 +42,7 @@ func (r *rig) restore(ctx context.Context) error {
 	// Two more hours change every key's sums, so their rows show whether all of the state came back.
 	sent := len(w.Records)
 	c.Model = check.NewModel(w.Skip(2 * time.Hour))
-	err = w.Send(ctx, r.brokers, c.topic, w.Records[sent:])
+	_, err = w.Send(ctx, r.brokers, c.topic, w.Records[sent:])
 	if err == nil && r.takesPart(report.Slidesum) {
 		if _, err = c.backfill(ctx, ours, setup{}); err == nil {
 			_, err = c.verifyRows(ctx, ours)

@@ -73,7 +73,8 @@ func (r *rig) fill(ctx context.Context, topic string, w *workload.Workload) erro
 	if err := r.createTopic(ctx, topic); err != nil {
 		return err
 	}
-	return w.Send(ctx, r.brokers, topic, w.Records)
+	_, err := w.Send(ctx, r.brokers, topic, w.Records)
+	return err
 }
 
 // forget deletes the topics and Redis keys whose names start with prefix. A failure only leaves the disk fuller.

@@ -73,6 +73,8 @@ type Sample struct {
 	P50   float64 `json:"p50,omitempty"`
 	P99   float64 `json:"p99,omitempty"`
 	Worst float64 `json:"worst,omitempty"`
+	// InputDelay is the longest that an event took to reach the broker, which delays rows through no fault of a contestant.
+	InputDelay float64 `json:"input_delay,omitempty"`
 	// Checkpoints counts those of single partitions.
 	Checkpoints int64 `json:"checkpoints,omitempty"`
 	// Tuning is how Kafka Streams was set up.

@@ -31,5 +31,6 @@ func (s Sample) String() string {
 	add("p50 %.3f s", s.P50)
 	add("p99 %.3f s", s.P99)
 	add("worst %.3f s", s.Worst)
+	add("input %.3f s late at worst", s.InputDelay)
 	return strings.Join(parts, ", ")
 }

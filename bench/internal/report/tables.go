@@ -57,9 +57,10 @@ func (r *Results) timings() string {
 		t.row(Restore, titleOf(e), fmt.Sprintf("%s keys in %s s", r.cell(Restore, e, keys), r.cell(Restore, e, wall)))
 	}
 	for _, e := range r.entrants(Latency) {
-		t.row(Latency, titleOf(e), fmt.Sprintf("p50 %s s and worst %s s, with %s events/s sent of %s planned, and %s checkpoints of a partition",
+		t.row(Latency, titleOf(e), fmt.Sprintf("p50 %s s and worst %s s, with %s events/s sent of %s planned and up to %s s late, and %s checkpoints of a partition",
 			r.cell(Latency, e, func(s Sample) float64 { return s.P50 }), r.cell(Latency, e, func(s Sample) float64 { return s.Worst }),
 			r.cell(Latency, e, rate), r.cell(Latency, e, func(s Sample) float64 { return s.WantedRate }),
+			r.cell(Latency, e, func(s Sample) float64 { return s.InputDelay }),
 			r.cell(Latency, e, func(s Sample) float64 { return float64(s.Checkpoints) })))
 	}
 	for _, e := range r.entrants(Parallel) {

@@ -34,10 +34,10 @@ func (r *Results) targets() []target {
 	}
 	p99 := func(s Sample) float64 { return s.P99 }
 	return []target{
-		{"CPU per event over the floor that fetches, hot at 5m", "×", 2.5, false,
-			r.ratios(HotSeldom, Slidesum, r.cheaper(HotSeldom, Fetch, FetchTuned), nanos)},
-		{"CPU per event over the floor that also writes, hot at 10s", "×", 2, false,
-			r.ratios(HotOften, Slidesum, r.cheaper(HotOften, Write, WriteTuned), nanos)},
+		{"CPU per event over the floor that fetches, hot at 5m", "×", 2.5, false, r.ratios(HotSeldom, Slidesum, Fetch, nanos)},
+		{"The same over the tuned floor", "×", 2.5, false, r.ratios(HotSeldom, Slidesum, FetchTuned, nanos)},
+		{"CPU per event over the floor that also writes, hot at 10s", "×", 2, false, r.ratios(HotOften, Slidesum, Write, nanos)},
+		{"The same over the tuned floor", "×", 2, false, r.ratios(HotOften, Slidesum, WriteTuned, nanos)},
 		{"Events per CPU-second over the Streams processor, hot at 5m", "×", 5, true,
 			r.ratios(HotSeldom, r.cheaper(HotSeldom, Streams, RoomyStreams), Slidesum, nanos)},
 		{"The same at 10s", "×", 5, true, r.ratios(HotOften, r.cheaper(HotOften, Streams, RoomyStreams), Slidesum, nanos)},

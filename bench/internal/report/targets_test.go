@@ -13,7 +13,7 @@ func withCPU(seconds ...float64) (samples []Sample) {
 	return samples
 }
 
-func TestTargetsTakeTheMedianOfEachRoundsRatioToTheCheaperFloor(t *testing.T) {
+func TestTargetsTakeTheMedianOfEachRoundsRatio(t *testing.T) {
 	ours := withCPU(1, 11, 30)
 	for i := range ours {
 		ours[i].RedisCPU = 1
@@ -23,7 +23,9 @@ func TestTargetsTakeTheMedianOfEachRoundsRatioToTheCheaperFloor(t *testing.T) {
 		Slidesum: ours, Fetch: withCPU(9, 9, 9), FetchTuned: withCPU(0.5, 6, 10), Streams: withCPU(12, 72, 31),
 	}}
 	lines := strings.Split(r.Targets(), "\n")[2:]
-	for i, want := range []string{"≤ 2.5× | 3.1× (2 to 4) | **missed** |", "| – | not run |", "≥ 5× | 6× (1 to 6) | met |"} {
+	for i, want := range map[int]string{
+		0: "≤ 2.5× | 1.33× (0.222 to 3.44) | met |", 1: "≤ 2.5× | 3.1× (2 to 4) | **missed** |", 2: "| – | not run |", 4: "≥ 5× | 6× (1 to 6) | met |",
+	} {
 		if !strings.HasSuffix(lines[i], want) {
 			t.Errorf("got %q, want it to end in %q", lines[i], want)
 		}

@@ -10,11 +10,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
-// Send writes records, which are a part of w.Records, holding each back until the wall clock has reached its time.
+// Send writes records, which are a part of w.Records, holding each back until the wall clock has reached its time. It
+// returns about the longest that a record took from its time until the broker had it.
 //
 // Batches are large and not compressed. That makes reading as cheap as it gets, so that nothing common to all
 // contestants pads the floor.
-func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Event) error {
+func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Event) (worstDelay time.Duration, err error) {
 	client, err := kgo.NewClient(
 		kgo.SeedBrokers(brokers),
 		kgo.DefaultProduceTopic(topic),
@@ -25,13 +26,16 @@ func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Ev
 		kgo.MetadataMinAge(100*time.Millisecond),
 	)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer client.Close()
 	var failure atomic.Pointer[error]
-	note := func(_ *kgo.Record, err error) {
+	var worst atomic.Int64
+	note := func(r *kgo.Record, err error) { // the client makes one call at a time
 		if err != nil {
 			failure.Store(new(err))
+		} else if r.Offset%256 == 0 {
+			worst.Store(max(worst.Load(), int64(time.Since(r.Timestamp))))
 		}
 	}
 	var nowMs int64
@@ -46,12 +50,12 @@ func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Ev
 		client.Produce(ctx, w.record(e), note)
 	}
 	if err := client.Flush(ctx); err != nil {
-		return err
+		return 0, err
 	}
 	if err := failure.Load(); err != nil {
-		return fmt.Errorf("write to %s: %w", topic, *err)
+		return 0, fmt.Errorf("write to %s: %w", topic, *err)
 	}
-	return ctx.Err()
+	return time.Duration(worst.Load()), ctx.Err()
 }
 
 // record's value is 55 bytes for a made-up key and a value of three digits.
