@@ -62,7 +62,7 @@ func TestFailedTransactionsAreSentAgainExactlyOnce(t *testing.T) {
 	t.Parallel()
 	for _, repartition := range []string{"REPARTITION=false", "REPARTITION=true"} {
 		j := newJob(t, testenv.Embedded(t), 1, repartition, "WINDOWS=1000", "EMIT_EVERY=0", "TICK=")
-		j.start().awaitReady()
+		j.start().AwaitReady()
 		faults := []struct {
 			key     kmsg.Key
 			respond func(kmsg.Request) (kmsg.Response, error)
@@ -94,7 +94,7 @@ func TestSumsGoOnWhileRedisIsDownAndAreCheckpointedAfter(t *testing.T) {
 	j.send("a:1")
 	j.awaitSum("a", 1, true)
 	j.FakeRedis.SetError("LOADING Redis is loading the dataset in memory")
-	r.awaitLog("cannot checkpoint")
+	r.AwaitLog("cannot checkpoint")
 	j.send("a:2", "newcomer:1")
 	j.awaitSum("a", 3, true)
 	j.FakeRedis.FlushAll()
@@ -102,7 +102,7 @@ func TestSumsGoOnWhileRedisIsDownAndAreCheckpointedAfter(t *testing.T) {
 	testenv.Eventually(t, "a whole checkpoint", func() bool {
 		return strings.Contains(fmt.Sprint(j.Redis.HVals(t.Context(), j.checkpointKey()).Val()), "newcomer")
 	})
-	r.mustStop()
+	r.Stop()
 	j.deleteInputBelow(3)
 	j.send("a:4")
 	j.runUntil(7, true)
@@ -127,11 +127,11 @@ func TestReplicasJoinAndLeaveUnderTraffic(t *testing.T) {
 			}
 		}
 		first := j.start()
-		during(func() { first.awaitLog("partition restored") })
+		during(func() { first.AwaitLog("partition restored") })
 		second, third := j.start(), j.start()
-		during(func() { second.awaitLog("partition restored"); third.awaitLog("partition restored") })
-		during(first.mustStop)
-		during(second.mustStop)
+		during(func() { second.AwaitLog("partition restored"); third.AwaitLog("partition restored") })
+		during(first.Stop)
+		during(second.Stop)
 		for _, key := range keys {
 			j.awaitSum(key, rounds, true)
 		}
@@ -158,7 +158,7 @@ func TestSlowRestoreHoldsUpNoOtherPartition(t *testing.T) {
 	first := j.start()
 	j.awaitSum("a", 1, true)
 	second := j.start()
-	second.awaitLog("partitions assigned")
+	second.AwaitLog("partitions assigned")
 	for _, r := range j.parse(j.ReadCommitted(j.group() + ".sums")) {
 		if r.Key == "b" {
 			t.Errorf("%+v came from a partition that was not restored", r)
@@ -166,8 +166,8 @@ func TestSlowRestoreHoldsUpNoOtherPartition(t *testing.T) {
 	}
 	stalled.Store(false)
 	j.awaitSum("b", 2, true)
-	first.awaitReady()
-	second.awaitReady()
+	first.AwaitReady()
+	second.AwaitReady()
 }
 
 func TestDeadLetterIsCutToItsTopicsLimit(t *testing.T) {
@@ -192,8 +192,8 @@ func TestLogSaysWhenMostRecordsAreRefused(t *testing.T) {
 	j := newJob(t, testenv.New(t), 1)
 	j.send("a:1.5", "a:1.5", "a:1.5", "a:1.5", "a:1.5", "a:1")
 	r := j.start()
-	r.awaitLog("most records are being refused")
-	if !strings.Contains(r.logged(), "VALUE_SCALE") {
+	r.AwaitLog("most records are being refused")
+	if !strings.Contains(r.Logged(), "VALUE_SCALE") {
 		t.Error("the warning does not name the fix")
 	}
 }

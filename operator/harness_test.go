@@ -1,23 +1,17 @@
 package operator_test
 
 import (
-	"bytes"
-	"context"
 	"encoding/json"
 	"fmt"
-	"log/slog"
-	"maps"
-	"net/http"
 	"strconv"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/operator"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
 
 // job is one consumer group on one input topic, with exact sums and short periods.
@@ -36,12 +30,7 @@ func newJob(t *testing.T, env *testenv.Env, partitions int32, settings ...string
 	return j
 }
 
-func (j *job) set(settings ...string) {
-	for _, s := range settings {
-		name, value, _ := strings.Cut(s, "=")
-		j.settings["SLIDESUM_"+name] = value
-	}
-}
+func (j *job) set(settings ...string) { testenv.Set(j.settings, settings...) }
 
 func (j *job) group() string { return j.settings["SLIDESUM_GROUP"] }
 
@@ -55,69 +44,9 @@ func (j *job) send(pairs ...string) {
 	j.Produce(j.topic, records...)
 }
 
-type replica struct {
-	t   *testing.T
-	url string
-	// stop returns what Run did.
-	stop func() error
-
-	mu  sync.Mutex
-	log bytes.Buffer
-}
-
-func (r *replica) Write(p []byte) (int, error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.log.Write(p)
-}
-
-func (r *replica) logged() string {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.log.String()
-}
-
-func (r *replica) awaitLog(text string) {
-	r.t.Helper()
-	testenv.Eventually(r.t, "the log to say "+text, func() bool { return strings.Contains(r.logged(), text) })
-}
-
-func (r *replica) awaitReady() {
-	r.t.Helper()
-	testenv.Eventually(r.t, "the replica to be ready", func() bool {
-		resp, err := http.Get(r.url + "/readyz")
-		return err == nil && resp.Body.Close() == nil && resp.StatusCode == http.StatusOK
-	})
-}
-
-func (r *replica) mustStop() {
-	r.t.Helper()
-	if err := r.stop(); err != nil {
-		r.t.Fatal(err)
-	}
-}
-
-func (j *job) start() *replica {
+func (j *job) start() *replica.Replica {
 	j.t.Helper()
-	r := &replica{t: j.t}
-	op, err := operator.New(maps.Clone(j.settings), slog.New(slog.NewTextHandler(r, nil)))
-	if err != nil {
-		j.t.Fatal(err)
-	}
-	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() {
-		err := op.Run(ctx)
-		_, _ = fmt.Fprintln(r, "Run returned", err)
-		done <- err
-	}()
-	r.url, r.stop = op.URL(), sync.OnceValue(func() error { cancel(); return <-done })
-	j.t.Cleanup(func() {
-		if _ = r.stop(); j.t.Failed() {
-			j.t.Logf("log of %s:\n%s", r.url, r.logged())
-		}
-	})
-	return r
+	return replica.Launch(j.t, j.settings)
 }
 
 type row struct {

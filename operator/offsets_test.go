@@ -10,6 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
 
 // bothWays runs a story with and without repartitioning.
@@ -24,11 +25,11 @@ func bothWays(t *testing.T, story func(*job)) {
 }
 
 // runUntil starts a replica, waits for a's sum and stops it.
-func (j *job) runUntil(sum int64, complete bool) *replica {
+func (j *job) runUntil(sum int64, complete bool) *replica.Replica {
 	j.t.Helper()
 	r := j.start()
 	j.awaitSum("a", sum, complete)
-	r.mustStop()
+	r.Stop()
 	return r
 }
 
@@ -52,7 +53,7 @@ func TestRetentionPastTheCheckpointIsAGapThatLeavesTheWindows(t *testing.T) {
 		j.runUntil(1, true)
 		j.send("a:10", "a:100")
 		j.deleteInputBelow(2)
-		if r := j.runUntil(101, false); !strings.Contains(r.logged(), "offsets 1 to 1 were deleted") {
+		if r := j.runUntil(101, false); !strings.Contains(r.Logged(), "offsets 1 to 1 were deleted") {
 			j.t.Error("the gap was not reported")
 		}
 		j.set("WINDOWS=1s")
@@ -149,8 +150,8 @@ func TestLostOrCorruptCheckpointIsRebuiltWithTheSameRefusals(t *testing.T) {
 		damage()
 		j.send("a:1") // late, if the refused record had become the key's newest
 		total++
-		if r := j.runUntil(total, true); !strings.Contains(r.logged(), "rebuilding from the input") {
-			t.Errorf("the rebuild was not reported:\n%s", r.logged())
+		if r := j.runUntil(total, true); !strings.Contains(r.Logged(), "rebuilding from the input") {
+			t.Errorf("the rebuild was not reported:\n%s", r.Logged())
 		}
 	}
 	if letters := j.letters(); len(letters) != 1 || header(letters[0], "slidesum.reason") != "future" {
@@ -164,18 +165,16 @@ func TestKeyOnTwoPartitionsIsWarnedOfOrRepartitioned(t *testing.T) {
 	j.ProduceTo(j.topic, 0, testenv.Record("a", "5", time.Now()))
 	j.ProduceTo(j.topic, 1, testenv.Record("a", "7", time.Now()))
 	r := j.start()
-	r.awaitLog("SLIDESUM_REPARTITION")
+	r.AwaitLog("SLIDESUM_REPARTITION")
 	for _, part := range j.parse(j.Await(j.group()+".sums", func(records []*kgo.Record) bool { return len(records) >= 2 })) {
 		if part.Sum != 5+2*int64(part.Partition) {
 			t.Errorf("%+v is not its partition's part", part)
 		}
 	}
-	r.mustStop()
+	r.Stop()
 
 	j.set("REPARTITION=true")
-	r = j.start()
-	r.awaitLog("Run returned")
-	if err := r.stop(); err == nil || !strings.Contains(err.Error(), "SLIDESUM_REPARTITION") {
+	if err := j.start().AwaitExit(); err == nil || !strings.Contains(err.Error(), "SLIDESUM_REPARTITION") {
 		t.Fatalf("turning repartitioning on under a group gave %v", err)
 	}
 	j.set("GROUP=" + j.Name("routed"))

@@ -148,6 +148,14 @@ func (e *Env) Environ(inputTopics ...string) map[string]string {
 	}
 }
 
+// Set puts settings of the form NAME=value into environ, with the prefix.
+func Set(environ map[string]string, settings ...string) {
+	for _, setting := range settings {
+		name, value, _ := strings.Cut(setting, "=")
+		environ["SLIDESUM_"+name] = value
+	}
+}
+
 // deleteOwn keeps shared servers small. It does what it can: a leftover harms no other test.
 func (e *Env) deleteOwn() {
 	ctx, cancel := context.WithTimeout(context.Background(), Patience)

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"context"
 	"math/rand/v2"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
 )
 
@@ -88,9 +88,7 @@ func TestSettingsThatTheStateCannotServeStopTheStart(t *testing.T) {
 	job.Produce(job.Input, testenv.Record("a", "5", time.Now()))
 	job.Drain()
 	for _, setting := range []string{"WINDOWS=2h", "WINDOWS=1000", "HORIZON=2h", "TICK=200ms", "MAX_ERROR=99", "MAX_ERROR=1%", "VALUE_SCALE=2", "REPARTITION=true"} {
-		ctx, cancel := context.WithTimeout(t.Context(), testenv.Patience)
-		err := job.With(setting).Run(ctx)
-		cancel()
+		err := replica.Launch(t, job.With(setting).Environ).AwaitExit()
 		name, _, _ := strings.Cut(setting, "=")
 		if err == nil || !strings.Contains(err.Error(), "SLIDESUM_"+name) || !strings.Contains(err.Error(), "slidesum reset") {
 			t.Errorf("with %s the operator ends with %v", setting, err)

@@ -182,7 +182,7 @@ func TestJavaUnderEveryCodecAndAsAReader(t *testing.T) {
 	flat := startReplica(t, env, topics["mixed"], "VALUE_SCALE=2")
 	enveloped := startReplica(t, env, topics["fields"], "VALUE_SCALE=2", "KEY_FIELD=shop", "TIME_FIELD=at", "OUTPUT_FORMAT=connect")
 	misread := startReplica(t, env, topics["long"])
-	for name, r := range map[string]*replica{
+	for name, r := range map[string]*job{
 		"mixed": flat, "fields": enveloped,
 		"long": startReplica(t, env, topics["long"], "KEY_FORMAT=int64", "VALUE_FORMAT=int64"),
 		"int":  startReplica(t, env, topics["int"], "KEY_FORMAT=int32", "VALUE_FORMAT=int32"),

@@ -111,7 +111,7 @@ func TestARegistryOutagePausesOnlyThePartitionThatNeedsIt(t *testing.T) {
 			produce(0, "a", "\x00\x00\x00\x00\x02\x04")
 			produce(0, "a", "\x00\x00\x00\x00\x63\x04")
 			produce(0, "a", "4")
-			testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.logged(), "answers 503") })
+			testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.Logged(), "answers 503") })
 			produce(1, "b", "\x00\x00\x00\x00\x01\x10")
 			if !repartition { // a merge by event time waits for all of its partitions
 				r.awaitSums(sums{"a": 1, "b": 8})
@@ -136,7 +136,7 @@ func TestAvroOutputWaitsForTheRegistry(t *testing.T) {
 	down.Store(true)
 	env.Produce(topic, testenv.Record("a", "5", time.Now()))
 	r := startReplica(t, env, topic, setting, "OUTPUT_FORMAT=avro", "WINDOWS=1000")
-	testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.logged(), "answers 503") })
+	testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.Logged(), "answers 503") })
 	down.Store(false)
 	r.awaitSums(sums{"a": 5})
 	if registered, _ := server.GetSchema(r.settings.OutputTopic+"-value", 1); !strings.Contains(registered.Schema.Schema, `"sum_1000"`) {

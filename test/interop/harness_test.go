@@ -2,9 +2,7 @@ package interop
 
 import (
 	"context"
-	"log/slog"
 	"maps"
-	"os"
 	"os/exec"
 	"strings"
 	"testing"
@@ -16,57 +14,37 @@ import (
 	"github.com/slidesum/slidesum/internal/registry"
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/operator"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
 
 // sums is the first window's total by key.
 type sums map[string]int64
 
-// replica is an operator with one exact window, by default of an hour.
-type replica struct {
+// job is an operator with one exact window, by default of an hour.
+type job struct {
+	*replica.Replica
 	t        *testing.T
 	env      *testenv.Env
 	settings *config.Settings
 	parser   *output.Parser
-	log      *os.File
 }
 
 // startReplica runs an operator until the test ends. Each setting is NAME=value, without the prefix.
-func startReplica(t *testing.T, env *testenv.Env, topic string, settings ...string) *replica {
+func startReplica(t *testing.T, env *testenv.Env, topic string, settings ...string) *job {
 	t.Helper()
 	environ := env.Environ(topic)
-	for _, setting := range append([]string{"WINDOWS=1h", "MAX_ERROR=0", "TICK=100ms", "EMIT_EVERY=200ms"}, settings...) {
-		name, value, _ := strings.Cut(setting, "=")
-		environ[config.Prefix+name] = value
-	}
+	testenv.Set(environ, "WINDOWS=1h", "MAX_ERROR=0", "TICK=100ms", "EMIT_EVERY=200ms")
+	testenv.Set(environ, settings...)
 	loaded, _, err := config.Load(environ)
 	must(t, err)
 	schemas, err := registry.New(loaded.Registry)
 	must(t, err)
-	log, err := os.CreateTemp(t.TempDir(), "log")
-	must(t, err)
-	r := &replica{log: log, t: t, env: env, settings: loaded, parser: output.NewParser(schemas, nil)}
-	op, err := operator.New(environ, slog.New(slog.NewTextHandler(log, nil)))
-	must(t, err)
-
-	ctx, stop := context.WithCancel(context.WithoutCancel(t.Context()))
-	ended := make(chan error, 1)
-	go func() { ended <- op.Run(ctx) }()
-	t.Cleanup(func() {
-		stop()
-		if err := <-ended; err != nil || t.Failed() {
-			t.Errorf("the operator ended with %v after logging:\n%s", err, r.logged())
-		}
-		schemas.Close()
-		must(t, log.Close())
-	})
-	return r
+	t.Cleanup(schemas.Close)
+	return &job{Replica: replica.Launch(t, environ), t: t, env: env, settings: loaded, parser: output.NewParser(schemas, nil)}
 }
 
-func (r *replica) logged() string { return testenv.ReadFile(r.t, r.log.Name()) }
-
 // awaitSums returns the output once every key's latest row has the wanted sum.
-func (r *replica) awaitSums(want sums) []*kgo.Record {
+func (r *job) awaitSums(want sums) []*kgo.Record {
 	r.t.Helper()
 	got, parsed := sums{}, 0
 	defer func() {
@@ -87,7 +65,7 @@ func (r *replica) awaitSums(want sums) []*kgo.Record {
 }
 
 // letters returns the dead letters committed so far.
-func (r *replica) letters() (letters []scan.Letter) {
+func (r *job) letters() (letters []scan.Letter) {
 	r.t.Helper()
 	for _, record := range r.env.ReadCommitted(r.settings.DeadLetterTopic) {
 		letter, err := scan.ParseLetter(record)
@@ -97,7 +75,7 @@ func (r *replica) letters() (letters []scan.Letter) {
 	return letters
 }
 
-func (r *replica) wantNoLetters() {
+func (r *job) wantNoLetters() {
 	r.t.Helper()
 	if letters := r.letters(); len(letters) > 0 {
 		r.t.Errorf("%d dead letters, the first %+v", len(letters), letters[0])

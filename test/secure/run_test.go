@@ -3,10 +3,8 @@
 package secure
 
 import (
-	"context"
 	"fmt"
 	"log/slog"
-	"maps"
 	"net/http"
 	"path/filepath"
 	"regexp"
@@ -21,7 +19,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/operator"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -113,21 +111,8 @@ func (r *run) logged(pattern string) []string {
 // start runs an operator, which logs at debug level, until stop or the end of the test.
 func (r *run) start() (url string, stop func()) {
 	r.t.Helper()
-	o, err := operator.New(maps.Clone(r.environ), slog.New(slog.NewTextHandler(r, &slog.HandlerOptions{Level: slog.LevelDebug})))
-	if err != nil {
-		r.t.Fatal(err)
-	}
-	ctx, cancel := context.WithCancel(r.t.Context())
-	ended := make(chan error, 1)
-	go func() { ended <- o.Run(ctx) }()
-	stop = sync.OnceFunc(func() {
-		cancel()
-		if err := <-ended; err != nil {
-			r.t.Errorf("the operator failed: %v", err)
-		}
-	})
-	r.t.Cleanup(stop)
-	return o.URL(), stop
+	o := replica.LaunchWith(r.t, r.environ, slog.LevelDebug, r)
+	return o.URL, o.Stop
 }
 
 // add produces an event and waits for the row with the key's new total.

@@ -4,10 +4,7 @@ package testjob
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"maps"
-	"strings"
-	"sync"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -18,7 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/progress"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/operator"
+	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
 
 // Job is a new consumer group on a new input topic.
@@ -41,10 +38,7 @@ func New(t *testing.T, env *testenv.Env, partitions int32, settings ...string) *
 func (j *Job) With(settings ...string) *Job {
 	changed := *j
 	changed.Environ = maps.Clone(j.Environ)
-	for _, setting := range settings {
-		name, value, _ := strings.Cut(setting, "=")
-		changed.Environ[config.Prefix+name] = value
-	}
+	testenv.Set(changed.Environ, settings...)
 	return &changed
 }
 
@@ -58,30 +52,10 @@ func (j *Job) Settings() *config.Settings {
 	return settings
 }
 
-// Run runs one replica until ctx ends, logging its warnings to the test.
-func (j *Job) Run(ctx context.Context) error {
-	op, err := operator.New(j.Environ, slog.New(slog.NewTextHandler(j.t.Output(), &slog.HandlerOptions{Level: slog.LevelWarn})))
-	if err != nil {
-		return err
-	}
-	return op.Run(ctx)
-}
-
 // Start runs one replica until stop is called or the test ends. A replica that fails, fails the test.
 func (j *Job) Start() (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var running sync.WaitGroup
-	running.Go(func() {
-		if err := j.Run(ctx); err != nil {
-			j.t.Errorf("the operator ended with: %v", err)
-		}
-	})
-	stop = func() {
-		cancel()
-		running.Wait()
-	}
-	j.t.Cleanup(stop)
-	return stop
+	j.t.Helper()
+	return replica.Launch(j.t, j.Environ).Stop
 }
 
 // AwaitRead waits until the group has committed all of the input.
