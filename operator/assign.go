@@ -7,14 +7,14 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/sink"
+	"github.com/slidesum/slidesum/internal/txn"
 )
 
 // releaseTimeout bounds the last checkpoint of the partitions that are being given up.
 const releaseTimeout = 20 * time.Second
 
 // assign implements assignments.
-func (l *loop) assign(member sink.Member, partitions []int32) {
+func (l *loop) assign(member txn.Member, partitions []int32) {
 	l.mail.post(func() {
 		if member.ID != l.member.ID {
 			// franz-go can rejoin under a new ID with no word of a loss. Others may have had the partitions meanwhile.
@@ -58,7 +58,7 @@ func (l *loop) revoke(partitions []int32, lost bool) {
 		if len(l.owned) > 0 {
 			l.log.Warn("lost the group's session; dropping all partitions and joining again")
 		}
-		l.member = sink.Member{}
+		l.member = txn.Member{}
 		l.drop(slices.Collect(maps.Keys(l.owned)))
 		released <- nil
 	})

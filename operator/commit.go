@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/topics"
+	"github.com/slidesum/slidesum/internal/txn"
 	"github.com/slidesum/slidesum/internal/view"
 	"github.com/slidesum/slidesum/sink"
 )
@@ -21,7 +22,7 @@ const (
 
 // sending is a partition's part of a transaction.
 type sending struct {
-	sink.Batch
+	txn.Batch
 	owned *owned
 }
 
@@ -85,7 +86,7 @@ func (l *loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*o
 		if o.task.Uncommitted() {
 			m := o.task.Mark()
 			parts = append(parts, &sending{
-				sink.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Metadata(), Outbox: o.task.Outbox()}, o,
+				txn.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Metadata(), Outbox: o.task.Outbox()}, o,
 			})
 		}
 	}
@@ -96,7 +97,7 @@ func (l *loop) transact(ctx context.Context, parts []*sending) error {
 	if len(parts) == 0 {
 		return nil
 	}
-	batches := make([]*sink.Batch, len(parts))
+	batches := make([]*txn.Batch, len(parts))
 	for i, part := range parts {
 		batches[i] = &part.Batch
 	}

@@ -12,8 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/slidesum/slidesum/internal/txn"
 	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/sink"
 )
 
 // urlMark separates a member's client ID from its URL. Kafka then keeps the list of replicas, and we need no other.
@@ -30,7 +30,7 @@ type membership struct {
 
 // assignments is told of each change, one call at a time. The group waits for revoke to return.
 type assignments interface {
-	assign(member sink.Member, partitions []int32)
+	assign(member txn.Member, partitions []int32)
 	// revoke takes partitions away. If lost, they may have a new owner already.
 	revoke(partitions []int32, lost bool)
 }
@@ -61,7 +61,7 @@ func (s *shared) join(to assignments) (*membership, error) {
 		}),
 		kgo.OnPartitionsAssigned(func(_ context.Context, client *kgo.Client, partitions map[string][]int32) {
 			id, _ := client.GroupMetadata()
-			to.assign(sink.Member{ID: id, Generation: func() int32 {
+			to.assign(txn.Member{ID: id, Generation: func() int32 {
 				_, generation := client.GroupMetadata()
 				return generation
 			}}, partitions[topic])

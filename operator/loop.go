@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/pool"
+	"github.com/slidesum/slidesum/internal/txn"
 	"github.com/slidesum/slidesum/internal/view"
 	"github.com/slidesum/slidesum/sink"
 )
@@ -37,7 +38,7 @@ type loop struct {
 	fatal      error
 
 	group   *membership
-	member  sink.Member
+	member  txn.Member
 	fetcher *kgo.Client
 	sink    *sink.Sink
 	router  *router // runs while this replica owns partition 0 of the repartition topic

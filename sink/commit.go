@@ -12,36 +12,15 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/slidesum/slidesum/internal/mark"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/txn"
 )
 
 // ErrInDoubt marks a failed commit that may have happened. Once Open has succeeded, the group's committed offsets
 // tell. After any other error from Commit, it did not.
 var ErrInDoubt = errors.New("the outcome of the commit is not known")
 
-// Batch is one input partition's part of a transaction.
-type Batch struct {
-	Topic      string
-	Partition  int32
-	NextOffset int64
-	Metadata   string
-	Outbox     *outbox.Outbox
-	// Routed holds records for the repartition topic, which are written in order.
-	Routed []*kgo.Record
-	// LastLetter is set by Commit to where the outbox's last dead letter was written.
-	LastLetter mark.Place
-}
-
-// Member is the group member that owns a transaction's partitions.
-type Member struct {
-	ID string
-	// Generation returns the member's newest generation.
-	Generation func() int32
-}
-
 // Commit writes the batches and their offsets, all or none. The broker refuses it unless member is still in the group.
-func (s *Sink) Commit(ctx context.Context, member Member, batches []*Batch) error {
+func (s *Sink) Commit(ctx context.Context, member txn.Member, batches []*txn.Batch) error {
 	if member.ID == "" {
 		return errors.New("commit without a member ID, which the broker would not fence")
 	}
@@ -70,7 +49,7 @@ func (s *Sink) Commit(ctx context.Context, member Member, batches []*Batch) erro
 	return err
 }
 
-func (s *Sink) transact(ctx context.Context, member Member, batches []*Batch) error {
+func (s *Sink) transact(ctx context.Context, member txn.Member, batches []*txn.Batch) error {
 	if err := s.client.BeginTransaction(); err != nil {
 		return fmt.Errorf("begin a transaction: %w", err)
 	}
@@ -103,7 +82,7 @@ func (s *Sink) transact(ctx context.Context, member Member, batches []*Batch) er
 	return nil
 }
 
-func (s *Sink) addOffsets(ctx context.Context, producer int64, epoch int16, member Member, batches []*Batch) error {
+func (s *Sink) addOffsets(ctx context.Context, producer int64, epoch int16, member txn.Member, batches []*txn.Batch) error {
 	err := retry(ctx, func() error {
 		req := kmsg.NewPtrAddOffsetsToTxnRequest()
 		req.TransactionalID, req.ProducerID, req.ProducerEpoch, req.Group = s.id, producer, epoch, s.settings.Group
@@ -138,7 +117,7 @@ func (s *Sink) addOffsets(ctx context.Context, producer int64, epoch int16, memb
 	})
 }
 
-func offsetsOf(batches []*Batch) []kmsg.TxnOffsetCommitRequestTopic {
+func offsetsOf(batches []*txn.Batch) []kmsg.TxnOffsetCommitRequestTopic {
 	var topics []kmsg.TxnOffsetCommitRequestTopic
 	index := map[string]int{}
 	for _, b := range batches {

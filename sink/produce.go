@@ -12,6 +12,7 @@ import (
 	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/mark"
 	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/txn"
 )
 
 const (
@@ -30,7 +31,7 @@ type sending struct {
 }
 
 // produce writes every batch's outbox and waits for the brokers. It reports whether there was anything to write.
-func (s *Sink) produce(ctx context.Context, batches []*Batch) (produced bool, err error) {
+func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool, err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	out := &sending{s, ctx, fail}
@@ -60,7 +61,7 @@ func (s *sending) check(r *kgo.Record, err error) {
 }
 
 // batch sends one outbox, and returns the record of its last dead letter.
-func (s *sending) batch(b *Batch) (last *kgo.Record) {
+func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 	block := s.newBlock()
 	for index, row := range b.Outbox.Rows(b.Partition) {
 		if block.used+2 > len(block.records) {

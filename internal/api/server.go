@@ -105,9 +105,6 @@ func routableIP(addrs []net.Addr) net.IP {
 // URL is where other replicas reach this one, with no trailing slash.
 func (s *Server) URL() string { return s.url }
 
-// Close releases the address of a Server that will not be served.
-func (s *Server) Close() error { return s.listener.Close() }
-
 // Serve answers requests from r until ctx ends, gives those in flight a moment to finish, and returns nil.
 func (s *Server) Serve(ctx context.Context, r view.Replica) error {
 	service := s.newService(r)

@@ -28,7 +28,7 @@ func TestListenNamesTheSettingOfAPortInUse(t *testing.T) {
 	if _, err := Listen(taken, hourOfSeconds, log); err == nil || !strings.Contains(err.Error(), "SLIDESUM_HTTP_ADDR") {
 		t.Errorf("second Listen: %v", err)
 	}
-	must(t, first.Close())
+	must(t, first.listener.Close())
 	if logged.Len() > 0 {
 		t.Errorf("a loopback listener logged %s", &logged)
 	}

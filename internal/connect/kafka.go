@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	// dialTimeout is short so that an unreachable server is named within seconds.
-	dialTimeout = 5 * time.Second
+	// DialTimeout is short so that an unreachable server is named within seconds.
+	DialTimeout = 5 * time.Second
 
 	kafkaPort      = "9092"
 	kafkaTLSPrefix = "SLIDESUM_KAFKA_TLS_"
@@ -64,11 +64,11 @@ func (k Kafka) Addresses() []string {
 // Options returns what a franz-go client needs to connect. Clients built from one result share their OAuth token.
 // The slice is full, so that each append to it makes a copy.
 func (k Kafka) Options() ([]kgo.Opt, error) {
-	tlsConfig, mechanism, err := k.security()
+	tlsConfig, mechanism, err := k.Security()
 	if err != nil {
 		return nil, err
 	}
-	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(dialTimeout)}
+	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(DialTimeout)}
 	if k.ClientID != "" {
 		options = append(options, kgo.ClientID(k.ClientID))
 	}
@@ -81,8 +81,8 @@ func (k Kafka) Options() ([]kgo.Opt, error) {
 	return options[:len(options):len(options)], nil
 }
 
-// security returns nil for whichever of TLS and SASL is off.
-func (k Kafka) security() (tlsConfig *tls.Config, mechanism sasl.Mechanism, err error) {
+// Security returns nil for whichever of TLS and SASL is off.
+func (k Kafka) Security() (tlsConfig *tls.Config, mechanism sasl.Mechanism, err error) {
 	if len(k.Brokers) == 0 {
 		return nil, nil, errors.New("SLIDESUM_BROKERS is not set")
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/connect"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/traffic"
 )
 
 const secret = "hunter2"
@@ -56,7 +57,7 @@ func ping(t *testing.T, options []kgo.Opt) error {
 
 func produceWithKafkaGo(t *testing.T, k connect.Kafka) error {
 	t.Helper()
-	transport, err := k.Transport()
+	transport, err := traffic.Transport(k)
 	if err != nil {
 		t.Fatal(err)
 	}

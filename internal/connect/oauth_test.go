@@ -90,7 +90,7 @@ func TestTokenFileIsReadAtEachSignIn(t *testing.T) {
 		if err := os.WriteFile(path, []byte(token+"\n"), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		_, message, err := adaptedMechanism{mechanism}.Start(t.Context())
+		_, message, err := mechanism.Authenticate(t.Context(), "")
 		if len(token) == maxSecretBytes {
 			if err == nil || !strings.Contains(err.Error(), "larger than") {
 				t.Errorf("an oversized file gave %v", err)

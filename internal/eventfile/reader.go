@@ -140,9 +140,6 @@ func (r *Reader) end() error {
 	return r.at(0, errors.New("the file has a header and no rows"))
 }
 
-// Line is the line on which the event that Next returned last starts.
-func (r *Reader) Line() int { return r.line }
-
 // Summary says how much was read so far, from which columns, what was skipped, and whether keys look alike.
 func (r *Reader) Summary() string {
 	summary := fmt.Sprintf("Read %d events from %s: %s.", r.events, r.name, r.columns.describe(r.names))

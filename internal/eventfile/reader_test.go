@@ -241,10 +241,10 @@ func FuzzReader(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, file []byte, skip bool) {
 		r, err := Open("-", bytes.NewReader(file), Options{SkipBadRows: skip, ValueScale: 2})
-		for line := 0; err == nil; line = r.Line() {
+		for line := 0; err == nil; line = r.line {
 			next, nextErr := r.Next()
-			if err = nextErr; err == nil && (len(next.Key) == 0 || !utf8.Valid(next.Key) || next.TimeMs < 0 || r.Line() <= line) {
-				t.Fatalf("got %+v on line %d, after line %d", next, r.Line(), line)
+			if err = nextErr; err == nil && (len(next.Key) == 0 || !utf8.Valid(next.Key) || next.TimeMs < 0 || r.line <= line) {
+				t.Fatalf("got %+v on line %d, after line %d", next, r.line, line)
 			}
 		}
 		if !errors.Is(err, io.EOF) && (!utf8.ValidString(err.Error()) || strings.ContainsAny(err.Error(), "\x1b\r\n")) {

@@ -149,15 +149,13 @@ func (t *Task) align(log topics.Span, wallMs int64) {
 	if t.target != nil {
 		t.alignReplay(log)
 	}
-	switch next := t.now.NextOffset; {
-	case t.target != nil:
-	case t.now.TopicID != log.TopicID:
-		t.rewind(log.TopicID, log.Start, wallMs, "the topic was deleted and created again")
-	case next > log.End:
-		t.rewind(log.TopicID, log.End, wallMs, fmt.Sprintf("the log was truncated below offset %d", next))
-	case next < log.Start:
-		t.gap(wallMs, fmt.Sprintf("offsets %d to %d were deleted before they were read", next, log.Start-1))
-		t.now.NextOffset = log.Start
+	switch offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset); {
+	case t.target != nil || lost == "":
+	case rewound:
+		t.rewind(log.TopicID, offset, wallMs, lost)
+	default:
+		t.gap(wallMs, lost)
+		t.now.NextOffset = offset
 	}
 }
 

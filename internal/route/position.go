@@ -50,18 +50,13 @@ func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, lo
 			}
 		}
 	}
-	switch {
-	case !known:
+	if !known {
 		p.TopicID, p.NextOffset = log.TopicID, min(max(commit.Offset, log.Start), log.End)
 		if p.NextOffset > log.Start {
 			gap = fmt.Sprintf("it starts at offset %d, which something else committed", p.NextOffset)
 		}
-	case p.TopicID != log.TopicID:
-		p.TopicID, p.NextOffset, gap = log.TopicID, log.Start, "the topic was deleted and created again"
-	case p.NextOffset > log.End:
-		p.NextOffset, gap = log.End, fmt.Sprintf("the log was truncated below offset %d", p.NextOffset)
-	case p.NextOffset < log.Start:
-		p.NextOffset, gap = log.Start, fmt.Sprintf("offsets %d to %d were deleted before they were read", p.NextOffset, log.Start-1)
+	} else if offset, lost, _ := log.Follow(p.TopicID, p.NextOffset); lost != "" {
+		p.TopicID, p.NextOffset, gap = log.TopicID, offset, lost
 	}
 	return gap, nil
 }

@@ -3,7 +3,6 @@ package topics
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -72,54 +71,4 @@ func Measure(ctx context.Context, client *kgo.Client, topic string, edge Edge) (
 		return Extent{}, fmt.Errorf("list the offsets of topic %s: %w", topic, err)
 	}
 	return extent, nil
-}
-
-// Span is both edges of one partition.
-type Span struct {
-	TopicID    [16]byte
-	Start, End int64
-}
-
-// SpanOf is Spans for one partition.
-func SpanOf(ctx context.Context, client *kgo.Client, topic string, partition int32, reached int64) (Span, error) {
-	spans, err := Spans(ctx, client, topic, map[int32]int64{partition: reached})
-	span, ok := spans[partition]
-	if err == nil && !ok {
-		err = fmt.Errorf("list the offsets of %s partition %d: %w", topic, partition, kerr.LeaderNotAvailable)
-	}
-	return span, err
-}
-
-// Spans measures the partitions of a topic whose leaders answer. An end below an offset that is known to have been
-// reached is measured again a little later: a leader that was replaced and does not know it yet reports such ends.
-func Spans(ctx context.Context, client *kgo.Client, topic string, reached map[int32]int64) (map[int32]Span, error) {
-	spans, err := measureSpans(ctx, client, topic)
-	for partition, span := range spans {
-		if span.End < reached[partition] {
-			select {
-			case <-ctx.Done():
-			case <-time.After(2 * time.Second):
-			}
-			return measureSpans(ctx, client, topic)
-		}
-	}
-	return spans, err
-}
-
-func measureSpans(ctx context.Context, client *kgo.Client, topic string) (map[int32]Span, error) {
-	starts, err := Measure(ctx, client, topic, Start)
-	if err != nil {
-		return nil, err
-	}
-	ends, err := Measure(ctx, client, topic, End)
-	if err != nil {
-		return nil, err
-	}
-	spans := map[int32]Span{}
-	for partition, end := range ends.Offsets {
-		if start, ok := starts.Offsets[partition]; ok && starts.TopicID == ends.TopicID {
-			spans[partition] = Span{TopicID: ends.TopicID, Start: start, End: end}
-		}
-	}
-	return spans, nil
 }

@@ -38,7 +38,7 @@ func NewSender(settings *config.Settings, topic string, patience time.Duration) 
 	if err != nil {
 		return nil, err
 	}
-	transport, err := settings.Kafka.Transport()
+	transport, err := Transport(settings.Kafka)
 	if err != nil {
 		return nil, err
 	}

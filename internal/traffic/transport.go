@@ -1,4 +1,4 @@
-package connect
+package traffic
 
 import (
 	"context"
@@ -6,15 +6,17 @@ import (
 	"github.com/segmentio/kafka-go"
 	kafkasasl "github.com/segmentio/kafka-go/sasl"
 	"github.com/twmb/franz-go/pkg/sasl"
+
+	"github.com/slidesum/slidesum/internal/connect"
 )
 
 // Transport returns what a kafka-go Writer needs to connect; its Addr is kafka.TCP(k.Addresses()...).
-func (k Kafka) Transport() (*kafka.Transport, error) {
-	tlsConfig, mechanism, err := k.security()
+func Transport(k connect.Kafka) (*kafka.Transport, error) {
+	tlsConfig, mechanism, err := k.Security()
 	if err != nil {
 		return nil, err
 	}
-	transport := &kafka.Transport{ClientID: k.ClientID, DialTimeout: dialTimeout, TLS: tlsConfig}
+	transport := &kafka.Transport{ClientID: k.ClientID, DialTimeout: connect.DialTimeout, TLS: tlsConfig}
 	if mechanism != nil {
 		transport.SASL = adaptedMechanism{mechanism}
 	}
