@@ -48,6 +48,9 @@ type owned struct {
 
 // work takes the partition as far as it can go before a commit. Partitions do this in parallel.
 func (o *owned) work(l *loop, nowMs int64) {
+	if len(o.queue) > 0 {
+		defer o.task.Release()
+	}
 	for len(o.queue) > 0 {
 		some := o.queue[:min(len(o.queue), recycleEvery)]
 		n, err := o.task.Process(some, nowMs)

@@ -74,19 +74,26 @@ func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, 
 	last := s.edgeAt(&c, max(end, floor))
 	soonest := last.next - 1 // never, less one, is the largest uint64
 	var longest int64
+	var whole *Bounds // those of the longest window so far, if it starts before all that the series holds
 	for i, length := range lengths {
 		sums[i] = Bounds{}
-		if length < 1 {
+		switch {
+		case length < 1:
 			continue
-		}
-		if length < longest {
-			c = s.cursor()
+		case length < longest:
+			c, whole = s.cursor(), nil
+		case whole != nil:
+			sums[i] = *whole
+			continue
 		}
 		longest = length
 		start := max(subSaturating(end, uint64(length)), floor)
 		first := s.edgeAt(&c, start)
 		if start < end {
 			sums[i] = between(&first, &last)
+			if len(c.rest) == 0 && (s.past.empty() || start <= s.past.first.pos) {
+				whole = &sums[i]
+			}
 		}
 		if first.next != never {
 			soonest = min(soonest, addSaturating(first.next-1, uint64(length)))

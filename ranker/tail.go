@@ -120,6 +120,12 @@ func (c *tailCursor) seek(pos uint64) (passed int) {
 	rest, at := c.rest, c.pos
 	var short uint64
 	for len(rest) > 0 && at >= pos {
+		if n := len(rest); n >= 3 && rest[n-1]&^uint8(lowBits(headBits)) == headLong|headSkips && rest[n-2]|rest[n-3] < 0x80 {
+			// A quieter series is mostly of three bytes: the same values, after a short silence.
+			short += uint64(rest[n-2])<<headBits | uint64(rest[n-1])&lowBits(headBits)
+			rest, at, c.next, passed = rest[:n-3], at-uint64(rest[n-3])-1, at+1, passed+1
+			continue
+		}
 		if values, ok := quad(rest); ok && at-pos >= 3 {
 			short += values * lanes >> 48
 			rest, at, c.next, passed = rest[:len(rest)-8], at-4, at-2, passed+4

@@ -3,14 +3,13 @@ package partition
 import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/window"
 )
 
 // ahead is a run of records that have been decoded and not yet added. Knowing their keys together lets the table
 // fetch them from memory side by side, and decoding needs no lock.
 type ahead struct {
-	events [window.RunLength]event.Event
+	events [window.RunLength]window.Arrival
 	// failure is the reader's error for the run's last record.
 	failure error
 	keys    []byte
@@ -27,13 +26,21 @@ func (t *Task) decode(records []*kgo.Record) (n int) {
 			ev.Key = nil
 			continue
 		}
-		if *ev, a.failure = t.setup.Reader.Decode(r.Key, r.Value, r.Timestamp.UnixMilli()); a.failure != nil {
+		if ev.Event, a.failure = t.setup.Reader.Decode(r.Key, r.Value, r.Timestamp.UnixMilli()); a.failure != nil {
 			break
 		}
-		start := len(a.keys)
-		a.keys = append(a.keys, ev.Key...) // the reader may reuse its memory
-		ev.Key = a.keys[start:]
+		if len(r.Key) == 0 || &ev.Key[0] != &r.Key[0] { // it may be in memory that the reader reuses
+			start := len(a.keys)
+			a.keys = append(a.keys, ev.Key...)
+			ev.Key = a.keys[start:]
+		}
 	}
 	t.windows.Warm(a.events[:n])
 	return n
+}
+
+// Release lets go of the records given to Process, any one of which would keep its whole fetch in memory.
+func (t *Task) Release() {
+	clear(t.ahead.events[:])
+	t.setup.Reader.Release()
 }

@@ -21,7 +21,7 @@ import (
 type Reader interface {
 	// Decode fails as source.Decoder does, or with an *event.Gap.
 	Decode(key, value []byte, timestampMs int64) (event.Event, error)
-	// Release lets go of the last record, which would keep its whole fetch in memory.
+	// Release lets go of the last record.
 	Release()
 }
 
@@ -92,7 +92,6 @@ func (t *Task) unlock() {
 // Process takes records in offset order and returns how many it is done with. It stops short when the outbox is
 // full, or with an error that wraps source.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
-	defer t.setup.Reader.Release()
 	for done := true; done && n < len(records); {
 		run := t.decode(records[n:])
 		t.mu.Lock()
@@ -101,7 +100,7 @@ func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 			if i == run-1 {
 				failure = t.ahead.failure
 			}
-			if done, err = t.step(records[n], t.ahead.events[i], failure, wallMs); done {
+			if done, err = t.step(records[n], &t.ahead.events[i], failure, wallMs); done {
 				n++
 			}
 		}
@@ -111,7 +110,7 @@ func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 }
 
 // step takes one record, for which the reader returned ev and failure.
-func (t *Task) step(r *kgo.Record, ev event.Event, failure error, wallMs int64) (done bool, err error) {
+func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int64) (done bool, err error) {
 	if r.Offset < t.now.NextOffset {
 		return true, nil
 	}
@@ -128,7 +127,7 @@ func (t *Task) step(r *kgo.Record, ev event.Event, failure error, wallMs int64) 
 				return false, err
 			}
 		case t.target != nil:
-			if t.windows.Replay(ev, r.Offset, t.journal.covers(r.Offset)) {
+			if t.windows.Replay(ev.Event, r.Offset, t.journal.covers(r.Offset)) {
 				t.now.Accepted++
 			}
 		case !t.add(r, ev, wallMs):
@@ -154,7 +153,7 @@ func (t *Task) wasRefused(offset int64) bool {
 	return true
 }
 
-func (t *Task) add(r *kgo.Record, ev event.Event, wallMs int64) (done bool) {
+func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) {
 	keys := t.windows.Len()
 	refusal, done := t.windows.Add(ev, r.Offset, wallMs)
 	switch {

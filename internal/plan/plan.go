@@ -150,7 +150,7 @@ func (*run) Full() bool { return false }
 func (r *run) add(ev event.Event, offset int64) *event.Refusal {
 	r.nowMs = ev.TimeMs
 	r.windows.Tick(r.nowMs, offset)
-	refusal, _ := r.windows.Add(ev, offset, r.nowMs)
+	refusal, _ := r.windows.Add(&window.Arrival{Event: ev}, offset, r.nowMs)
 	return refusal
 }
 

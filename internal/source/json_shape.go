@@ -1,6 +1,9 @@
 package source
 
-import "bytes"
+import (
+	"bytes"
+	"math/bits"
+)
 
 // jsonShape is a JSON text with its scalars cut out. The records of a topic mostly share one, and a record that matches
 // it needs no names read and no paths followed. It is still validated whole: valid JSON stays valid when its scalars
@@ -8,7 +11,7 @@ import "bytes"
 type jsonShape struct {
 	text  []byte // a copy of the text that was learnt
 	holes []shapeHole
-	tail  []byte // what follows the last hole
+	tail  literal // what follows the last hole
 
 	// What scanning the text found, apart from the fields themselves.
 	found, repeated slotSet
@@ -22,7 +25,7 @@ type jsonShape struct {
 }
 
 type shapeHole struct {
-	before []byte // the text since the previous hole
+	before literal // the text since the previous hole
 	slots  slotSet
 }
 
@@ -44,7 +47,7 @@ func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 	}
 	*shape = jsonShape{text: append(shape.text[:0], b...), holes: shape.holes[:0], untilLearning: missesPerLesson, learning: true}
 	if badIndex = s.scan(b, set); badIndex < 0 && shape.learning && !s.bare {
-		shape.tail, shape.found, shape.repeated, shape.members = shape.text[shape.lastEnd:], s.found, s.repeated, s.members
+		shape.tail, shape.found, shape.repeated, shape.members = newLiteral(shape.text[shape.lastEnd:]), s.found, s.repeated, s.members
 	} else {
 		shape.holes = shape.holes[:0]
 	}
@@ -58,16 +61,19 @@ func (shape *jsonShape) learn(start, end int, k kind, slots slotSet) {
 		shape.learning = slots == 0
 		return
 	}
-	shape.holes = append(shape.holes, shapeHole{shape.text[shape.lastEnd:start], slots})
+	shape.holes = append(shape.holes, shapeHole{newLiteral(shape.text[shape.lastEnd:start]), slots})
 	shape.lastEnd = end
 }
 
 func (s *jsonScanner) matchShape(b []byte) bool {
+	if len(b) < 8 {
+		return false
+	}
 	i := 0
 	for h := range s.shape.holes {
 		hole := &s.shape.holes[h]
-		start := i + len(hole.before)
-		if start >= len(b) || !bytes.Equal(b[i:start], hole.before) {
+		start := i + len(hole.before.text)
+		if start >= len(b) || !hole.before.isAt(b, i) {
 			return false
 		}
 		var f field
@@ -81,8 +87,14 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 				f.text = s.unescape(f.text)
 			}
 		case c-'0' <= 9 || c == '-':
-			if i = skipNumber(b, start); i < 0 {
-				return false
+			i = start
+			for digits := 8; digits == 8; i += digits {
+				digits = bits.TrailingZeros64(nonDigits(word(b, i))) / 8
+			}
+			if c <= '0' || i == len(b) || b[i] == '.' || b[i]|0x20 == 'e' { // not a plain positive integer
+				if i = skipNumber(b, start); i < 0 {
+					return false
+				}
 			}
 			f = field{kindNumber, b[start:i]}
 		default:
@@ -95,5 +107,28 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 			s.fields[slots.first()] = f
 		}
 	}
-	return bytes.Equal(b[i:], s.shape.tail)
+	return len(b)-i == len(s.shape.tail.text) && s.shape.tail.isAt(b, i)
+}
+
+// literal is a shape's text between holes. Most are short enough to be compared as two words, without a call.
+type literal struct {
+	text        []byte
+	words, mask [2]uint64
+}
+
+func newLiteral(text []byte) literal {
+	l := literal{text: text}
+	for i, c := range text[:min(len(text), 16)] {
+		l.words[i/8] |= uint64(c) << (i % 8 * 8)
+		l.mask[i/8] |= 0xff << (i % 8 * 8)
+	}
+	return l
+}
+
+// isAt reports whether the literal stands at b[i:], which must have room for it.
+func (l *literal) isAt(b []byte, i int) bool {
+	if len(l.text) > 16 {
+		return bytes.Equal(b[i:i+len(l.text)], l.text)
+	}
+	return word(b, i)&l.mask[0] == l.words[0] && word(b, i+8)&l.mask[1] == l.words[1]
 }

@@ -2,6 +2,7 @@ package source
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
 	"strconv"
@@ -57,10 +58,15 @@ func (d *Decoder) eventKey(key []byte) (_ []byte, err error) {
 	case f.keyFormat == keyHex:
 		d.key = hex.AppendEncode(d.key[:0], key)
 		return d.key, nil
-	case !utf8.Valid(key):
+	case !isShortASCII(key) && !utf8.Valid(key):
 		return nil, refuseBinaryKey(key)
 	}
 	return key, nil
+}
+
+// isShortASCII settles most keys in two loads.
+func isShortASCII(key []byte) bool {
+	return len(key) >= 8 && len(key) <= 16 && (binary.LittleEndian.Uint64(key)|binary.LittleEndian.Uint64(key[len(key)-8:]))&highBits == 0
 }
 
 func refuseNoKey() error {

@@ -127,7 +127,13 @@ func (d *Decoder) number(n slot) (int64, error) {
 			return 0, d.refuseField(n)
 		}
 	}
-	return d.format.scaled(d.record.fields[n%slotCount].text)
+	text := d.record.fields[n%slotCount].text
+	if d.format.settings.ValueScale == 0 {
+		if value, ok := parseDigits(text); ok {
+			return value, nil
+		}
+	}
+	return d.format.scaled(text)
 }
 
 func (f *Format) scaled(text []byte) (int64, error) {

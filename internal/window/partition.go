@@ -84,11 +84,12 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 
 // Add counts the event at offset, or says why not. First it emits every boundary that the event takes the clock
 // past. If the output fills up on the way, done is false and the caller must offer the event again.
-func (p *Partition) Add(ev event.Event, offset, wallMs int64) (refusal *event.Refusal, done bool) {
+func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.Refusal, done bool) {
+	ev := &arrival.Event
 	if ev.TimeMs > wallMs+p.spec.SkewMs {
 		return p.spec.RefuseFuture(ev.TimeMs, wallMs), true
 	}
-	id := p.keys.find(ev.Key)
+	id := p.keys.idOf(arrival)
 	if refusal = p.check(ev, id); refusal != nil {
 		return refusal, true
 	}
@@ -134,7 +135,7 @@ func (s *Spec) RefuseValue(value int64) *event.Refusal {
 }
 
 // check refuses an event that is out of range or late. id is its key's, or -1.
-func (p *Partition) check(ev event.Event, id int32) *event.Refusal {
+func (p *Partition) check(ev *event.Event, id int32) *event.Refusal {
 	switch {
 	case !p.spec.Allows(ev.Value):
 		return p.spec.RefuseValue(ev.Value)
@@ -152,7 +153,7 @@ func (p *Partition) check(ev event.Event, id int32) *event.Refusal {
 
 // apply adds the event to its key's ranker. What it does depends on the key's earlier events alone, never on the
 // clock, so a replay of the accepted events rebuilds the same bytes.
-func (p *Partition) apply(ev event.Event, id int32) *event.Refusal {
+func (p *Partition) apply(ev *event.Event, id int32) *event.Refusal {
 	isNew := id < 0
 	if isNew {
 		id = p.keys.insert(ev.Key)

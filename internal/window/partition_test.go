@@ -58,7 +58,7 @@ func (s *story) Full() bool { return len(s.rows) >= s.room }
 
 // add offers an event, and returns the reason for its refusal if there is one.
 func (s *story) add(key string, value, second int64) event.Reason {
-	refusal, done := s.Add(event.Event{Key: []byte(key), Value: value, TimeMs: epoch + second*1000}, s.offset, epoch+s.wall*1000)
+	refusal, done := s.Add(&Arrival{Event: event.Event{Key: []byte(key), Value: value, TimeMs: epoch + second*1000}}, s.offset, epoch+s.wall*1000)
 	if !done {
 		return "full"
 	}
@@ -242,7 +242,7 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 	for atMs := int64(epoch + 16_000); atMs < epoch+19_000; atMs += 50 {
 		live, again := newStory(t, spec), newStory(t, spec)
 		for offset, ev := range events {
-			_, _ = live.Add(ev, int64(offset), ev.TimeMs)
+			_, _ = live.Add(&Arrival{Event: ev}, int64(offset), ev.TimeMs)
 		}
 		live.AtEnd(epoch+2000, 2, true)
 		live.AtEnd(atMs, 2, true)
@@ -260,7 +260,7 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 func TestUsualEventAllocatesNothing(t *testing.T) {
 	s := newStory(t, timeSpec())
 	ev := event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}
-	if n := testing.AllocsPerRun(1000, func() { ev.TimeMs += 5; _, _ = s.Add(ev, 0, ev.TimeMs) }); n != 0 {
+	if n := testing.AllocsPerRun(1000, func() { ev.TimeMs += 5; _, _ = s.Add(&Arrival{Event: ev}, 0, ev.TimeMs) }); n != 0 {
 		t.Errorf("%v allocations for each event", n)
 	}
 }

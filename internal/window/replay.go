@@ -30,7 +30,7 @@ func (p *Partition) BeginReplay(target Position) {
 // Otherwise the record of refusals is lost: the rules decide as best they can, and its time becomes a gap.
 func (p *Partition) Replay(ev event.Event, offset int64, certain bool) bool {
 	r := p.replay
-	if !certain && (ev.TimeMs > r.target.NewestMs || p.check(ev, p.keys.find(ev.Key)) != nil) {
+	if !certain && (ev.TimeMs > r.target.NewestMs || p.check(&ev, p.keys.find(ev.Key)) != nil) {
 		return false
 	}
 	if p.pos.OpenGapMs != Never {
@@ -42,7 +42,7 @@ func (p *Partition) Replay(ev event.Event, offset int64, certain bool) bool {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
-	counted := p.apply(ev, p.keys.find(ev.Key)) == nil
+	counted := p.apply(&ev, p.keys.find(ev.Key)) == nil
 	if !certain || !counted {
 		p.Doubt(ev.TimeMs)
 	}

@@ -68,7 +68,7 @@ func BenchmarkKeyMemory(b *testing.B) {
 				}
 				for i := range shape.events * shape.keys {
 					ev := event.Event{Key: names[i%shape.keys*12:][:12], TimeMs: epoch + i/shape.keys*shape.step*1000, Value: random.Int64N(1001)}
-					if refusal, _ := p.Add(ev, i, ev.TimeMs); refusal != nil {
+					if refusal, _ := p.Add(&Arrival{Event: ev}, i, ev.TimeMs); refusal != nil {
 						b.Fatal(refusal)
 					}
 				}
