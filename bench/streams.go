@@ -43,11 +43,11 @@ func (t tuning) with(change func(*tuning)) tuning {
 
 // The part named tuning measures the neighbours of hotTuning. Commits are as far apart as slidesum's checkpoints, which
 // lets the cache absorb most writes to the changelog, and delays rows by as much. The hot heap is about three times the live
-// data; roomyTuning and wideTuning spend memory to save the collector's CPU.
+// data; roomyTuning and wideTuning spend memory to save CPU.
 var (
 	hotTuning   = tuning{inMemory, 192, 32, "Serial", 10 * time.Second, "snappy", 1000}
 	roomyTuning = hotTuning.with(func(t *tuning) { t.heapMB = 1024 })
-	wideTuning  = hotTuning.with(func(t *tuning) { t.heapMB = 2048 })
+	wideTuning  = hotTuning.with(func(t *tuning) { t.heapMB, t.cacheMB = 2048, 256 })
 	dslTuning   = hotTuning.with(func(t *tuning) { t.topology, t.heapMB, t.cacheMB = hopping, 768, 128 })
 )
 
