@@ -8,7 +8,7 @@ import (
 	"github.com/slidesum/slidesum/internal/pool"
 )
 
-// tuning follows the operator: its fetch sizes, its record pool, and how it paces the collector of a small heap.
+// tuning follows the operator: its fetch sizes, its record pool, and the most room for garbage that it gives a small heap.
 func tuning() []kgo.Opt {
 	debug.SetGCPercent(400)
 	return []kgo.Opt{kgo.FetchMaxBytes(2 << 20), kgo.FetchMaxPartitionBytes(512 << 10), kgo.WithPools(new(pool.Records))}

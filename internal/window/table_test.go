@@ -51,6 +51,7 @@ func BenchmarkKeyMemory(b *testing.B) {
 	heap := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()
+		runtime.GC() // which empties the sync.Pools
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
