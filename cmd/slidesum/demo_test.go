@@ -14,10 +14,7 @@ import (
 
 func demoEnviron(settings ...string) map[string]string {
 	environ := map[string]string{"SLIDESUM_HTTP_ADDR": "127.0.0.1:0"}
-	for _, setting := range settings {
-		name, value, _ := strings.Cut(setting, "=")
-		environ["SLIDESUM_"+name] = value
-	}
+	testenv.Set(environ, settings...)
 	return environ
 }
 

@@ -5,33 +5,16 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/testenv"
 )
-
-// lockedText is output that a test may read while a command writes it.
-type lockedText struct {
-	mu   sync.Mutex
-	text strings.Builder
-}
-
-func (l *lockedText) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.Write(p)
-}
-
-func (l *lockedText) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.text.String()
-}
 
 // process is one run of the tools in memory.
 type process struct {
 	t              *testing.T
 	args           []string
-	stdout, stderr lockedText
+	stdout, stderr testenv.Output
 	interrupt      context.CancelFunc
 	code           chan int
 }

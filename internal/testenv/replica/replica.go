@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"maps"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -23,7 +24,7 @@ type Replica struct {
 	Token string
 
 	t      testing.TB
-	log    logBuffer
+	log    testenv.Output
 	cancel context.CancelFunc
 	ended  chan struct{}
 	err    error // from Run, once ended is closed
@@ -91,6 +92,15 @@ func (r *Replica) AwaitExit() error {
 func (r *Replica) AwaitReady() {
 	r.t.Helper()
 	testenv.Eventually(r.t, "the replica to be ready", func() bool { return r.Get("/readyz", new(any)) == nil })
+}
+
+// Logged returns the operator's log so far.
+func (r *Replica) Logged() string { return r.log.String() }
+
+// AwaitLog waits until the log holds text.
+func (r *Replica) AwaitLog(text string) {
+	r.t.Helper()
+	testenv.Eventually(r.t, "the log to say "+text, func() bool { return strings.Contains(r.Logged(), text) })
 }
 
 // Get decodes a 200 into answer. Any other status is an *api.Failure.
