@@ -127,7 +127,7 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 				return false, err
 			}
 		case t.target != nil:
-			if t.windows.Replay(ev.Event, r.Offset, t.journal.covers(r.Offset)) {
+			if t.windows.Replay(ev, r.Offset, t.journal.covers(r.Offset)) {
 				t.now.Accepted++
 			}
 		case !t.add(r, ev, wallMs):

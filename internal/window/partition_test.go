@@ -225,8 +225,8 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 
 	again := newStory(t, spec)
 	again.BeginReplay(live.Position())
-	again.Replay(event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}, 0, true)
-	again.Replay(event.Event{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}, 1, true)
+	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}}, 0, true)
+	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}}, 1, true)
 	again.EndReplay()
 	again.offset = 2
 	again.idle(21, true)
@@ -249,7 +249,7 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 		live.Tick(atMs, 2)
 		again.BeginReplay(live.Position())
 		for offset, ev := range events {
-			again.Replay(ev, int64(offset), true)
+			again.Replay(&Arrival{Event: ev}, int64(offset), true)
 		}
 		if again.EndReplay(); again.Position() != live.Position() {
 			t.Fatalf("at %d ms the replay has %d keys and %+v, want %d and %+v", atMs-epoch, again.Len(), again.Position(), live.Len(), live.Position())

@@ -1,7 +1,5 @@
 package window
 
-import "github.com/slidesum/slidesum/internal/event"
-
 // replay is the state of a partition that is catching up with a committed position.
 type replay struct {
 	target Position
@@ -28,9 +26,9 @@ func (p *Partition) BeginReplay(target Position) {
 
 // Replay counts an event again and reports whether it did. If certain, the event is known to have been accepted.
 // Otherwise the record of refusals is lost: the rules decide as best they can, and its time becomes a gap.
-func (p *Partition) Replay(ev event.Event, offset int64, certain bool) bool {
-	r := p.replay
-	if !certain && (ev.TimeMs > r.target.NewestMs || p.check(&ev, p.keys.find(ev.Key)) != nil) {
+func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
+	r, ev := p.replay, &arrival.Event
+	if !certain && (ev.TimeMs > r.target.NewestMs || p.check(ev, p.keys.idOf(arrival)) != nil) {
 		return false
 	}
 	if p.pos.OpenGapMs != Never {
@@ -42,7 +40,7 @@ func (p *Partition) Replay(ev event.Event, offset int64, certain bool) bool {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
-	counted := p.apply(&ev, p.keys.find(ev.Key)) == nil
+	counted := p.apply(ev, p.keys.idOf(arrival)) == nil
 	if !certain || !counted {
 		p.Doubt(ev.TimeMs)
 	}
