@@ -87,6 +87,7 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 				f.text = s.unescape(f.text)
 			}
 		case c-'0' <= 9 || c == '-':
+			// This spares plain integers a call; the same loop inside skipNumber measured slower.
 			i = start
 			for digits := 8; digits == 8; i += digits {
 				digits = bits.TrailingZeros64(nonDigits(word(b, i))) / 8
