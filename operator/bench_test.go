@@ -60,7 +60,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	for id := range partitions {
 		o := &owned{id: int32(id)}
 		if o.task, err = l.newTask(o.id); err == nil {
-			_, err = o.task.Resume(partition.Found{Commit: topics.Commit{Offset: -1}}, wallMs())
+			_, err = o.task.Resume(partition.Found{Commit: topics.Commit{Offset: -1}}, time.Now().UnixMilli())
 		}
 		if partitions[id] = o; err != nil {
 			b.Fatal(err)
@@ -72,7 +72,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 			rest := records[id][o.task.NextOffset():]
 			o.queue = rest[:min(len(rest), fetchedRecords)]
 		}
-		inParallel(partitions, parallel, func(o *owned) { o.work(l, wallMs()) })
+		inParallel(partitions, parallel, func(o *owned) { o.work(l, time.Now().UnixMilli()) })
 		for _, o := range partitions {
 			if len(o.task.Outbox().Letters) > 0 {
 				b.Fatal(o.task.Outbox().Letters[0].Refusal)

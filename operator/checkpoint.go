@@ -3,6 +3,7 @@ package operator
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -50,7 +51,7 @@ func (l *loop) checkpointsDue() (due []*owned) {
 	now := time.Now()
 	for _, o := range l.owned {
 		switch s := o.saver; {
-		case !o.running() || !s.idle():
+		case !o.running() || !s.idle() || o.setAside():
 		case s.claimed && !now.Before(s.dueAt):
 			due = append(due, o)
 		// A replaced owner fails here too, and must not take the fence back: only the true one is confirmed since.
@@ -67,7 +68,7 @@ func (l *loop) checkpointsDue() (due []*owned) {
 // checkpoint starts to write the partitions, which are committed. Commit comes first: a crash between the two costs
 // a replay, where the other order would lose output.
 func (l *loop) checkpoint(partitions []*owned) {
-	inParallel(partitions, true, func(o *owned) {
+	inParallel(slices.DeleteFunc(partitions, (*owned).setAside), true, func(o *owned) {
 		o.saver.dueAt = time.Now().Add(l.settings.CheckpointEvery)
 		l.write(o, o.saver.take(o.task, false))
 	})
@@ -113,7 +114,7 @@ func reclaim(ctx context.Context, slot *state.Slot) error {
 func (s *saver) take(task *partition.Task, last bool) func(context.Context) error {
 	start, offset := time.Now(), task.NextOffset()
 	c := state.Checkpoint{Release: last}
-	c.Head, c.Pieces, c.Snapshot = task.Checkpoint(!s.intact, start.UnixMilli())
+	c.Head, c.Pieces, c.Snapshot = task.Checkpoint(!s.intact, s.now().NowMs)
 	return func(ctx context.Context) error {
 		err := s.slot.Save(ctx, c)
 		_, s.refused = errors.AsType[redis.Error](err)

@@ -18,6 +18,8 @@ const (
 	offsetLinger = 500 * time.Millisecond
 	// transactionBytes of outboxes take a second or two to send, which is well within a transaction's time.
 	transactionBytes = 16 << 20
+	// maxRefusedWait is long, as each try leaves aborted records in the topics.
+	maxRefusedWait = 5 * time.Second
 )
 
 // sending is a partition's part of a transaction.
@@ -26,10 +28,15 @@ type sending struct {
 	owned *owned
 }
 
+// committable reports that a partition has something for others to see, and is not waiting to try it again.
+func (o *owned) committable() bool {
+	return o.running() && o.task.Progressed() && (!o.setAside() || !time.Now().Before(o.refused.retryAt))
+}
+
 func (l *loop) commitDue() bool {
 	since := time.Since(l.committedAt)
 	for _, o := range l.owned {
-		if !o.running() || !o.task.Progressed() {
+		if !o.committable() {
 			continue
 		}
 		if out := o.task.Outbox(); out.Full() || out.Bytes() > 0 && since >= outputLinger || since >= offsetLinger {
@@ -53,8 +60,8 @@ func linger(ctx context.Context, d time.Duration) (context.Context, context.Canc
 	return lasting, func() { stop(); cancel() }
 }
 
-// commitWithin reports whether all went through. If not, nothing is rolled back: the outboxes stay as they are and
-// are sent again, which is safe for as long as the broker accepts this member's offsets.
+// commitWithin reports whether all went through, but for those set aside. If not, nothing is rolled back:
+// the outboxes stay as they are and are sent again, which is safe as long as the broker accepts this member's offsets.
 func (l *loop) commitWithin(ctx, lasting context.Context, partitions []*owned) bool {
 	var err error
 	if l.failures > 0 {
@@ -64,29 +71,54 @@ func (l *loop) commitWithin(ctx, lasting context.Context, partitions []*owned) b
 		var parts []*sending
 		parts, partitions = l.nextTransaction(partitions)
 		err = l.transact(lasting, parts)
+		if refusal, ok := errors.AsType[*txn.Refused](err); ok {
+			partitions, err = append(l.isolate(parts, refusal), partitions...), l.recoverSink(lasting)
+		}
 	}
 	l.committedAt = time.Now()
 	if err == nil {
 		l.failures = 0
 		return true
 	}
-	l.failures++
+	if l.failures++; l.failures == 1 {
+		l.failingSince = l.committedAt
+	}
 	if ctx.Err() == nil {
 		l.warnings.warn(warnEvery, "a transaction failed; it will be sent again", "error", err)
 	}
 	return false
 }
 
+// isolate follows a transaction in which a record was refused. The error does not say whose it was, so it returns
+// the partitions to send again one by one. One that was alone already is set aside.
+func (l *loop) isolate(parts []*sending, refusal error) (again []*owned) {
+	for _, part := range parts {
+		if part.owned.refused == nil {
+			part.owned.refused = &refused{}
+		}
+		again = append(again, part.owned)
+	}
+	if len(parts) > 1 {
+		return again
+	}
+	r := again[0].refused
+	r.err, r.retryAt = refusal, time.Now().Add(min(busyWait<<min(r.tries, 10), maxRefusedWait))
+	r.tries++
+	l.warnings.warn(warnEvery, "a partition's output was refused; it is sent again, and other partitions go on", "partition", again[0].id, "error", refusal)
+	return nil
+}
+
 func (l *loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*owned) {
-	size := 0
+	size, nowMs := 0, l.now().NowMs
 	for i, o := range partitions {
-		if size += o.task.Outbox().Bytes(); size > transactionBytes && len(parts) > 0 {
+		size += o.task.Outbox().Bytes()
+		if len(parts) > 0 && (size > transactionBytes || o.refused != nil || parts[0].owned.refused != nil) {
 			return parts, partitions[i:]
 		}
 		if o.task.Uncommitted() {
 			m := o.task.Mark()
 			parts = append(parts, &sending{
-				txn.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Metadata(), Outbox: o.task.Outbox()}, o,
+				txn.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Metadata(), Outbox: o.task.Outbox(), NowMs: nowMs}, o,
 			})
 		}
 	}
@@ -145,6 +177,7 @@ func (l *loop) settle(parts []*sending) {
 		rows, letters := part.Outbox.RowCount(), part.Outbox.Letters
 		tally := part.owned.task.Committed(part.LastLetter)
 		l.status.committed(tally, rows, letters)
+		part.owned.refused = nil
 		if tally.Misplaced > 0 {
 			l.warnings.warn(10*time.Minute, "keys are on other partitions than Kafka's default partitioner would choose. If one key can be on "+
 				"several (mixed producers, added partitions), its rows are partial sums, labelled by partition: set SLIDESUM_REPARTITION=true "+

@@ -2,23 +2,28 @@ package operator
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/mark"
 	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/internal/view"
 )
 
-// ends says that everything written before atMs lies below the given offsets. It is the only evidence on which a
+// ends says that everything written before at lies below the given offsets. It is the only evidence on which a
 // clock follows the wall: a poll that returns nothing may just be a stalled fetch.
 type ends struct {
 	topics.Extent
-	atMs int64
-	// settled is false if input from before atMs is still on its way through the router.
+	at     time.Time
+	wallMs int64 // at that moment
+	// settled is false if input from before at is still on its way through the router.
 	settled bool
+	// live is as window.End.JobLive. It is looked up only while some clock is behind the wall clock.
+	live bool
 }
 
 // watchEnds reports the ends of the window topic a few times a second, and just after each emit boundary.
-func (s *shared) watchEnds(ctx context.Context, report func(ends)) {
+func (s *shared) watchEnds(ctx context.Context, behind *atomic.Bool, report func(ends)) {
 	period := int64(250)
 	if spec := &s.settings.Spec; !spec.Count {
 		period = spec.EmitEveryMs
@@ -33,13 +38,18 @@ func (s *shared) watchEnds(ctx context.Context, report func(ends)) {
 	var routed routerWatch
 	for {
 		e, err := briefly(ctx, func(ctx context.Context) (e ends, err error) {
-			e.atMs, e.settled = wallMs(), true
+			e.at, e.settled = time.Now(), true
 			if s.settings.Repartition {
-				if e.atMs, e.settled, err = routed.check(ctx, s); err != nil {
+				if e.at, e.settled, err = routed.check(ctx, s); err != nil {
 					s.warnings.warn(warnEvery, "cannot tell how far the input has been repartitioned; clocks wait", "error", err)
 				}
 			}
+			e.wallMs = s.now().PassedMs
+			e.wallMs -= time.Since(e.at).Milliseconds()
 			e.Extent, err = topics.Measure(ctx, s.admin, s.settings.WindowTopic(), topics.End)
+			if err == nil && behind.Load() {
+				e.live = s.jobLive(ctx, e.Partitions, e.wallMs)
+			}
 			return e, err
 		})
 		if err == nil {
@@ -47,34 +57,46 @@ func (s *shared) watchEnds(ctx context.Context, report func(ends)) {
 		} else if ctx.Err() == nil {
 			s.warnings.warn(warnEvery, kafkaDown, "error", err, "brokers", s.settings.Kafka.Address())
 		}
-		if !sleep(ctx, time.Duration(period-wallMs()%period)*time.Millisecond) {
+		if !sleep(ctx, time.Duration(period-s.now().PassedMs%period)*time.Millisecond) {
 			return
 		}
 	}
 }
 
-// routerWatch follows the router, which may run on another replica, through the offsets that it commits.
-type routerWatch struct {
-	atMs  int64
-	goals map[string]topics.Extent // the inputs' ends at atMs, until they have been routed
+// jobLive goes by the commits of all partitions, whichever replica has them. If it cannot tell, it says no: a clock
+// can still go from history to the present, but not back.
+func (s *shared) jobLive(ctx context.Context, partitions int, wallMs int64) bool {
+	commits, _ := topics.Commits(ctx, s.admin, s.settings.Group, s.settings.WindowTopic(), topics.Numbered(partitions), false)
+	for _, commit := range commits {
+		if m, err := mark.Parse(commit.Metadata); err == nil && s.settings.Spec.Live(&m.Window, wallMs) {
+			return true
+		}
+	}
+	return false
 }
 
-// check returns a wall time, and whether all input from before it is in the repartition topic by now.
-func (w *routerWatch) check(ctx context.Context, s *shared) (atMs int64, settled bool, err error) {
-	nowMs, latest := wallMs(), map[string]topics.Extent{}
+// routerWatch follows the router, which may run on another replica, through the offsets that it commits.
+type routerWatch struct {
+	at    time.Time
+	goals map[string]topics.Extent // the inputs' ends at that moment, until they have been routed
+}
+
+// check returns a moment, and whether all input from before it is in the repartition topic by now.
+func (w *routerWatch) check(ctx context.Context, s *shared) (at time.Time, settled bool, err error) {
+	now, latest := time.Now(), map[string]topics.Extent{}
 	reachedGoals, reachedLatest, lag := w.goals != nil, true, int64(0)
 	for _, topic := range s.settings.InputTopics {
 		if latest[topic], err = topics.Measure(ctx, s.admin, topic, topics.End); err != nil {
-			return nowMs, false, err
+			return now, false, err
 		}
 		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, topics.Numbered(latest[topic].Partitions), false)
 		if err != nil {
-			return nowMs, false, err
+			return now, false, err
 		}
 		for p, commit := range commits {
 			end, known := latest[topic].Offsets[p]
 			if !known {
-				return nowMs, false, nil
+				return now, false, nil
 			}
 			lag += max(end-max(commit.Offset, 0), 0)
 			reachedLatest = reachedLatest && commit.Offset >= end
@@ -84,13 +106,13 @@ func (w *routerWatch) check(ctx context.Context, s *shared) (atMs int64, settled
 	s.status.count(func(stats *view.Stats) { stats.RouterLag = lag })
 	// Under steady traffic the router never reaches the latest ends, only those of a moment ago. Older ones than
 	// that mean a backlog, in which events move the clocks.
-	const freshMs = 2000
-	atMs, settled = w.atMs, reachedGoals && nowMs-w.atMs < freshMs
+	fresh := now.Sub(w.at) < 2*time.Second
+	at, settled = w.at, reachedGoals && fresh
 	if reachedLatest {
-		atMs, settled = nowMs, true
+		at, settled = now, true
 	}
-	if settled || nowMs-w.atMs >= freshMs {
-		w.atMs, w.goals = nowMs, latest
+	if settled || !fresh {
+		w.at, w.goals = now, latest
 	}
-	return atMs, settled, nil
+	return at, settled, nil
 }

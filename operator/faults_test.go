@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/alicebob/miniredis/v2/server"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -187,13 +188,32 @@ func TestDeadLetterIsCutToItsTopicsLimit(t *testing.T) {
 	})
 }
 
-func TestLogSaysWhenMostRecordsAreRefused(t *testing.T) {
+func TestLogShowsEachReasonsFirstDeadLetterAndCountsTheRest(t *testing.T) {
+	bothWays(t, func(j *job) {
+		j.send("a:1.5")
+		r := j.start()
+		r.AwaitLog("VALUE_SCALE")
+		j.send("a:2.5", "a:3.5", ":1")
+		r.AwaitLog("reason=bad_key")
+		r.Stop()
+		if log := r.Logged(); strings.Count(log, "a record was refused") != 2 || !strings.Contains(log, `refused" reason=bad_value count=2`) {
+			j.t.Error("want one line for each reason, and then a count")
+		}
+	})
+}
+
+func TestFullRedis6CanStillBeRestoredFrom(t *testing.T) {
 	t.Parallel()
-	j := newJob(t, testenv.New(t), 1)
-	j.send("a:1.5", "a:1.5", "a:1.5", "a:1.5", "a:1.5", "a:1")
-	r := j.start()
-	r.AwaitLog("most records are being refused")
-	if !strings.Contains(r.Logged(), "VALUE_SCALE") {
-		t.Error("the warning does not name the fix")
-	}
+	j := newJob(t, testenv.Embedded(t), 1)
+	j.send("a:1")
+	j.runUntil(1, true)
+	j.deleteInputBelow(1)
+	j.FakeRedis.Server().SetPreHook(func(peer *server.Peer, command string, _ ...string) bool {
+		if strings.HasPrefix(command, "EVAL") {
+			peer.WriteError("ERR Error running script (call to f_0): @user_script:3: @user_script: 3: -OOM command not allowed when used memory > 'maxmemory'.")
+		}
+		return strings.HasPrefix(command, "EVAL")
+	})
+	j.send("a:2")
+	j.runUntil(3, true)
 }

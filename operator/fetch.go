@@ -34,7 +34,7 @@ func (s *shared) batchRefusal() *event.Refusal {
 }
 
 func (l *loop) poll(ctx context.Context) {
-	fetches, nowMs := l.fetcher.PollFetches(ctx), wallMs()
+	fetches, now := l.fetcher.PollFetches(ctx), time.Now()
 	for _, fetch := range fetches {
 		for _, topic := range fetch.Topics {
 			for i := range topic.Partitions {
@@ -43,12 +43,12 @@ func (l *loop) poll(ctx context.Context) {
 				if topic.Topic != l.topic || o == nil || o.task == nil || o.seeking {
 					continue
 				}
-				if topic.TopicID != [16]byte{} && topic.TopicID != o.task.TopicID() {
+				if o.task.Reached().TopicID.Differs(topic.TopicID) {
 					l.seek(o, nil)
 					continue
 				}
 				if len(p.Records) > 0 {
-					o.arrivedMs = nowMs
+					o.arrivedAt = now
 					if o.queue == nil {
 						o.queue = p.Records
 					} else {
@@ -87,7 +87,7 @@ func (l *loop) steer(o *owned) {
 			l.warnings.warn(warnEvery, "a partition is paused until its next record can be read", "error", o.blocked)
 		}
 	}
-	l.pause(o, o.blocked != nil)
+	l.pause(o, o.blocked != nil || o.setAside())
 }
 
 func (l *loop) pause(o *owned, paused bool) {
@@ -102,8 +102,10 @@ func (l *loop) pause(o *owned, paused bool) {
 }
 
 func (l *loop) startFetching(o *owned) {
-	o.seeking, o.arrivedMs = false, wallMs()
-	l.fetcher.AddConsumePartitions(map[string]map[int32]kgo.Offset{l.topic: {o.id: kgo.NewOffset().At(o.task.NextOffset())}})
+	o.seeking, o.arrivedAt = false, time.Now()
+	reached := o.task.Reached()
+	from := kgo.NewOffset().At(reached.NextOffset).WithEpoch(reached.LeaderEpoch)
+	l.fetcher.AddConsumePartitions(map[string]map[int32]kgo.Offset{l.topic: {o.id: from}})
 }
 
 func (l *loop) stopFetching(o *owned) {
@@ -117,7 +119,7 @@ func (l *loop) stopFetching(o *owned) {
 func (l *loop) seek(o *owned, divergedAt *int64) {
 	o.seeking = true
 	l.stopFetching(o)
-	reached := o.task.NextOffset()
+	reached := o.task.Furthest(topics.Commit{})
 	l.background.Go(func() {
 		var span topics.Span
 		err := l.persist(o.ctx, "cannot find where a partition goes on; waiting", func() (err error) {
@@ -129,7 +131,7 @@ func (l *loop) seek(o *owned, divergedAt *int64) {
 		// The pause keeps a broker that disagrees with its own offsets from making this a hot loop.
 		if err == nil && sleep(o.ctx, busyWait) {
 			if divergedAt != nil {
-				span.End = max(min(span.End, *divergedAt), span.Start)
+				span.Truncate(*divergedAt)
 			}
 			l.mail.post(func() { l.sought(o, span) })
 		}
@@ -144,8 +146,8 @@ func (l *loop) sought(o *owned, span topics.Span) {
 		l.seek(o, &span.End)
 		return
 	}
-	recreated := span.TopicID != o.task.TopicID()
-	o.task.Align(span, wallMs())
+	recreated := span.TopicID.Differs(o.task.Reached().TopicID)
+	o.task.Align(span, l.now().NowMs)
 	if recreated {
 		l.forgetTopic()
 	}
@@ -170,20 +172,10 @@ func (l *loop) measured(e ends) {
 	for _, o := range l.owned {
 		if end, known := e.Offsets[o.id]; known {
 			o.endOffset = end
-			l.watchStall(o, e.atMs)
+			l.watchStall(o, e.at)
 		}
-		if o.task != nil && !o.seeking && e.TopicID != o.task.TopicID() && e.atMs > o.arrivedMs {
+		if o.task != nil && !o.seeking && e.TopicID.Differs(o.task.Reached().TopicID) && e.at.After(o.arrivedAt) {
 			l.seek(o, nil)
 		}
-	}
-}
-
-// watchStall warns of a partition that has unread offsets and yields none, which no error would report.
-func (l *loop) watchStall(o *owned, atMs int64) {
-	if o.task == nil || o.blocked != nil || l.failures > 0 || o.task.NextOffset() >= o.endOffset {
-		o.excusedMs = atMs
-	} else if atMs-max(o.arrivedMs, o.excusedMs) > 2*l.settings.SessionTimeout.Milliseconds() {
-		l.warnings.warn(time.Minute, "a partition has unread offsets but yields no records; an open transaction may hold it back "+
-			"(see `kafka-transactions.sh find-hanging`)", "topic", l.topic, "partition", o.id, "offset", o.task.NextOffset(), "end", o.endOffset)
 	}
 }

@@ -3,6 +3,8 @@ package operator_test
 import (
 	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
 	"strconv"
 	"strings"
 	"testing"
@@ -126,4 +128,23 @@ func must[T any](v T, err error) T {
 		panic(err)
 	}
 	return v
+}
+
+// sendAged produces a key:value pair that is stamped some time ago.
+func (j *job) sendAged(pair string, age time.Duration) {
+	key, value, _ := strings.Cut(pair, ":")
+	j.Produce(j.topic, testenv.Record(key, value, time.Now().Add(-age)))
+}
+
+// awaitPage waits until what a route answers, whatever its status, holds text.
+func (j *job) awaitPage(r *replica.Replica, path, text string) {
+	j.t.Helper()
+	testenv.Eventually(j.t, path+" to say "+text, func() bool {
+		response, err := http.Get(r.URL + path)
+		if err != nil {
+			return false
+		}
+		defer func() { _ = response.Body.Close() }()
+		return strings.Contains(string(must(io.ReadAll(response.Body))), text)
+	})
 }

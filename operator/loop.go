@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"runtime"
@@ -46,10 +47,13 @@ type loop struct {
 	owned     map[int32]*owned
 	ends      ends
 	freshEnds bool
+	// behind says that some partition's clock does not follow the wall clock.
+	behind atomic.Bool
 
 	committedAt time.Time
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.
-	failures int
+	failures     int
+	failingSince time.Time
 	// inDoubt is the transaction whose outcome must be learnt before another is sent.
 	inDoubt     []*sending
 	publishedAt time.Time
@@ -71,7 +75,8 @@ func (l *loop) run(ctx context.Context) (err error) {
 		return err
 	}
 	watching, stopWatching := context.WithCancel(ctx)
-	l.background.Go(func() { l.watchEnds(watching, func(e ends) { l.mail.post(func() { l.measured(e) }) }) })
+	l.background.Go(func() { l.watchEnds(watching, &l.behind, func(e ends) { l.mail.post(func() { l.measured(e) }) }) })
+	l.background.Go(func() { l.watchRedisClock(watching) })
 
 	for ctx.Err() == nil && l.fatal == nil {
 		l.pass(ctx)
@@ -80,6 +85,7 @@ func (l *loop) run(ctx context.Context) (err error) {
 	l.log.Info("stopping")
 	stopWatching()
 	l.releaseAll()
+	l.status.logRefusals(0)
 	close(l.stopped)
 	l.group.leave()
 	l.background.Wait()
@@ -96,7 +102,9 @@ func (l *loop) pass(ctx context.Context) {
 		l.publish(false)
 		return
 	}
-	if wait := l.patience(); wait > 0 {
+	if l.now().Unsure {
+		sleep(ctx, busyWait)
+	} else if wait := l.patience(); wait > 0 {
 		l.mail.wait(ctx, wait, l.poll)
 	}
 	if l.mail.deliver(); l.failures > 0 {
@@ -105,7 +113,7 @@ func (l *loop) pass(ctx context.Context) {
 	l.work()
 	due := l.checkpointsDue()
 	if len(due) > 0 || l.commitDue() {
-		l.commit(ctx, l.those(func(o *owned) bool { return o.running() && (o.task.Progressed() || slices.Contains(due, o)) }))
+		l.commit(ctx, l.those(func(o *owned) bool { return o.committable() || slices.Contains(due, o) }))
 	}
 	if l.failures == 0 {
 		l.checkpoint(due)
@@ -117,6 +125,10 @@ func (l *loop) pass(ctx context.Context) {
 func (l *loop) patience() time.Duration {
 	wait := min(idleWait, l.settings.CheckpointEvery)
 	for _, o := range l.owned {
+		if o.setAside() {
+			wait = min(wait, max(time.Until(o.refused.retryAt), busyWait))
+			continue
+		}
 		if o.unfinished {
 			return 0
 		}
@@ -139,17 +151,26 @@ func (l *loop) those(test func(*owned) bool) []*owned {
 }
 
 func (l *loop) work() {
+	now := l.now()
+	if now.Unsure {
+		return
+	}
 	active := l.those(func(o *owned) bool { return o.task != nil })
-	records, nowMs := 0, wallMs()
+	records := 0
 	for _, o := range active {
 		records += len(o.queue)
 	}
-	inParallel(active, records >= parallelRecords || l.freshEnds, func(o *owned) { o.work(l, nowMs) })
+	inParallel(active, records >= parallelRecords || l.freshEnds, func(o *owned) {
+		if !o.setAside() {
+			o.work(l, now.NowMs)
+		}
+	})
 	l.freshEnds = false
 	for _, o := range active {
 		l.steer(o)
 		l.report(o)
 	}
+	l.behind.Store(slices.ContainsFunc(active, func(o *owned) bool { return o.task.BehindTheWall() }))
 }
 
 // inParallel calls do for each partition, on every core if that is worth it.
@@ -191,12 +212,15 @@ func (l *loop) publish(now bool) {
 	}
 	h := &holding{member: l.member.ID}
 	for _, o := range l.those(func(*owned) bool { return true }) {
-		h.partitions = append(h.partitions, o.stats(l.topic))
+		stats, unwritable := o.stats(l.topic), l.unwritable(o)
+		stats.Stall = cmp.Or(unwritable, l.waiting(o, stats.ClockMs, l.now().NowMs))
+		h.partitions, h.unwritable = append(h.partitions, stats), cmp.Or(h.unwritable, unwritable)
 		if o.running() {
 			h.served = append(h.served, o.task)
 		}
 	}
 	l.status.holding.Store(h)
+	l.status.logRefusals(refusalsEvery)
 	l.publishedAt = time.Now()
 }
 

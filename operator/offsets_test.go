@@ -45,10 +45,20 @@ func (j *job) deleteInputBelow(offset int64) {
 	}
 }
 
+func (j *job) recreateInput() {
+	must(j.Admin.DeleteTopic(j.t.Context(), j.topic))
+	testenv.Eventually(j.t, "the topic to be created again", func() bool {
+		_, err := j.Admin.CreateTopic(j.t.Context(), 1, -1, nil, j.topic)
+		return err == nil
+	})
+	j.Client.PurgeTopicsFromClient(j.topic)
+}
+
 func (j *job) checkpointKey() string { return j.group() + ":" + j.topic + ":0" }
 
 func TestRetentionPastTheCheckpointIsAGapThatLeavesTheWindows(t *testing.T) {
 	bothWays(t, func(j *job) {
+		j.set("MAX_CLOCK_SKEW=1s") // the lost events may have been stamped that far ahead
 		j.send("a:1")
 		j.runUntil(1, true)
 		j.send("a:10", "a:100")
@@ -68,21 +78,13 @@ func TestRetentionPastTheCheckpointIsAGapThatLeavesTheWindows(t *testing.T) {
 
 func TestRecreatedTopicIsReadFromItsStart(t *testing.T) {
 	bothWays(t, func(j *job) {
-		recreate := func() {
-			must(j.Admin.DeleteTopic(j.t.Context(), j.topic))
-			testenv.Eventually(j.t, "the topic to be created again", func() bool {
-				_, err := j.Admin.CreateTopic(j.t.Context(), 1, -1, nil, j.topic)
-				return err == nil
-			})
-			j.Client.PurgeTopicsFromClient(j.topic)
-		}
 		j.send("a:1", "a:1")
 		j.runUntil(2, true)
-		recreate()
+		j.recreateInput()
 		j.send("a:10", "a:10", "a:10")
 		j.start()
 		j.awaitSum("a", 32, false)
-		recreate() // this time under a running replica
+		j.recreateInput() // this time under a running replica
 		j.send("a:100", "a:100", "a:100", "a:100")
 		j.awaitSum("a", 432, false)
 	})

@@ -20,6 +20,7 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/registry"
 	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/wallclock"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
 )
@@ -44,6 +45,7 @@ type shared struct {
 	registry *registry.Client
 	format   *source.Format
 	status   *status
+	clock    *wallclock.Clock
 }
 
 // New reads the SLIDESUM_ settings from environ and binds the HTTP address. It contacts nothing. Call Run, once.
@@ -55,7 +57,7 @@ func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &shared{settings: settings, log: log, warnings: newWarnings(log)}
+	s := &shared{settings: settings, log: log, warnings: newWarnings(log), clock: wallclock.New(settings.WallClock)}
 	s.status = newStatus(s)
 	var server *api.Server
 	if err = s.connect(); err == nil {
@@ -150,5 +152,3 @@ func (o *Operator) Run(ctx context.Context) error {
 	})
 	return group.Wait()
 }
-
-func wallMs() int64 { return time.Now().UnixMilli() }

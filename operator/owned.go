@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// quietMs is how long a partition of old events must be silent before its clock moves on by itself.
-	quietMs = 1000
+	// quiet is how long a partition of old events must be silent before its clock moves on by itself.
+	quiet = time.Second
 	// recycleEvery is a number of records that are still in the processor's cache when the last is done.
 	recycleEvery = 256
 )
@@ -36,19 +36,33 @@ type owned struct {
 
 	queue      []*kgo.Record
 	unreadable *kgo.ErrDecompressTooLarge // comes after queue
-	arrivedMs  int64                      // when records last came
-	excusedMs  int64                      // when there was last a reason for none to come
+	arrivedAt  time.Time                  // when records last came
+	excusedAt  time.Time                  // when there was last a reason for none to come
 	endOffset  int64                      // as last measured
 	// blocked is why the first record in queue cannot be read for now; fetches are paused meanwhile.
 	blocked error
 	paused  bool
 	// unfinished says that work stopped for the outbox to be committed.
 	unfinished bool
+	// heldBack says that there have long been unread offsets, and no records.
+	heldBack bool
+	// refused is set once a transaction with this outbox in it had a record refused, until it is committed.
+	refused *refused
 }
+
+// refused is the state of a partition whose outbox goes in transactions of its own, so that it stalls no other.
+type refused struct {
+	err     error // nil until it has failed alone
+	tries   int
+	retryAt time.Time
+}
+
+// setAside reports that the partition takes no records, since its outbox cannot be committed.
+func (o *owned) setAside() bool { return o.refused != nil && o.refused.err != nil }
 
 // work takes the partition as far as it can go before a commit. Partitions do this in parallel.
 func (o *owned) work(l *loop, nowMs int64) {
-	if len(o.queue) > 0 {
+	if o.task.Identify(l.ends.TopicID); len(o.queue) > 0 {
 		defer o.task.Release()
 	}
 	for len(o.queue) > 0 {
@@ -67,8 +81,9 @@ func (o *owned) work(l *loop, nowMs int64) {
 		}
 	}
 	e := &l.ends
-	if end, known := e.Offsets[o.id]; known && e.settled && e.TopicID == o.task.TopicID() && o.task.NextOffset() >= end && !o.seeking {
-		o.unfinished = !o.task.AtEnd(e.atMs, e.atMs-o.arrivedMs >= quietMs)
+	if end, known := e.Offsets[o.id]; known && e.settled && !e.TopicID.Differs(o.task.Reached().TopicID) &&
+		o.task.NextOffset() >= end && !o.seeking {
+		o.unfinished = !o.task.AtEnd(window.End{WallMs: e.wallMs, Quiet: e.at.Sub(o.arrivedAt) >= quiet, JobLive: e.live})
 	}
 	o.task.Tick(nowMs)
 }

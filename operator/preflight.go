@@ -1,13 +1,20 @@
 package operator
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"slices"
+	"time"
 
+	"github.com/twmb/franz-go/pkg/kadm"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/partition"
 	"github.com/slidesum/slidesum/internal/route"
 	"github.com/slidesum/slidesum/internal/topics"
@@ -24,6 +31,9 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 	group.Go(func() error {
 		return s.persist(ctx, "cannot reach Redis (SLIDESUM_REDIS_URL); waiting", func() error {
 			_, err := briefly(ctx, func(ctx context.Context) (string, error) { return s.redis.Ping(ctx).Result() })
+			if err == nil {
+				err = s.askRedisTheTime(ctx)
+			}
 			return s.status.waitingFor("Redis", err)
 		}, "redis", s.settings.Redis.Address())
 	})
@@ -45,6 +55,14 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 	return s.persist(ctx, "cannot start yet; waiting", func() error {
 		ctx, cancel := context.WithTimeout(ctx, 3*requestTimeout)
 		defer cancel()
+		// Asking why needs a permission that nothing else does, so it waits until the start is slow.
+		ctx, explain := context.WithCancelCause(ctx)
+		defer explain(nil)
+		defer time.AfterFunc(requestTimeout, func() {
+			if cause := topics.CheckReplication(ctx, kadm.NewClient(s.admin)); cause != nil {
+				explain(cause)
+			}
+		}).Stop()
 		err := out.Open(ctx)
 		if err == nil {
 			err = s.checkRouting(ctx)
@@ -52,8 +70,54 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 		if err == nil {
 			err = s.checkCheckpoints(ctx)
 		}
+		if err == nil {
+			err = s.warnOfLimits(ctx)
+		}
+		if err != nil && errors.Is(context.Cause(ctx), topics.ErrTooFewBrokers) {
+			err = context.Cause(ctx)
+		}
 		return s.status.waitingFor("the topics and checkpoints", err)
 	})
+}
+
+// warnOfLimits names the settings of the written topics that cost something, or may stall a partition.
+func (s *shared) warnOfLimits(ctx context.Context) error {
+	rowBytes, err := s.largestRow(ctx)
+	for topic, limits := range topics.DescribeLimits(ctx, kadm.NewClient(s.admin), topics.Written(s.settings)...) {
+		isOutput := slices.Contains(s.settings.OutputTopics(), topic)
+		if limits.Compacted && !isOutput {
+			s.log.Warn("compaction deletes records that a restore needs, which is then a gap; set cleanup.policy=delete", "topic", topic)
+		}
+		if isOutput && limits.LimitsTimestamps() {
+			s.log.Warn("the records of rows older than message.timestamp.before.max.ms are stamped with the time of writing",
+				"topic", topic, "limit_ms", limits.BeforeMs)
+		}
+		if isOutput && limits.MaxBytes < rowBytes {
+			s.log.Warn("the row of a long key would not fit max.message.bytes, and would stall its partition; raise that, or lower SLIDESUM_MAX_KEY_BYTES",
+				"topic", topic, "limit", limits.MaxBytes, "row_bytes", rowBytes)
+		}
+	}
+	return err
+}
+
+// largestRow is about the size of a batch with one row of the longest key.
+func (s *shared) largestRow(ctx context.Context) (int, error) {
+	format, row := s.settings.Output, event.Row{Key: bytes.Repeat([]byte("k"), s.settings.Source.MaxKeyBytes)}
+	if format.Format == output.FormatAvro {
+		format.Format = output.FormatJSON // it is no smaller, and registers nothing
+	}
+	var names []string
+	for _, w := range s.settings.Spec.Windows {
+		if len(names) == 0 || !s.settings.Spec.PerWindow {
+			names, row.Sums = append(names, w.Name), append(row.Sums, event.Sum{Sum: math.MinInt64, Err: math.MaxInt64})
+		}
+	}
+	encoder, err := output.NewEncoder(ctx, format, nil, "", names)
+	if err != nil {
+		return 0, err
+	}
+	const framing = 160
+	return len(row.Key) + len(encoder.Append(nil, &row)) + framing, nil
 }
 
 // checkRouting refuses to turn repartitioning on or off under a group, as its offsets would then skip events that

@@ -2,11 +2,14 @@ package operator_test
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 
@@ -36,7 +39,11 @@ func TestBackfillFromSeveralTopicsIsReadInStepAndTrimmed(t *testing.T) {
 	if rows := j.await("a", func(r row) bool { return r.Sum == total }); len(rows) != 100 || len(j.letters()) != 0 {
 		t.Errorf("%d rows and %d dead letters, want a row for each of the 100 instants and no letter", len(rows), len(j.letters()))
 	}
-	testenv.Eventually(t, "the repartition topic to be trimmed", func() bool { return len(j.ReadCommitted(j.group()+".repartition")) == 0 })
+	// Offsets tell, where a reader would wait for records that are deleted under it.
+	testenv.Eventually(t, "the repartition topic to be trimmed", func() bool {
+		ranges := must(scan.Ranges(t.Context(), j.Admin, j.group()+".repartition"))
+		return !slices.ContainsFunc(slices.Collect(maps.Values(ranges)), func(r scan.Range) bool { return r.Start < r.End })
+	})
 }
 
 func TestAddedInputPartitionsAreRead(t *testing.T) {

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -32,10 +31,10 @@ func (l *loop) restore(o *owned, member string) {
 		task, err = s.load(o.ctx, &found.Released)
 		return err
 	})
-	try(func() error { return l.find(o.ctx, o.id, &found) })
+	try(func() error { return l.find(o.ctx, task, &found) })
 	var journal *partition.Journal
 	if err == nil {
-		journal, err = task.Resume(found, wallMs())
+		journal, err = task.Resume(found, l.now().NowMs)
 	}
 	if journal != nil {
 		try(func() error { return l.readJournal(o.ctx, o.id, journal) })
@@ -59,7 +58,7 @@ func (l *loop) restore(o *owned, member string) {
 func (s *saver) load(ctx context.Context, released *bool) (*partition.Task, error) {
 	// A Redis that is full refuses the claim but can still be read.
 	was, err := s.slot.Claim(ctx)
-	if err != nil && !redis.HasErrorPrefix(errors.Unwrap(err), "OOM") {
+	if err != nil && !errors.Is(err, state.ErrFull) {
 		return nil, err
 	}
 	*released, s.claimed, s.intact = *released || was, err == nil, true
@@ -98,10 +97,10 @@ func (s *shared) newTask(id int32) (*partition.Task, error) {
 }
 
 // find reads the partition's commit, waiting out any transaction of its last owner, and then the log's extent.
-func (s *shared) find(ctx context.Context, id int32, found *partition.Found) error {
+func (s *shared) find(ctx context.Context, task *partition.Task, found *partition.Found) error {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.SessionTimeout)
 	defer cancel()
-	topic := s.settings.WindowTopic()
+	topic, id := s.settings.WindowTopic(), task.ID()
 	for open := false; ; open = true {
 		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, []int32{id}, true)
 		if errors.Is(err, kerr.UnstableOffsetCommit) && sleep(ctx, 100*time.Millisecond) {
@@ -109,7 +108,7 @@ func (s *shared) find(ctx context.Context, id int32, found *partition.Found) err
 		}
 		if err == nil {
 			found.Commit = commits[id]
-			found.Log, err = topics.SpanOf(ctx, s.admin, topic, id, found.Offset)
+			found.Log, err = topics.SpanOf(ctx, s.admin, topic, id, task.Furthest(found.Commit))
 		} else if ctx.Err() != nil && (open || errors.Is(err, kerr.UnstableOffsetCommit)) {
 			err = fmt.Errorf("an earlier owner's transaction is still open; if it stays so, see `kafka-transactions.sh find-hanging`: %w", err)
 		}

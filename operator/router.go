@@ -3,6 +3,7 @@ package operator
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -28,6 +29,9 @@ type router struct {
 	sink   *sink.Sink
 	copy   *positionsCopy
 	stop   func(gracefully bool)
+	// refusals counts the transactions in a row that had a record refused, and refusal is the last one's error.
+	refusals atomic.Int32
+	refusal  atomic.Pointer[txn.Refused]
 
 	// The fields below last for one run.
 	merge       *route.Merge
@@ -61,6 +65,14 @@ func (s *shared) startRouter(member txn.Member, fail func(error)) *router {
 	return r
 }
 
+// stall returns what keeps the router from writing, if that has lasted. Any goroutine may call it.
+func (r *router) stall() *txn.Refused {
+	if r.refusals.Load() <= curableTries {
+		return nil
+	}
+	return r.refusal.Load()
+}
+
 // run routes until ctx ends, and returns nil if every transaction's outcome is known.
 func (r *router) run(ctx context.Context) error {
 	if err := r.begin(ctx); err != nil {
@@ -70,7 +82,12 @@ func (r *router) run(ctx context.Context) error {
 	lasting, cancel := linger(ctx, requestTimeout)
 	defer cancel()
 	for used := 0; ctx.Err() == nil; {
-		more, waiting, err := r.merge.Run(routeBytes-used, wallMs())
+		now := r.now()
+		if now.Unsure {
+			sleep(ctx, busyWait)
+			continue
+		}
+		more, waiting, err := r.merge.Run(routeBytes-used, now.NowMs)
 		if errors.Is(err, source.ErrUnavailable) {
 			if !errors.Is(err, registry.ErrFetching) {
 				r.warnings.warn(warnEvery, "repartitioning is paused until the next record can be read", "error", err)
@@ -103,7 +120,7 @@ func (r *router) commit(ctx context.Context) error {
 	for _, l := range r.merge.Lanes {
 		if refresh || l.NextOffset != r.committed[l] {
 			batches = append(batches, &txn.Batch{
-				Topic: l.Topic, Partition: l.Partition, NextOffset: l.NextOffset, Metadata: l.Metadata(), Outbox: &l.Outbox,
+				Topic: l.Topic, Partition: l.Partition, NextOffset: l.NextOffset, Metadata: l.Metadata(), Outbox: &l.Outbox, NowMs: r.now().NowMs,
 			})
 		}
 	}
@@ -113,12 +130,19 @@ func (r *router) commit(ctx context.Context) error {
 	batches[0].Routed, r.merge.Routed = r.merge.Routed, nil
 	if err := r.sink.Commit(ctx, r.member, batches); err != nil {
 		r.status.count(func(s *view.Stats) { s.Aborts++ })
+		if refusal, ok := errors.AsType[*txn.Refused](err); ok {
+			r.refusal.Store(refusal)
+			r.refusals.Add(1)
+		}
 		return err
+	}
+	if len(batches[0].Routed) > 0 || !refresh {
+		r.refusals.Store(0)
 	}
 	if r.committedAt = time.Now(); refresh {
 		r.refreshedAt = r.committedAt
 	}
-	r.status.routed(len(batches[0].Routed))
+	r.status.count(func(s *view.Stats) { s.Commits++ })
 	positions := make([]route.Position, len(r.merge.Lanes))
 	for i, l := range r.merge.Lanes {
 		r.status.committed(partition.Tally{Tombstones: l.Tombstones}, 0, l.Outbox.Letters)

@@ -28,7 +28,7 @@ func (r *router) begin(ctx context.Context) error {
 		}
 		positions, lost = append(positions, some...), lost || gap
 	}
-	r.merge = route.NewMerge(r.settings.RepartitionTopic(), &r.settings.Spec, r.format, positions, wallMs())
+	r.merge = route.NewMerge(r.settings.RepartitionTopic(), &r.settings.Spec, r.format, positions, r.now().NowMs)
 	r.lanes, r.paused, r.committed = map[string][]*route.Lane{}, map[*route.Lane]bool{}, map[*route.Lane]int64{}
 	r.refreshedAt = time.Time{}
 	from := map[string]map[int32]kgo.Offset{}
@@ -39,7 +39,7 @@ func (r *router) begin(ctx context.Context) error {
 		from[l.Topic][l.Partition] = kgo.NewOffset().At(l.NextOffset)
 	}
 	for p := 0; lost && p < r.status.PartitionCount(); p++ {
-		r.merge.Routed = append(r.merge.Routed, route.WrapGap(r.settings.RepartitionTopic(), int32(p), wallMs()))
+		r.merge.Routed = append(r.merge.Routed, route.WrapGap(r.settings.RepartitionTopic(), int32(p), r.now().NowMs+r.settings.Spec.SkewMs))
 	}
 	var err error
 	r.fetcher, err = r.newFetcher(100*time.Millisecond, kgo.ConsumePartitions(from))

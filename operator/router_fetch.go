@@ -1,6 +1,7 @@
 package operator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,11 +52,12 @@ func (r *router) fetch(ctx context.Context, waiting, uncommitted bool) error {
 	return err
 }
 
-func (r *router) fetched(l *route.Lane, topicID [16]byte, p *kgo.FetchPartition) error {
-	if topicID != [16]byte{} && topicID != l.TopicID {
+func (r *router) fetched(l *route.Lane, topicID topics.ID, p *kgo.FetchPartition) error {
+	if topicID.Differs(l.TopicID) {
 		return fmt.Errorf("topic %s was created again", l.Topic)
 	}
-	l.Fetched(p.Records, wallMs())
+	l.TopicID = cmp.Or(l.TopicID, topicID)
+	l.Fetched(p.Records, r.now().NowMs)
 	if tooLarge, ok := errors.AsType[*kgo.ErrDecompressTooLarge](p.Err); ok {
 		l.Unreadable(tooLarge.Offset, tooLarge.NextOffset, r.batchRefusal())
 		r.fetcher.SetOffsets(map[string]map[int32]kgo.EpochOffset{l.Topic: {l.Partition: {Epoch: -1, Offset: tooLarge.NextOffset}}})
@@ -67,6 +69,7 @@ func (r *router) fetched(l *route.Lane, topicID [16]byte, p *kgo.FetchPartition)
 
 func (r *router) measure(ctx context.Context) error {
 	r.measuredAt = time.Now()
+	nowMs := r.now().NowMs
 	for topic, lanes := range r.lanes {
 		extent, err := briefly(ctx, func(ctx context.Context) (topics.Extent, error) {
 			return topics.Measure(ctx, r.admin, topic, topics.End)
@@ -76,11 +79,11 @@ func (r *router) measure(ctx context.Context) error {
 			return nil
 		case err != nil:
 			return err
-		case extent.Partitions != len(lanes) || extent.TopicID != lanes[0].TopicID:
+		case extent.Partitions != len(lanes) || extent.TopicID.Differs(lanes[0].TopicID):
 			return fmt.Errorf("topic %s has new partitions, or was created again", topic)
 		}
 		for id, end := range extent.Offsets {
-			r.merge.Ended(lanes[id], end, r.measuredAt.UnixMilli())
+			r.merge.Ended(lanes[id], end, nowMs)
 		}
 	}
 	return nil

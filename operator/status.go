@@ -13,14 +13,15 @@ import (
 	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/outbox"
 	"github.com/slidesum/slidesum/internal/partition"
+	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/internal/view"
 )
 
 const (
-	recentLetters   = 5 // of each reason
-	shownKeyBytes   = 200
-	refusalsPeriod  = time.Minute
-	refusalsToJudge = 5 // fewer say nothing about the topic
+	recentLetters = 5 // of each reason
+	shownKeyBytes = 200
+	// refusalsEvery is how often the log counts the dead letters of a reason that it has shown.
+	refusalsEvery = time.Minute
 )
 
 // status is the replica as the API sees it. It implements view.Replica.
@@ -31,17 +32,16 @@ type status struct {
 	holding    atomic.Pointer[holding]
 
 	mu      sync.Mutex
-	waiting map[string]bool // what the start is waiting for
 	stats   view.Stats
 	recent  map[event.Reason][]view.DeadLetter
-	period  period
+	waiting map[string]error // why the start is held up, by what holds it
+	logged  map[event.Reason]loggedRefusals
 }
 
-// period counts the records of the last while.
-type period struct {
-	start            time.Time
-	accepted, routed int64
-	refused          map[event.Reason]int64
+// loggedRefusals is how many dead letters of a reason the log has told of, and when it last did.
+type loggedRefusals struct {
+	count int64
+	at    time.Time
 }
 
 // lease says that the broker counted member as in the group at some moment after confirmedAt.
@@ -55,10 +55,13 @@ type holding struct {
 	member     string // empty outside the group
 	served     []view.Partition
 	partitions []view.PartitionStats
+	// unwritable, unless empty, says why some output cannot be committed.
+	unwritable string
 }
 
 func newStatus(s *shared) *status {
-	st := &status{shared: s, waiting: map[string]bool{}, recent: map[event.Reason][]view.DeadLetter{}}
+	st := &status{shared: s, waiting: map[string]error{}, recent: map[event.Reason][]view.DeadLetter{}}
+	st.logged = map[event.Reason]loggedRefusals{}
 	st.stats.DeadLetters = map[event.Reason]int64{}
 	st.lease.Store(&lease{})
 	st.holding.Store(&holding{})
@@ -80,21 +83,25 @@ func (s *status) leased(member string) bool {
 func (s *status) waitingFor(what string, err error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if delete(s.waiting, what); err != nil {
-		s.waiting[what] = true
+	if delete(s.waiting, what); errors.Is(err, topics.ErrTooFewBrokers) {
+		s.waiting[what] = err
+	} else if err != nil { // probes need no token, and other errors may name hosts and users
+		s.waiting[what] = fmt.Errorf("waiting for %s; the log says why", what)
 	}
 	return err
 }
 
 func (s *status) Ready() error {
 	s.mu.Lock()
-	waiting := slices.Sorted(maps.Keys(s.waiting))
+	waiting := maps.Clone(s.waiting)
 	s.mu.Unlock()
 	switch h := s.holding.Load(); {
 	case len(waiting) > 0:
-		return fmt.Errorf("waiting for %s; the log says why", waiting[0])
+		return waiting[slices.Min(slices.Collect(maps.Keys(waiting)))]
 	case !s.leased(h.member):
 		return errors.New("not a confirmed member of the consumer group")
+	case h.unwritable != "":
+		return errors.New(h.unwritable)
 	case len(h.served) < len(h.partitions):
 		return fmt.Errorf("restoring %d of %d partitions", len(h.partitions)-len(h.served), len(h.partitions))
 	}
@@ -118,6 +125,7 @@ func (s *status) Stats() view.Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := s.stats
+	stats.ClockDoubt = s.clock.Read().Doubt
 	stats.DeadLetters = maps.Clone(stats.DeadLetters)
 	stats.Partitions = slices.Clone(s.holding.Load().partitions)
 	stats.RecentDeadLetters = slices.Concat(slices.Collect(maps.Values(s.recent))...)
@@ -141,13 +149,17 @@ func (s *status) committed(tally partition.Tally, rows int, letters []outbox.Let
 	s.stats.Gaps += tally.Gaps
 	s.stats.Outputs += int64(rows)
 	now := time.Now()
-	s.renewPeriod()
-	s.period.accepted += tally.Events
+	for _, l := range letters {
+		if reason, from := l.Refusal.Reason, &l.Original; s.logged[reason].count == 0 {
+			s.logged[reason] = loggedRefusals{1, now}
+			s.log.Warn("a record was refused; `slidesum check` shows how records are read", "reason", reason, "detail", l.Refusal.Detail,
+				"topic", from.Topic, "partition", from.Partition, "offset", from.Offset, "dead_letter_topic", s.settings.DeadLetterTopic)
+		}
+	}
 	shown := map[event.Reason]int{}
 	for _, l := range slices.Backward(letters) {
 		reason, from := l.Refusal.Reason, &l.Original
 		s.stats.DeadLetters[reason]++
-		s.period.refused[reason]++
 		if at := shown[reason]; at < recentLetters {
 			shown[reason]++
 			recent := slices.Insert(s.recent[reason], at, view.DeadLetter{
@@ -157,39 +169,17 @@ func (s *status) committed(tally partition.Tally, rows int, letters []outbox.Let
 			s.recent[reason] = recent[:min(len(recent), recentLetters)]
 		}
 	}
-	if len(letters) > 0 {
-		s.warnOfRefusals()
-	}
 }
 
-// routed counts events that the router passed on, against which its refusals are judged.
-func (s *status) routed(events int) {
+// logRefusals counts the dead letters that the log has not told of, for each reason that it last did a while ago.
+func (s *status) logRefusals(while time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.stats.Commits++
-	s.renewPeriod()
-	s.period.routed += int64(events)
-}
-
-func (s *status) renewPeriod() {
-	if time.Since(s.period.start) > refusalsPeriod {
-		s.period = period{start: time.Now(), refused: map[event.Reason]int64{}}
-	}
-}
-
-// warnOfRefusals speaks up when most records are refused, which is nearly always one wrong setting.
-func (s *status) warnOfRefusals() {
-	var refused int64
-	var commonest event.Reason
-	for reason, n := range s.period.refused {
-		if refused += n; n > s.period.refused[commonest] {
-			commonest = reason
+	for reason, last := range s.logged {
+		if count := s.stats.DeadLetters[reason]; count > last.count && time.Since(last.at) >= while {
+			s.logged[reason] = loggedRefusals{count, time.Now()}
+			s.log.Warn("more records were refused", "reason", reason, "count", count-last.count, "within", time.Since(last.at).Round(time.Second),
+				"detail", s.recent[reason][0].Detail)
 		}
-	}
-	// The router sees the whole group's records, and those that it passes on may still be refused here.
-	if refused >= refusalsToJudge && refused > max(s.period.accepted, s.period.routed-refused) {
-		s.warnings.warn(refusalsPeriod, "most records are being refused; `slidesum check` shows how they are read",
-			"refused", refused, "accepted", s.period.accepted, "reason", commonest, "detail", s.recent[commonest][0].Detail,
-			"dead_letter_topic", s.settings.DeadLetterTopic)
 	}
 }

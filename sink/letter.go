@@ -11,16 +11,14 @@ import (
 )
 
 const (
-	// batchOverhead is more than a batch's header and one record's framing.
-	batchOverhead = 128
-	minBatchBytes = 1024
-	chainHeader   = "slidesum.chain"
-	cutHeader     = "slidesum.cut"
+	chainHeader = "slidesum.chain"
+	cutHeader   = "slidesum.cut"
 )
 
 // letterRecord builds a dead letter of at most limit bytes. To fit, it gives up the end of the value, then the
-// original headers, then the end of the key, and says so in a header.
-func letterRecord(l *outbox.Letter, limit int) *kgo.Record {
+// original headers, then the end of the key, and says so in a header. With needsKey, a record that has no key gets
+// one that no other dead letter has.
+func letterRecord(l *outbox.Letter, limit int, needsKey bool) *kgo.Record {
 	from := &l.Original
 	detail := l.Refusal.Detail
 	own := []kgo.RecordHeader{
@@ -34,11 +32,16 @@ func letterRecord(l *outbox.Letter, limit int) *kgo.Record {
 		own = append(own, kgo.RecordHeader{Key: chainHeader, Value: []byte(l.Chain)})
 	}
 	r := &kgo.Record{Key: from.Key, Value: from.Value, Headers: from.Headers}
+	if needsKey = needsKey && r.Key == nil; needsKey {
+		r.Key = fmt.Appendf(nil, "%s/%d/%d", from.Topic, from.Partition, from.Offset)
+	}
 	room := limit - outbox.Size(&kgo.Record{Headers: own})
-	if fits := outbox.Size(r) <= room; !fits || l.Cut {
+	if fits := outbox.Size(r) <= room; !fits || l.Cut || needsKey {
 		note := "the original could not be kept whole"
-		if !l.Cut {
-			note = fmt.Sprintf("the original had a key of %d bytes, a value of %d and %d headers", len(r.Key), len(r.Value), len(r.Headers))
+		if fits && !l.Cut {
+			note = "the original had no key, which a compacted topic needs"
+		} else if !l.Cut {
+			note = fmt.Sprintf("the original had a key of %d bytes, a value of %d and %d headers", len(from.Key), len(r.Value), len(r.Headers))
 		}
 		own = append(own, kgo.RecordHeader{Key: cutHeader, Value: []byte(note)})
 		room = max(limit-outbox.Size(&kgo.Record{Headers: own}), 0)

@@ -26,7 +26,7 @@ func TestLetterIsCutOnlyWhereItWouldNotFit(t *testing.T) {
 	} {
 		fill := func(n int) []byte { return bytes.Repeat([]byte("x"), n) }
 		original := kgo.Record{Topic: "in", Key: fill(c.key), Value: fill(c.value), Headers: []kgo.RecordHeader{{Key: "trace", Value: fill(c.header)}}}
-		r := letterRecord(&outbox.Letter{Refusal: event.Refuse(event.BadValue, "no good"), Original: original, Chain: "1:a:0:-1"}, limit)
+		r := letterRecord(&outbox.Letter{Refusal: event.Refuse(event.BadValue, "no good"), Original: original, Chain: "1:a:0:-1"}, limit, false)
 		has := func(name string) bool {
 			return slices.ContainsFunc(r.Headers, func(h kgo.RecordHeader) bool { return h.Key == name })
 		}

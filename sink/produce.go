@@ -11,6 +11,8 @@ import (
 
 	"github.com/slidesum/slidesum/internal/event"
 	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/route"
 	"github.com/slidesum/slidesum/internal/txn"
 )
@@ -53,15 +55,24 @@ func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool
 }
 
 func (s *sending) check(r *kgo.Record, err error) {
-	if err != nil {
-		s.fail(fmt.Errorf("topic %s: %w", r.Topic, err))
-	} else {
+	switch {
+	case err == nil:
 		s.acknowledged.Add(1)
+	case txn.Refuses(err):
+		s.fail(&txn.Refused{Topic: r.Topic, Bytes: outbox.Size(r) + batchOverhead, Err: err})
+	default:
+		s.fail(fmt.Errorf("topic %s: %w", r.Topic, err))
 	}
 }
 
 // batch sends one outbox, and returns the record of its last dead letter.
 func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
+	now := time.UnixMilli(b.NowMs)
+	for i := range s.streams {
+		stream := &s.streams[i]
+		stream.now = now
+		stream.fromMs, stream.toMs = s.limits.inUse[stream.topic].Timestamps(b.NowMs, s.timeout)
+	}
 	block := s.newBlock()
 	for index, row := range b.Outbox.Rows(b.Partition) {
 		if block.used+2 > len(block.records) {
@@ -74,21 +85,24 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 		stream := &s.streams[index]
 		start := len(block.values)
 		block.values = stream.encoder.Append(block.values, row)
-		block.send(stream.topic, row, block.values[start:])
+		block.send(stream, row, block.values[start:])
 		if s.settings.Output.Tombstones && isZero(row) {
-			block.send(stream.topic, row, nil)
+			block.send(stream, row, nil)
 		}
 	}
 	block.release()
 
 	for i := range b.Outbox.Letters {
 		topic := s.settings.DeadLetterTopic
-		last = letterRecord(&b.Outbox.Letters[i], s.limits[topic]-batchOverhead)
-		last.Topic, last.Partition = topic, b.Partition
+		limits := s.limits.inUse[topic]
+		last = letterRecord(&b.Outbox.Letters[i], limits.MaxBytes-batchOverhead, limits.Compacted)
+		last.Topic, last.Partition, last.Timestamp = topic, b.Partition, now
 		s.client.Produce(s.ctx, last, s.check)
 	}
 	for _, r := range b.Routed {
-		s.client.Produce(s.ctx, route.Fit(r, s.limits[r.Topic]-batchOverhead), s.check)
+		r = route.Fit(r, s.limits.inUse[r.Topic].MaxBytes-batchOverhead)
+		r.Timestamp = now
+		s.client.Produce(s.ctx, r, s.check)
 	}
 	return last
 }
@@ -132,11 +146,17 @@ func (s *sending) newBlock() *block {
 	return b
 }
 
-func (b *block) send(topic string, row *event.Row, value []byte) {
+var restamped = []kgo.RecordHeader{{Key: output.RestampedHeader, Value: []byte("the topic would refuse the row's own timestamp")}}
+
+func (b *block) send(to *stream, row *event.Row, value []byte) {
 	r := &b.records[b.used]
 	b.used++
 	// Kafka has no timestamps before 1970.
-	*r = kgo.Record{Topic: topic, Key: row.Key, Value: value, Timestamp: time.UnixMilli(max(row.TimestampMs, 0))}
+	ms := max(row.TimestampMs, 0)
+	*r = kgo.Record{Topic: to.topic, Key: row.Key, Value: value, Timestamp: time.UnixMilli(ms)}
+	if ms < to.fromMs || ms > to.toMs {
+		r.Timestamp, r.Headers = to.now, restamped
+	}
 	b.holders.Add(1)
 	b.out.client.Produce(b.out.ctx, r, b.promise)
 }

@@ -3,16 +3,17 @@
 package sink
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
@@ -21,6 +22,7 @@ import (
 	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/registry"
 	"github.com/slidesum/slidesum/internal/topics"
+	"github.com/slidesum/slidesum/internal/txn"
 )
 
 // ErrFormat marks an output format that no retry will set up, such as a schema that the registry rejects.
@@ -38,11 +40,9 @@ type Sink struct {
 	client  *kgo.Client // nil when it must be opened again
 	// broken is set when a request may still be on its way to a broker. The producer then takes a new epoch before
 	// its next transaction, so that the request cannot land in that one.
-	broken atomic.Bool
-	limits map[string]int // the largest batch of each topic; nil when the topics must be looked at again
-	// halvings counts the times that a broker refused a batch within those limits.
-	halvings int
-	timeout  time.Duration
+	broken  atomic.Bool
+	limits  limits
+	timeout time.Duration
 	// acknowledged counts the records that brokers have taken.
 	acknowledged atomic.Int64
 }
@@ -51,6 +51,9 @@ type Sink struct {
 type stream struct {
 	topic   string
 	encoder output.Encoder
+	// The topic takes timestamps from fromMs to toMs at this moment, which is now.
+	fromMs, toMs int64
+	now          time.Time
 }
 
 // New returns a sink that manages topics through admin and makes its producers with connect. It makes no network call.
@@ -70,18 +73,20 @@ func (s *Sink) Open(ctx context.Context) error {
 	if s.client != nil {
 		return nil
 	}
-	if s.limits == nil {
-		var err error
-		if s.limits, err = s.prepare(ctx); err != nil {
+	if !s.limits.current {
+		if err := s.prepare(ctx); err != nil {
 			return err
 		}
 	}
-	client, err := s.connect(s.producerOptions(s.limits)...)
+	client, err := s.connect(s.producerOptions(maps.Clone(s.limits.inUse))...)
 	if err != nil {
 		return err
 	}
 	if _, _, err := client.ProducerID(ctx); err != nil {
 		client.Close()
+		if errors.Is(err, context.DeadlineExceeded) {
+			err = fmt.Errorf("%w (with fewer than 3 brokers, check transaction.state.log.replication.factor and transaction.state.log.min.isr)", err)
+		}
 		return fmt.Errorf("start transactional producer %s: %w", s.id, err)
 	}
 	s.client = client
@@ -89,13 +94,9 @@ func (s *Sink) Open(ctx context.Context) error {
 	return nil
 }
 
-func (s *Sink) prepare(ctx context.Context) (limits map[string]int, err error) {
+func (s *Sink) prepare(ctx context.Context) error {
 	if err := topics.Ensure(ctx, s.admin, s.settings); err != nil {
-		return nil, err
-	}
-	limits = topics.BatchLimits(ctx, s.admin, s.settings)
-	for topic, limit := range limits {
-		limits[topic] = max(limit>>s.halvings, minBatchBytes)
+		return err
 	}
 	names := make([]string, len(s.settings.Spec.Windows))
 	for i, w := range s.settings.Spec.Windows {
@@ -108,16 +109,17 @@ func (s *Sink) prepare(ctx context.Context) (limits map[string]int, err error) {
 		}
 		encoder, err := output.NewEncoder(ctx, s.settings.Output, s.registry, topic, windows)
 		if errors.Is(err, registry.ErrUnavailable) || err != nil && ctx.Err() != nil {
-			return nil, fmt.Errorf("set up the format of %s: %w", topic, err)
+			return fmt.Errorf("set up the format of %s: %w", topic, err)
 		} else if err != nil {
-			return nil, fmt.Errorf("%w for %s: %w", ErrFormat, topic, err)
+			return fmt.Errorf("%w for %s: %w", ErrFormat, topic, err)
 		}
-		s.streams = append(s.streams, stream{topic, encoder})
+		s.streams = append(s.streams, stream{topic: topic, encoder: encoder})
 	}
-	return limits, nil
+	s.limits.update(topics.DescribeLimits(ctx, s.admin, topics.Written(s.settings)...), s.settings.OutputTopics())
+	return nil
 }
 
-func (s *Sink) producerOptions(limits map[string]int) []kgo.Opt {
+func (s *Sink) producerOptions(limits map[string]topics.Limits) []kgo.Opt {
 	// Offsets are added to the transaction by hand, which needs the protocol in which only InitProducerID changes
 	// the producer's epoch.
 	versions := kversion.Stable()
@@ -128,7 +130,7 @@ func (s *Sink) producerOptions(limits map[string]int) []kgo.Opt {
 		kgo.TransactionalID(s.id),
 		kgo.TransactionTimeout(s.Timeout()),
 		kgo.ConcurrentTransactionsBackoff(5 * time.Millisecond),
-		kgo.ProducerBatchMaxBytesFn(func(topic string) int32 { return int32(max(limits[topic], minBatchBytes)) }),
+		kgo.ProducerBatchMaxBytesFn(func(topic string) int32 { return int32(cmp.Or(limits[topic].MaxBytes, rowBatchBytes)) }),
 		kgo.RecordPartitioner(partitioner{deadLetters: s.settings.DeadLetterTopic}),
 		kgo.MaxBufferedRecords(bufferedRecords),
 		kgo.MetadataMinAge(250 * time.Millisecond), // find a new leader well within the transaction's time
@@ -155,11 +157,11 @@ func (s *Sink) Close() {
 
 // abandon gives up the open transaction. A new epoch is the one way to end it that works whatever went wrong.
 func (s *Sink) abandon(cause error) {
-	if errors.Is(cause, kerr.MessageTooLarge) || errors.Is(cause, kerr.RecordListTooLarge) {
-		s.halvings++
+	if refused, ok := errors.AsType[*txn.Refused](cause); ok {
+		s.limits.learn(refused)
 	}
 	if errors.Is(cause, errWrite) {
-		s.limits = nil // a topic may be gone, or changed
+		s.limits.current = false // a topic may be gone, or changed
 	}
 	s.Close()
 }
@@ -182,7 +184,7 @@ func (p partitioner) ForTopic(topic string) kgo.TopicPartitioner {
 	byKey := kgo.StickyKeyPartitioner(nil).ForTopic(topic)
 	return kgo.BasicConsistentPartitioner(func(string) func(*kgo.Record, int) int {
 		return func(r *kgo.Record, partitions int) int {
-			if topic == p.deadLetters || r.Key == nil {
+			if topic == p.deadLetters || len(r.Key) == 0 {
 				return int(r.Partition) % partitions
 			}
 			return byKey.Partition(r, partitions)

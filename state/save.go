@@ -3,8 +3,11 @@ package state
 import (
 	"context"
 	"crypto/rand"
+	"errors"
+	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/redis/go-redis/v9"
 )
@@ -55,7 +58,7 @@ func (s *Slot) Claim(ctx context.Context) (released bool, err error) {
 	}
 	s.swept = false
 	n, err := claimScript.Run(ctx, s.client, []string{s.key}, s.token).Int()
-	return n == 2, s.fail("claim", err)
+	return n == 2, s.fail("claim", markFull(err))
 }
 
 // Save stores c atomically. After an error the outcome is unknown: call Claim and Head, then save a snapshot.
@@ -81,7 +84,7 @@ func (s *Slot) save(ctx context.Context, c Checkpoint) error {
 			m.next, m.chain = m.next+1, extend(m.chain, sealed)
 		}
 		if err := s.fenced(ctx, "HSET", args); err != nil {
-			if redis.HasErrorPrefix(err, "OOM") {
+			if errors.Is(err, ErrFull) {
 				_ = s.sweep(ctx) // frees the pieces so far; if it fails, the next Save sweeps first
 			}
 			return err
@@ -138,6 +141,14 @@ func (s *Slot) run(ctx context.Context, script *redis.Script, args ...any) error
 	n, err := script.Run(ctx, s.client, []string{s.key}, append([]any{s.token}, args...)...).Int()
 	if err == nil && n == 0 {
 		return ErrFenced
+	}
+	return markFull(err)
+}
+
+// markFull looks inside the message, because Redis 6 puts a script's own prefix before it.
+func markFull(err error) error {
+	if err != nil && strings.Contains(err.Error(), "OOM command not allowed") {
+		return fmt.Errorf("%w: %w", ErrFull, err)
 	}
 	return err
 }

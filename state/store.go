@@ -25,6 +25,8 @@ var (
 	// ErrFenced means that Redis no longer holds what this owner last left there: another has claimed the
 	// partition, or Redis has lost writes.
 	ErrFenced = errors.New("the checkpoint was claimed by another owner, or Redis lost it")
+	// ErrFull means that Redis refused a write for lack of memory. It can still be read.
+	ErrFull = errors.New("Redis is full") //nolint:staticcheck // a proper name
 )
 
 // Store is one consumer group's checkpoints.

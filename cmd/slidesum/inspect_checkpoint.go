@@ -66,7 +66,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if err != nil {
 		return nil, err
 	}
-	keys.BeginLoad(head.Mark.Window)
+	keys.BeginLoad(head.Mark.Window, head.Grace)
 	err = slot.Pieces(ctx, func(piece []byte) error {
 		if report.Bytes += int64(len(piece)); key == "" {
 			return nil

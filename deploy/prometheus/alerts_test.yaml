@@ -132,6 +132,17 @@ tests:
       - {expr: *firing, eval_time: 29m}
       - {expr: *firing, eval_time: 55m, exp_samples: [{labels: '{alertname="SlidesumQueriesFailing"}', value: 1}]}
 
+  - name: a clock jumps for a moment, a partition stalls, and later the clock stays wrong
+    interval: 1m
+    input_series:
+      - *ready
+      - {series: 'slidesum_wall_clock_in_doubt{job="slidesum", instance="a"}', values: 0 1 0x28 1x20}
+      - {series: 'slidesum_partition_stalled{job="slidesum", instance="a", partition="0"}', values: 0x4 1x15 0x30}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 10m}
+      - {expr: *firing, eval_time: 17m, exp_samples: [{labels: '{alertname="SlidesumPartitionStalled"}', value: 1}]}
+      - {expr: *firing, eval_time: 40m, exp_samples: [{labels: '{alertname="SlidesumClockInDoubt"}', value: 1}]}
+
   - name: another job is in trouble
     interval: 1m
     input_series:

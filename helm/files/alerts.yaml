@@ -21,6 +21,20 @@ groups:
         annotations:
           summary: A partition has no running owner, so its sums have stopped and queries fail.
 
+      - alert: SlidesumPartitionStalled
+        expr: slidesum_partition_stalled{job="slidesum"} == 1
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "Partition {{ $labels.partition }} stands still; /v1/status says why."
+
+      - alert: SlidesumClockInDoubt
+        expr: slidesum_wall_clock_in_doubt{job="slidesum"} == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clocks of {{ $labels.instance }} and of Redis disagree."
+
       - alert: SlidesumReplicaNotReady
         expr: slidesum_ready{job="slidesum"} == 0 or up{job="slidesum"} == 0
         for: 15m

@@ -424,6 +424,7 @@ components:
       properties:
         url: { type: string }
         problem: { type: string, description: Why the replica is not ready or could not be asked. }
+        clock_doubt: { type: string, description: What is wrong with its wall clock. }
         events: { type: integer, format: int64 }
         partitions:
           type: array
@@ -435,6 +436,7 @@ components:
               topic: { type: string }
               partition: { type: integer }
               phase: { type: string, enum: [loading, replaying, running] }
+              stall: { type: string, description: Why the partition stands still. }
               next_offset: { type: integer, format: int64 }
               lag: { type: integer, format: int64 }
               clock: { type: integer, format: int64, nullable: true }

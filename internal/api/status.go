@@ -42,7 +42,9 @@ type statusSettings struct {
 type replicaStatus struct {
 	URL string `json:"url"`
 	// Problem says why the replica is not ready, or could not be asked.
-	Problem           string                 `json:"problem,omitempty"`
+	Problem string `json:"problem,omitempty"`
+	// ClockDoubt says what is wrong with its wall clock.
+	ClockDoubt        string                 `json:"clock_doubt,omitempty"`
 	Events            int64                  `json:"events"`
 	Partitions        []partitionStatus      `json:"partitions"`
 	DeadLetters       map[event.Reason]int64 `json:"dead_letters"`
@@ -53,6 +55,7 @@ type partitionStatus struct {
 	Topic         string `json:"topic"`
 	Partition     int32  `json:"partition"`
 	Phase         string `json:"phase"`
+	Stall         string `json:"stall,omitempty"`
 	NextOffset    int64  `json:"next_offset"`
 	Lag           int64  `json:"lag"`
 	Clock         *int64 `json:"clock"`
@@ -123,7 +126,7 @@ func (s *service) peerStatus(ctx context.Context, peer view.Peer) replicaStatus 
 
 func (s *service) ownStatus() replicaStatus {
 	stats, own := s.replica.Stats(), emptyStatus(s.url)
-	own.Events = stats.Events
+	own.Events, own.ClockDoubt = stats.Events, stats.ClockDoubt
 	if err := s.replica.Ready(); err != nil {
 		own.Problem = err.Error()
 	}
@@ -132,7 +135,8 @@ func (s *service) ownStatus() replicaStatus {
 	}
 	for _, p := range stats.Partitions {
 		partition := partitionStatus{
-			Topic: p.Topic, Partition: p.Partition, Phase: p.Phase, NextOffset: p.NextOffset, Lag: p.Lag, Keys: p.Keys, StateBytes: p.StateBytes,
+			Topic: p.Topic, Partition: p.Partition, Phase: p.Phase, Stall: p.Stall,
+			NextOffset: p.NextOffset, Lag: p.Lag, Keys: p.Keys, StateBytes: p.StateBytes,
 		}
 		if p.ClockMs != 0 {
 			partition.Clock = new(p.ClockMs)

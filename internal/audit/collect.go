@@ -15,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/route"
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // collect reads everything, in an order that is safe while the group runs. The commits come first: whatever was
@@ -90,7 +91,7 @@ func (a *auditor) openLogs(ctx context.Context, topic string, commits kadm.Offse
 
 func (a *auditor) excuse(p *progress.Partition, topicID kadm.TopicID) string {
 	switch {
-	case p.Mark.TopicID != topicID || p.Committed > p.Held.End:
+	case p.Mark.TopicID.Differs(topics.ID(topicID)) || p.Committed > p.Held.End:
 		return "it was created again or truncated after the group's last commit"
 	case p.Mark.Epoch > 0 && a.SinceMs == 0:
 		return "it was created again or truncated, so older rows name offsets that are gone; --since with a later time checks the rest"

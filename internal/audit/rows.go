@@ -185,7 +185,8 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows [
 	key.rows[stream] = packed
 
 	const createTime = 0
-	if !bytes.Equal(r.Key, parsed.Key) || r.Attrs.TimestampType() == createTime && r.Timestamp.UnixMilli() != max(parsed.TimestampMs, 0) {
+	restamped := r.Attrs.TimestampType() != createTime || len(r.Headers) > 0 && r.Headers[0].Key == output.RestampedHeader
+	if !bytes.Equal(r.Key, parsed.Key) || !restamped && r.Timestamp.UnixMilli() != max(parsed.TimestampMs, 0) {
 		return errors.New("the record's own key or timestamp is not that of its row")
 	}
 	return nil

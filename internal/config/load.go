@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/wallclock"
 )
 
 // Load reads the operator's settings from environ, whose names carry the prefix. It touches no file but those of
@@ -77,7 +78,10 @@ func (l *loader) checkProcess(s *Settings) error {
 		usualMinSession, usualMaxSession = 6 * time.Second, 15 * time.Minute
 	)
 	s.LogFormat = strings.ToLower(s.LogFormat)
+	s.WallClock = wallclock.Source(strings.ToLower(string(s.WallClock)))
 	switch {
+	case s.WallClock != wallclock.Auto && s.WallClock != wallclock.Host && s.WallClock != wallclock.Redis:
+		return fmt.Errorf("SLIDESUM_WALL_CLOCK is %.40q; it must be auto, host or redis", s.WallClock)
 	case s.LogFormat != "text" && s.LogFormat != "json":
 		return fmt.Errorf("SLIDESUM_LOG_FORMAT is %.40q; it must be text or json", s.LogFormat)
 	case s.CheckpointEvery < time.Millisecond || s.CheckpointEvery > maxDuration:

@@ -17,6 +17,7 @@ import (
 	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/registry"
 	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/wallclock"
 	"github.com/slidesum/slidesum/internal/window"
 )
 
@@ -25,12 +26,13 @@ type Settings struct {
 	Group       string   `section:"Topics and group" env:"GROUP" envDefault:"slidesum" help:"Consumer group, and the prefix of all Redis keys and transactional ids. A new group starts at the oldest record."`
 	InputTopics []string `section:"Topics and group" env:"INPUT_TOPICS" help:"Comma-separated topics to read."`
 	// OutputTopic may hold {window}; see OutputTopics.
-	OutputTopic     string        `section:"Topics and group" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window."`
-	DeadLetterTopic string        `section:"Topics and group" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
-	Repartition     bool          `section:"Topics and group" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
-	RepartitionTrim bool          `section:"Topics and group" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
-	CheckpointEvery time.Duration `section:"Topics and group" env:"CHECKPOINT_EVERY" envDefault:"10s" help:"Wall time between checkpoints."`
-	SessionTimeout  time.Duration `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
+	OutputTopic     string           `section:"Topics and group" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window."`
+	DeadLetterTopic string           `section:"Topics and group" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
+	Repartition     bool             `section:"Topics and group" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
+	RepartitionTrim bool             `section:"Topics and group" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
+	CheckpointEvery time.Duration    `section:"Topics and group" env:"CHECKPOINT_EVERY" envDefault:"10s" help:"Wall time between checkpoints."`
+	SessionTimeout  time.Duration    `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
+	WallClock       wallclock.Source `section:"Topics and group" env:"WALL_CLOCK" envDefault:"auto" help:"Whose clock tells the time of day: host, redis, or auto, which is the host's with Redis's as a second opinion."`
 
 	Source   source.Settings   `section:"Input records"`
 	Output   output.Settings   `section:"Output records"`

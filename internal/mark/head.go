@@ -7,10 +7,7 @@ import (
 	"github.com/slidesum/slidesum/internal/wire"
 )
 
-// headVersion covers the head and the pieces that it goes with.
-const headVersion = 1
-
-// Head describes a checkpoint.
+// Head describes a checkpoint. Its version is the mark's, and also covers the pieces.
 type Head struct {
 	// Mark was committed to Kafka before the checkpoint was taken.
 	Mark Mark
@@ -20,6 +17,8 @@ type Head struct {
 	Keys      int64
 	// LastLetter is where the lineage's newest dead letter was written, so that a replay reads on from there.
 	LastLetter Place
+	// Grace is at least the number of ticks that any stored ranker holds open.
+	Grace int64
 }
 
 // Place is a position in the dead-letter topic.
@@ -30,20 +29,23 @@ type Place struct {
 
 // Encode returns the head's stored form.
 func (h *Head) Encode() []byte {
-	b := h.Spec.AppendBasis(h.Mark.append(wire.AppendInts(nil, headVersion)))
-	return wire.AppendInts(b, h.TakenAtMs, h.Keys, int64(h.LastLetter.Partition), h.LastLetter.Offset)
+	b := h.Spec.AppendBasis(h.Mark.append(wire.AppendInts(nil, version)))
+	return wire.AppendInts(b, h.TakenAtMs, h.Keys, int64(h.LastLetter.Partition), h.LastLetter.Offset, h.Grace)
 }
 
 // DecodeHead reads what Encode wrote. The error wraps wire.ErrCorrupt or wire.ErrTooNew.
 func DecodeHead(data []byte) (Head, error) {
 	r := wire.NewReader(data)
 	v := r.Int()
-	if v > headVersion {
-		return Head{}, fmt.Errorf("the checkpoint is version %d and this build reads up to %d: %w", v, headVersion, wire.ErrTooNew)
+	if v > version {
+		return Head{}, fmt.Errorf("the checkpoint is version %d and this build reads up to %d: %w", v, version, wire.ErrTooNew)
 	}
-	h := Head{Mark: read(&r), Spec: window.ReadBasis(&r)}
+	h := Head{Mark: read(&r, v), Spec: window.ReadBasis(&r)}
 	r.Ints(&h.TakenAtMs, &h.Keys)
 	h.LastLetter = Place{Partition: int32(r.Int()), Offset: r.Int()}
+	if h.Grace = h.Spec.Horizon; v > 1 {
+		h.Grace = r.Int()
+	}
 	if r.Close() != nil || v < 1 || h.Spec.Horizon < 1 || !h.Spec.Count && h.Spec.TickMs < 1 {
 		return Head{}, fmt.Errorf("the checkpoint's head is %w", wire.ErrCorrupt)
 	}

@@ -9,13 +9,14 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/internal/window"
 	"github.com/slidesum/slidesum/internal/wire"
 )
 
 const (
 	prefix  = "slidesum:"
-	version = 1
+	version = 2
 )
 
 // ErrForeign is for offset metadata that is not a mark: the offset was committed by something else, or by hand.
@@ -31,28 +32,41 @@ type Mark struct {
 	// Epoch counts the times that offsets started again, because the topic was recreated or truncated. TopicID,
 	// FirstOffset and LastRefused belong to the current one.
 	Epoch       int64
-	TopicID     [16]byte
+	TopicID     topics.ID
 	FirstOffset int64
 	NextOffset  int64
+	// LeaderEpoch is that of the record before NextOffset, or -1. The broker can tell from it if that record is gone.
+	LeaderEpoch int32
 	// LastRefused is the offset of the newest dead-lettered record, or -1.
 	LastRefused int64
 	// Accepted counts the lineage's accepted events.
 	Accepted int64
 	Window   window.Position
+	Index    window.TimeIndex
 }
 
 func (m *Mark) append(dst []byte) []byte {
 	dst = append(wire.AppendWord(dst, m.Lineage), m.TopicID[:]...)
 	dst = wire.AppendInts(dst, m.Seq, m.Epoch, m.FirstOffset, m.NextOffset, m.LastRefused, m.Accepted)
-	return m.Window.Append(dst)
+	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch)))
 }
 
-func read(r *wire.Reader) Mark {
+func read(r *wire.Reader, version int64) Mark {
 	m := Mark{Lineage: r.Word()}
 	copy(m.TopicID[:], r.Take(int64(len(m.TopicID))))
 	r.Ints(&m.Seq, &m.Epoch, &m.FirstOffset, &m.NextOffset, &m.LastRefused, &m.Accepted)
-	m.Window = window.ReadPosition(r)
+	if m.Window = window.ReadPosition(r, version); version == 1 {
+		m.LeaderEpoch = -1
+		m.Index = window.NewTimeIndex(window.Segment{EndOffset: m.NextOffset, Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
+		return m
+	}
+	m.LeaderEpoch, m.Index = int32(r.Int()), window.ReadTimeIndex(r)
 	return m
+}
+
+// Reached is how far the partition had been read.
+func (m *Mark) Reached() topics.Reached {
+	return topics.Reached{TopicID: m.TopicID, NextOffset: m.NextOffset, LeaderEpoch: m.LeaderEpoch}
 }
 
 // Metadata is the mark as the text of an offset commit.
@@ -73,7 +87,7 @@ func Parse(metadata string) (Mark, error) {
 	}
 	data, err := base64.RawURLEncoding.DecodeString(body)
 	r := wire.NewReader(data)
-	m := read(&r)
+	m := read(&r, int64(v))
 	if err != nil || r.Close() != nil {
 		return Mark{}, ErrForeign
 	}

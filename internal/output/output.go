@@ -17,6 +17,9 @@ const (
 	FormatAvro    = "avro"
 )
 
+// RestampedHeader marks a row whose record has the time of writing as its timestamp, and not the row's.
+const RestampedHeader = "slidesum.restamped"
+
 // Settings says how rows are written.
 type Settings struct {
 	Format     string `env:"OUTPUT_FORMAT" envDefault:"json" help:"How rows are encoded: json (flat), connect (JSON in a Kafka Connect schema envelope) or avro (through the Schema Registry)."`

@@ -19,12 +19,12 @@ func (t *Task) Mark() mark.Mark {
 func (t *Task) Uncommitted() bool {
 	m := t.Mark()
 	m.Seq--
-	return t.target == nil && (m != t.committed || t.outbox.Bytes() > 0)
+	return t.replay == nil && (m != t.committed || t.outbox.Bytes() > 0)
 }
 
 // Progressed reports that a running task has something to commit that others can see: output or an offset.
 func (t *Task) Progressed() bool {
-	return t.target == nil && (t.outbox.Bytes() > 0 || t.now.NextOffset != t.committed.NextOffset)
+	return t.replay == nil && (t.outbox.Bytes() > 0 || t.now.NextOffset != t.committed.NextOffset)
 }
 
 // Committed records that Mark and Outbox, unchanged since they were sent, are in Kafka. lastLetter is where the last
@@ -44,7 +44,7 @@ func (t *Task) Committed(lastLetter mark.Place) Tally {
 // or returned, and otherwise what changed since the last call. If the result is not stored, the next call must ask
 // for a snapshot.
 func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]byte, isSnapshot bool) {
-	if t.target != nil || t.Uncommitted() {
+	if t.replay != nil || t.Uncommitted() {
 		panic("checkpoint of a state that Kafka has not committed")
 	}
 	// Save writes only to fields that queries do not read, but for flags that share a byte with ones they do.
@@ -52,7 +52,9 @@ func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]
 	defer t.unlock()
 	pieces, isSnapshot = t.windows.Save(snapshot || !t.loaded)
 	t.loaded = true
-	h := mark.Head{Mark: t.committed, Spec: t.setup.Spec, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter}
+	h := mark.Head{
+		Mark: t.committed, Spec: t.setup.Spec, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter, Grace: t.windows.Grace(),
+	}
 	return h.Encode(), pieces, isSnapshot
 }
 

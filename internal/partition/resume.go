@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -49,12 +50,23 @@ func (t *Task) LoadHead(data []byte) error {
 		return err
 	}
 	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Mark, head.LastLetter, true, head.TakenAtMs
-	t.windows.BeginLoad(head.Mark.Window)
+	t.windows.BeginLoad(head.Mark.Window, head.Grace)
 	return nil
 }
 
 // LoadPiece loads the checkpoint's next piece.
 func (t *Task) LoadPiece(piece []byte) error { return t.windows.LoadPiece(piece) }
+
+// Furthest is how far the partition had been read, by the later of its commit and its checkpoint.
+func (t *Task) Furthest(commit topics.Commit) topics.Reached {
+	if m, err := mark.Parse(commit.Metadata); err == nil && (m.Lineage != t.now.Lineage || m.Seq >= t.now.Seq) {
+		return m.Reached()
+	}
+	if t.replay != nil {
+		return t.replay.target.Reached()
+	}
+	return t.Reached()
+}
 
 // Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a journal, the caller
 // fills it from the dead-letter topic before it offers any record.
@@ -84,12 +96,14 @@ func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
 	case t.loaded:
 		t.notice("the group's offset has expired or was changed by hand (it is %d); going on from the checkpoint at offset %d. "+
 			"To start over, run `slidesum reset`", found.Offset, t.now.NextOffset)
-		if !found.Released {
+		if t.windows.EndRestore(); !found.Released {
 			t.windows.Mute(t.loadedAtMs)
-			lastRefused = math.MaxInt64
 		}
 	default:
 		t.startAfresh(found, wallMs)
+	}
+	if t.windows.Muted() {
+		lastRefused = math.MaxInt64 // an owner whose commits are lost may have gone further
 	}
 	epoch := t.now.Epoch
 	t.align(found.Log, wallMs)
@@ -102,40 +116,10 @@ func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
 
 func (t *Task) startAfresh(found Found, wallMs int64) {
 	first := min(max(found.Offset, found.Log.Start), found.Log.End)
-	t.now = mark.Mark{Lineage: found.Lineage, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LastRefused: -1}
+	t.now = mark.Mark{Lineage: found.Lineage, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
 	if first > found.Log.Start {
 		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))
 	}
-}
-
-func (t *Task) beginReplay(commit mark.Mark) {
-	t.target, t.countable = &commit, true
-	t.windows.BeginReplay(commit.Window)
-	if !t.loaded && commit.NextOffset > commit.FirstOffset {
-		t.notice("there is no usable checkpoint; rebuilding from the input up to offset %d", commit.NextOffset)
-	}
-	if !t.loaded || t.now.Epoch != commit.Epoch {
-		// Earlier epochs cannot be read again. The commit already carries the gap that ended the last one.
-		t.countable = commit.Epoch == 0
-		t.now.Lineage, t.now.Epoch, t.now.TopicID, t.now.NextOffset = commit.Lineage, commit.Epoch, commit.TopicID, commit.FirstOffset
-	}
-	t.pass(t.now.NextOffset)
-}
-
-func (t *Task) endReplay() {
-	if t.countable && t.now.Accepted != t.target.Accepted {
-		t.notice("the replay accepted %d events where there were %d: the input was compacted, or is read differently now; "+
-			"sums are marked incomplete", t.now.Accepted, t.target.Accepted)
-		t.tally.Gaps++
-		t.windows.Doubt(t.target.Window.NewestMs)
-	}
-	if t.journal != nil && !t.journal.covers(t.journal.first) {
-		t.notice("dead letters that the replay needed are gone; sums that they may affect are marked incomplete")
-		t.tally.Gaps++
-	}
-	t.windows.EndReplay()
-	t.now, t.committed = *t.target, *t.target
-	t.target, t.journal = nil, nil
 }
 
 // Align moves the task to where it can read on, if log no longer holds its next offset.
@@ -146,45 +130,39 @@ func (t *Task) Align(log topics.Span, wallMs int64) {
 }
 
 func (t *Task) align(log topics.Span, wallMs int64) {
-	if t.target != nil {
+	if t.replay != nil {
 		t.alignReplay(log)
 	}
-	switch offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset); {
-	case t.target != nil || lost == "":
-	case rewound:
-		t.rewind(log.TopicID, offset, wallMs, lost)
-	default:
-		t.gap(wallMs, lost)
-		t.now.NextOffset = offset
-	}
-}
-
-func (t *Task) alignReplay(log topics.Span) {
-	next, target := t.now.NextOffset, t.target
-	resume := min(log.Start, target.NextOffset)
-	if target.TopicID != log.TopicID || target.NextOffset > log.End {
-		resume = target.NextOffset
-	}
-	if resume <= next {
+	offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset)
+	if t.replay != nil || lost == "" {
 		return
 	}
-	t.countable = false
-	if target.Window.NewestMs != window.Never && target.Accepted != t.now.Accepted {
-		t.gap(target.Window.NewestMs, fmt.Sprintf("offsets %d to %d are in no checkpoint and no longer in the log", next, resume-1))
+	if rewound {
+		lost = fmt.Sprintf("%s, so reading goes on from offset %d", lost, offset)
 	}
-	t.pass(resume)
+	t.gap(wallMs, lost)
+	if t.now.NextOffset, t.now.LeaderEpoch = offset, -1; rewound {
+		t.windows.Rewind()
+		t.now.Epoch++
+		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.journal = log.TopicID, offset, -1, nil
+		t.now.Index = window.NewTimeIndex(window.Segment{EndOffset: offset, Accepted: t.now.Accepted, NewestMs: window.Never})
+	}
 }
 
-func (t *Task) gap(latestMs int64, cause string) {
+// Identify gives a running task the ID of its topic, if the broker had none when the task began.
+func (t *Task) Identify(id topics.ID) {
+	if t.replay == nil {
+		t.now.TopicID = cmp.Or(t.now.TopicID, id)
+	}
+}
+
+// gap records the loss of input that was written before wallMs. It may have been stamped ahead of that.
+func (t *Task) gap(wallMs int64, cause string) {
+	t.reportGap(cause)
+	t.windows.Gap(max(wallMs+t.setup.Spec.SkewMs, t.windows.Position().NewestMs))
+}
+
+func (t *Task) reportGap(cause string) {
 	t.notice("gap in the input: %s; sums are marked incomplete until it has left their windows", cause)
 	t.tally.Gaps++
-	t.windows.Gap(latestMs)
-}
-
-func (t *Task) rewind(topicID [16]byte, offset, wallMs int64, cause string) {
-	t.gap(wallMs, fmt.Sprintf("%s, so reading goes on from offset %d", cause, offset))
-	t.windows.Rewind()
-	t.now.Epoch++
-	t.now.TopicID, t.now.FirstOffset, t.now.NextOffset, t.now.LastRefused = topicID, offset, offset, -1
-	t.journal = nil
 }

@@ -20,7 +20,7 @@ func eachSeed(t *testing.T, count uint64, run func(seed uint64) error) {
 			continue
 		}
 		if err := run(seed); err != nil {
-			t.Fatalf("%v\nspec %+v\nrerun with -run %s -seed %d", err, newWorld(seed).spec, t.Name(), seed)
+			t.Fatalf("%v\nfirst settings %+v\nrerun with -run %s -seed %d", err, *newWorld(seed).spec, t.Name(), seed)
 		}
 	}
 }
@@ -102,18 +102,15 @@ func TestManyFaults(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
 		// With an error, a key that the wall clock removed and a replay kept may round differently.
-		return w.stormy(200, strictness{complete: true, frugal: w.spec.MaxError == 0 && w.spec.MaxErrorShare == 0}, nil)
+		return w.stormy(200, strictness{complete: true, frugal: !w.fickle && w.spec.MaxError == 0 && w.spec.MaxErrorShare == 0}, nil)
 	})
 }
 
 func TestLostHistoryIsNeverCalledComplete(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
-		w.spec.GraceMs = 8000 // a gap is bounded by the event after it only as far as events are in order
-		w.restart()
 		return w.stormy(200, strictness{}, func() {
-			w.wallMs += 1500 // retention deletes nothing that is still ahead of the wall clock
-			if w.random.IntN(2) == 0 {
+			if w.oneIn(2) {
 				w.keptLetters = len(w.letters)
 			} else if w.commit.Offset >= 0 {
 				w.start += w.random.Int64N(w.end() - w.start + 1)
@@ -123,11 +120,26 @@ func TestLostHistoryIsNeverCalledComplete(t *testing.T) {
 	})
 }
 
+func TestLosingWhatIsPastTheHorizonIsNoGap(t *testing.T) {
+	eachSeed(t, *seeds, func(seed uint64) error {
+		w := newWorld(seed)
+		keptMs := (w.spec.Horizon + 1) * w.spec.TickMs * 9 / 8
+		return w.stormy(200, strictness{complete: true}, func() {
+			for !w.spec.Count && w.start < w.lastMark.NextOffset && w.input[w.start].Timestamp.UnixMilli() < w.lastMark.Window.BoundaryMs-keptMs {
+				w.start++
+			}
+			for w.keptLetters < len(w.letters) && w.letters[w.keptLetters].offset < w.start {
+				w.keptLetters++
+			}
+			w.stored = append(w.stored, checkpoint{})
+			w.restart()
+		})
+	})
+}
+
 func TestLostOffsetsCountNothingTwice(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
-		w.spec.MaxKeys, w.behindMs = 100, 0
-		w.restart()
 		for range 3 {
 			for range 30 {
 				w.step()
@@ -139,6 +151,7 @@ func TestLostOffsetsCountNothingTwice(t *testing.T) {
 			if w.random.IntN(2) == 0 {
 				w.checkpoint(true, true)
 			}
+			w.redecided = w.redecided || (w.fickle || w.jumpy) && !w.stored[len(w.stored)-1].released
 			w.commit = topics.Commit{Offset: w.random.Int64N(w.end()+2) - 1}
 			w.restart()
 		}
@@ -146,7 +159,7 @@ func TestLostOffsetsCountNothingTwice(t *testing.T) {
 			return err
 		}
 		w.finish()
-		return w.audit(strictness{complete: true})
+		return w.audit(strictness{complete: w.spec.KeyTTLMs == 0})
 	})
 }
 
@@ -158,9 +171,11 @@ func TestOracleCatchesPlantedFaults(t *testing.T) {
 		"missing letter":   func(w *world) { w.letters = w.letters[1:] },
 		"repeated letter":  func(w *world) { w.letters = append(w.letters, w.letters[0]) },
 	} {
-		w := newWorld(1)
-		w.spec.Count, w.spec.EmitEveryMs = false, 100
-		w.restart()
+		// The first world whose story ends with every promise in force and every key gone.
+		var w *world
+		for seed := uint64(1); w == nil || w.spec.Count || w.fickle; seed++ {
+			w = newWorld(seed)
+		}
 		if err := w.stormy(200, strictness{complete: true}, nil); err != nil {
 			t.Fatal(err)
 		}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/mark"
 	"github.com/slidesum/slidesum/internal/outbox"
 	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/internal/window"
 )
 
@@ -60,14 +62,12 @@ type Task struct {
 	notices   []string
 	ahead     ahead
 
-	// target is the commit that a replay must reach, and nil once the task is running.
-	target *mark.Mark
-	// countable says that the replay has skipped nothing, so it must accept as many events as the target did.
-	countable  bool
+	replay     *replay // nil once the task is running
 	journal    *Journal
 	lastLetter mark.Place
 	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
 	loadedAtMs int64 // when that checkpoint was taken
+	inHistory  bool  // the log was last told that history is being replayed
 }
 
 // New returns a task with no state. Call LoadHead and LoadPiece if there is a checkpoint, and then Resume.
@@ -77,7 +77,7 @@ func New(setup Setup) (*Task, error) {
 }
 
 func (t *Task) clear() (err error) {
-	t.now, t.lastLetter, t.loaded = mark.Mark{LastRefused: -1}, mark.Place{Partition: -1}, false
+	t.now, t.lastLetter, t.loaded = mark.Mark{LeaderEpoch: -1, LastRefused: -1}, mark.Place{Partition: -1}, false
 	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.outbox)
 	return err
 }
@@ -114,8 +114,8 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 	if r.Offset < t.now.NextOffset {
 		return true, nil
 	}
-	if t.target != nil && r.Offset >= t.target.NextOffset {
-		t.endReplay()
+	if t.replay != nil && r.Offset > t.now.NextOffset {
+		t.pass(r.Offset)
 	}
 	if t.outbox.Full() {
 		return false, nil
@@ -126,22 +126,20 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 			if err = t.notAnEvent(r, failure); err != nil {
 				return false, err
 			}
-		case t.target != nil:
-			if t.windows.Replay(ev, r.Offset, t.journal.covers(r.Offset)) {
-				t.now.Accepted++
-			}
+		case t.replay != nil:
+			t.replayEvent(ev, r.Offset)
 		case !t.add(r, ev, wallMs):
 			return false, nil
 		}
 	}
+	t.now.LeaderEpoch = r.LeaderEpoch
 	t.pass(r.Offset + 1)
 	return true, nil
 }
 
 func (t *Task) pass(nextOffset int64) {
-	t.now.NextOffset = nextOffset
-	if t.target != nil && nextOffset >= t.target.NextOffset {
-		t.endReplay()
+	if t.now.NextOffset = nextOffset; t.replay != nil {
+		t.checkReplay()
 	}
 }
 
@@ -162,6 +160,7 @@ func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) 
 		t.refuse(r, refusal, false)
 	default:
 		t.now.Accepted++
+		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs, Grace: t.windows.Grace()}, &t.setup.Spec)
 		t.tally.Events++
 		if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
 			t.tally.Misplaced++
@@ -173,21 +172,19 @@ func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) 
 // notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
 func (t *Task) notAnEvent(r *kgo.Record, err error) error {
 	if errors.Is(err, source.ErrTombstone) {
-		if t.target == nil {
+		if t.replay == nil {
 			t.tally.Tombstones++
 		}
 		return nil
 	}
 	switch failure := err.(type) {
 	case *event.Gap:
-		if t.target == nil { // otherwise the target has it
+		if t.replay == nil { // otherwise the target has it
 			t.gap(failure.LatestMs, failure.Error())
 		}
 	case *event.Refusal:
-		if t.target == nil {
+		if t.replay == nil {
 			t.refuse(r, failure, false)
-		} else if t.journal.covers(r.Offset) {
-			t.windows.Doubt(t.target.Window.NewestMs) // it was accepted under other settings
 		}
 	default:
 		return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
@@ -213,24 +210,44 @@ func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) 
 		if t.outbox.Full() {
 			return false
 		}
-		if !t.wasRefused(offset) && t.target == nil {
+		if !t.wasRefused(offset) && t.replay == nil {
 			t.refuse(&kgo.Record{Topic: t.setup.Topic, Partition: t.setup.Partition, Offset: offset}, refusal, true)
 		}
+		t.now.LeaderEpoch = -1
 		t.pass(offset + 1)
 	}
 	return true
 }
 
-// AtEnd moves the clock of a running task that had read everything written by wallMs. See window.Partition.AtEnd.
-func (t *Task) AtEnd(wallMs int64, quiet bool) (done bool) {
+// AtEnd moves the clock of a running task that has read all that was written. See window.Partition.AtEnd.
+func (t *Task) AtEnd(end window.End) (done bool) {
+	if t.replay != nil {
+		return true
+	}
 	t.mu.Lock()
 	defer t.unlock()
-	return t.target != nil || t.windows.AtEnd(wallMs, t.now.NextOffset, quiet)
+	done = t.windows.AtEnd(end, t.now.NextOffset)
+	switch pos := t.windows.Position(); {
+	case pos.LagMs > 0 && !t.inHistory:
+		t.inHistory = true
+		t.notice("the job has no event within SLIDESUM_HORIZON of now, so its input is taken for history: this partition's clock goes on "+
+			"from %s until any partition has a current event", time.UnixMilli(pos.ClockMs).UTC().Format(time.RFC3339))
+	case pos.LagMs == 0 && t.inHistory:
+		t.inHistory = false
+		t.notice("the job has current events, so this partition's clock leaves history and follows the wall clock")
+	}
+	return done
+}
+
+// BehindTheWall reports that the task has a clock which does not follow the wall clock, so that End.JobLive matters.
+func (t *Task) BehindTheWall() bool {
+	pos := t.windows.Position()
+	return pos.NewestMs != window.Never && pos.LagMs != 0
 }
 
 // Tick emits count windows if they are due.
 func (t *Task) Tick(wallMs int64) {
-	if t.target == nil && t.setup.Spec.Count && !t.outbox.Full() {
+	if t.replay == nil && t.setup.Spec.Count && !t.outbox.Full() {
 		t.mu.Lock()
 		defer t.unlock()
 		t.windows.Tick(wallMs, t.now.NextOffset)
@@ -243,11 +260,11 @@ func (t *Task) Waiting() bool { return t.setup.Spec.Count && t.windows.Touched()
 // NextOffset is the first offset that the task has not read.
 func (t *Task) NextOffset() int64 { return t.now.NextOffset }
 
-// TopicID identifies the topic that NextOffset is in.
-func (t *Task) TopicID() [16]byte { return t.now.TopicID }
+// Reached is NextOffset with what identifies the log that it is in.
+func (t *Task) Reached() topics.Reached { return t.now.Reached() }
 
 // Running reports that the replay is over.
-func (t *Task) Running() bool { return t.target == nil }
+func (t *Task) Running() bool { return t.replay == nil }
 
 // Notices returns, once, the sentences that the person on call should read.
 func (t *Task) Notices() []string {

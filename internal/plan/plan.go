@@ -157,7 +157,7 @@ func (r *run) add(ev event.Event, offset int64) *event.Refusal {
 // finish emits what the last events changed, and returns the rates of output.
 func (r *run) finish(toMs, offset int64) (rows, bytes float64) {
 	r.nowMs = toMs + r.spec.EmitEveryMs
-	r.windows.AtEnd(r.nowMs, offset, false)
+	r.windows.AtEnd(window.End{WallMs: r.nowMs}, offset)
 	r.windows.Tick(r.nowMs, offset)
 	seconds := float64(max(r.nowMs-r.fromMs, 1)) / 1000
 	return float64(r.rows) / seconds, float64(r.rowBytes) / seconds

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"encoding/hex"
 	"fmt"
 	"strings"
@@ -19,7 +20,7 @@ const (
 type Position struct {
 	Topic      string
 	Partition  int32
-	TopicID    [16]byte
+	TopicID    topics.ID
 	NextOffset int64
 }
 
@@ -40,7 +41,7 @@ func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, lo
 		if !current || err != nil || len(id) != len(p.TopicID) {
 			return "", fmt.Errorf("the committed offset of %s partition %d was %w", p.Topic, p.Partition, wire.ErrTooNew)
 		}
-		p.TopicID, p.NextOffset = [16]byte(id), commit.Offset
+		p.TopicID, p.NextOffset = topics.ID(id), commit.Offset
 	}
 	for _, s := range saved {
 		if !known && s.Topic == p.Topic && s.Partition == p.Partition {
@@ -51,13 +52,14 @@ func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, lo
 		}
 	}
 	if !known {
-		p.TopicID, p.NextOffset = log.TopicID, min(max(commit.Offset, log.Start), log.End)
+		p.NextOffset = min(max(commit.Offset, log.Start), log.End)
 		if p.NextOffset > log.Start {
 			gap = fmt.Sprintf("it starts at offset %d, which something else committed", p.NextOffset)
 		}
 	} else if offset, lost, _ := log.Follow(p.TopicID, p.NextOffset); lost != "" {
-		p.TopicID, p.NextOffset, gap = log.TopicID, offset, lost
+		p.NextOffset, gap = offset, lost
 	}
+	p.TopicID = cmp.Or(log.TopicID, p.TopicID)
 	return gap, nil
 }
 

@@ -33,9 +33,10 @@ func appendValue(b []byte, kind int64, ev event.Event, original *kgo.Record) []b
 	return append(wire.AppendBytes(wire.AppendBytes(b, []byte(original.Topic)), original.Key), original.Value...)
 }
 
-// WrapGap returns the record that tells one partition of the repartition topic that input was lost.
+// WrapGap returns the record that tells one partition of the repartition topic that input was lost. Its key is
+// empty, and not absent, which a compacted topic would refuse.
 func WrapGap(topic string, partition int32, latestMs int64) *kgo.Record {
-	return &kgo.Record{Topic: topic, Partition: partition, Value: wire.AppendInts(nil, version, kindGap, latestMs)}
+	return &kgo.Record{Topic: topic, Partition: partition, Key: []byte{}, Value: wire.AppendInts(nil, version, kindGap, latestMs)}
 }
 
 // Fit returns a copy of a routed record that is at most limit bytes, if need be without the original's contents.

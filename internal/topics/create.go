@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -14,13 +13,8 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 )
 
-const (
-	defaultBatchBytes = 1_000_000
-	// maxBatchBytes keeps a request within what brokers and franz-go take by default.
-	maxBatchBytes = 32 << 20
-)
-
-func written(s *config.Settings) []string {
+// Written lists the topics that the operator writes to.
+func Written(s *config.Settings) []string {
 	names := append([]string{s.DeadLetterTopic}, s.OutputTopics()...)
 	if s.Repartition {
 		names = append(names, s.RepartitionTopic())
@@ -31,7 +25,7 @@ func written(s *config.Settings) []string {
 // Ensure creates the topics that the operator writes to, where they are missing, with as many partitions as the
 // widest input and the broker's default replication. It fails if an input topic does not exist.
 func Ensure(ctx context.Context, admin *kadm.Client, s *config.Settings) error {
-	names := append(written(s), s.InputTopics...)
+	names := append(Written(s), s.InputTopics...)
 	details, err := admin.ListTopics(ctx, names...)
 	if err != nil {
 		return fmt.Errorf("look up the topics %s: %w", strings.Join(names, ", "), err)
@@ -43,7 +37,7 @@ func Ensure(ctx context.Context, admin *kadm.Client, s *config.Settings) error {
 		}
 		partitions = max(partitions, len(details[name].Partitions))
 	}
-	for _, name := range written(s) {
+	for _, name := range Written(s) {
 		if !errors.Is(details[name].Err, kerr.UnknownTopicOrPartition) {
 			continue
 		}
@@ -69,25 +63,4 @@ func configsOf(name string, s *config.Settings) map[string]*string {
 		return configs
 	}
 	return map[string]*string{"message.timestamp.type": new("CreateTime")}
-}
-
-// BatchLimits returns the largest batch to send to each topic that the operator writes to. Where a topic's settings
-// may not be read, it is what Kafka takes by default.
-func BatchLimits(ctx context.Context, admin *kadm.Client, s *config.Settings) map[string]int {
-	limits := map[string]int{}
-	for _, name := range written(s) {
-		limits[name] = defaultBatchBytes
-	}
-	described, _ := admin.DescribeTopicConfigs(ctx, written(s)...) // best effort, as above
-	for _, topic := range described {
-		for _, c := range topic.Configs {
-			if limit, err := strconv.Atoi(c.MaybeValue()); err == nil && c.Key == "max.message.bytes" {
-				limits[topic.Name] = min(limit, maxBatchBytes)
-			}
-		}
-	}
-	for _, name := range s.OutputTopics() {
-		limits[name] = min(limits[name], defaultBatchBytes)
-	}
-	return limits
 }

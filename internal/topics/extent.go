@@ -18,9 +18,15 @@ const (
 	End   Edge = -1
 )
 
+// ID identifies a topic among others of its name. It is zero where the broker has no topic IDs.
+type ID [16]byte
+
+// Differs reports that the topic is known to be another. A broker may gain IDs in an upgrade, so zero matches any.
+func (id ID) Differs(other ID) bool { return id != other && id != ID{} && other != ID{} }
+
 // Extent is one edge of each partition of a topic.
 type Extent struct {
-	TopicID    [16]byte
+	TopicID    ID
 	Partitions int
 	// Offsets lacks the partitions whose leader did not answer.
 	Offsets map[int32]int64

@@ -18,6 +18,8 @@ type Batch struct {
 	Outbox     *outbox.Outbox
 	// Routed holds records for the repartition topic, which are written in order.
 	Routed []*kgo.Record
+	// NowMs is the wall clock.
+	NowMs int64
 	// LastLetter is set by the commit to where the outbox's last dead letter was written.
 	LastLetter mark.Place
 }

@@ -12,7 +12,8 @@ import (
 
 // Replica is this process as a member of the group.
 type Replica interface {
-	// Ready returns nil once the replica is in the group and every partition it owns is restored, or else why not.
+	// Ready returns nil once the replica is in the group and every partition it owns is restored and can write,
+	// or else why not.
 	Ready() error
 	// Served returns the partitions that this replica can answer for now: owned, restored, and with its
 	// membership recently confirmed by the broker.
@@ -72,7 +73,9 @@ type Stats struct {
 	// CheckpointTime and RestoreTime are totals over all Checkpoints and Restores.
 	CheckpointTime, RestoreTime time.Duration
 	// RouterLag is the number of input records not yet repartitioned; 0 without repartitioning.
-	RouterLag  int64
+	RouterLag int64
+	// ClockDoubt, unless empty, says what is wrong with the wall clock.
+	ClockDoubt string
 	Partitions []PartitionStats
 	// RecentDeadLetters holds the last few committed dead letters of each reason, newest first.
 	RecentDeadLetters []DeadLetter
@@ -83,7 +86,9 @@ type PartitionStats struct {
 	Topic     string
 	Partition int32
 	// Phase is "loading", "replaying" or "running".
-	Phase      string
+	Phase string
+	// Stall, unless empty, says why the partition stands still.
+	Stall      string
 	NextOffset int64
 	Lag        int64
 	// ClockMs is 0 until the partition has accepted an event.

@@ -3,21 +3,44 @@ package window
 // Position returns the state to commit with the offset.
 func (p *Partition) Position() Position { return p.pos }
 
-// AtEnd tells the partition that every record written before wallMs has been read, up to nextOffset. quiet says
-// that none arrived in the second before. It returns false if the output filled up before the clock caught up.
-func (p *Partition) AtEnd(wallMs, nextOffset int64, quiet bool) (done bool) {
+// End says that every record written before WallMs has been read.
+type End struct {
+	WallMs int64
+	// Quiet says that no record arrived in the second before.
+	Quiet bool
+	// JobLive says that some partition of the job is Live, so that old events are not history being replayed.
+	JobLive bool
+}
+
+// Live reports whether a partition at pos has current traffic, or follows the wall clock already.
+func (s *Spec) Live(pos *Position, wallMs int64) bool {
+	return pos.NewestMs != Never && (pos.LagMs == 0 || !s.isHistory(pos.NewestMs, wallMs))
+}
+
+func (s *Spec) isHistory(newestMs, wallMs int64) bool {
+	return s.RetentionMs() > 0 && wallMs-newestMs > s.RetentionMs()
+}
+
+// AtEnd moves the clock of a partition that is read to its end, up to nextOffset. It returns false if the output
+// filled up before the clock caught up.
+func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 	if p.pos.NewestMs == Never {
 		// With no event there is nothing to decay, and no telling whether history or live traffic will come.
 		p.pos.MutedMs = Never
 		return true
 	}
-	if p.pos.LagMs == unpaced && !p.pace(wallMs, quiet) {
+	if end.JobLive && end.Quiet {
+		p.pos.LagMs = 0
+	}
+	if p.pos.LagMs == unpaced && !p.pace(end.WallMs, end.Quiet) {
 		return true
 	}
-	if clockMs := wallMs - p.pos.LagMs; clockMs > p.pos.ClockMs && !p.advance(clockMs, nextOffset) {
+	if clockMs := end.WallMs - p.pos.LagMs; clockMs > p.pos.ClockMs && !p.advance(clockMs, nextOffset) {
 		return false
 	}
 	if p.muted() && p.spec.Count {
+		// Unlike the newest event's time, this is later at each try, also if an earlier try's commit was lost too.
+		p.pos.FloorMs = max(p.pos.FloorMs, p.pos.ClockMs+p.spec.SkewMs)
 		p.raiseFloor()
 	}
 	p.pos.MutedMs = Never
@@ -30,7 +53,7 @@ func (p *Partition) pace(wallMs int64, quiet bool) (decided bool) {
 		wallMs = p.pos.MutedMs // so that the clock is no earlier than the last owner's can have become
 	}
 	switch {
-	case !p.isHistory(p.pos.NewestMs, wallMs):
+	case !p.spec.isHistory(p.pos.NewestMs, wallMs):
 		p.pos.LagMs = 0
 	case !quiet:
 		return false
@@ -50,11 +73,15 @@ func (p *Partition) Mute(sinceMs int64) {
 	}
 }
 
-func (p *Partition) muted() bool { return p.pos.MutedMs != Never }
-
-func (p *Partition) isHistory(newestMs, wallMs int64) bool {
-	return p.horizonMs > 0 && wallMs-newestMs > p.horizonMs
+// Muted reports that the partition is muted, or will be when its replay ends.
+func (p *Partition) Muted() bool {
+	if p.replay != nil {
+		return p.replay.target.MutedMs != Never
+	}
+	return p.muted()
 }
+
+func (p *Partition) muted() bool { return p.pos.MutedMs != Never }
 
 func (p *Partition) boundaryAfter(ms int64) int64 {
 	return (floorDiv(ms, p.spec.EmitEveryMs) + 1) * p.spec.EmitEveryMs

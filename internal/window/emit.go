@@ -35,9 +35,10 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 	p.touched = recycle(p.touched)
 	if p.spec.Count {
 		p.expire()
-		return
+	} else {
+		p.schedule.drain(&p.keys, atMs, func(id int32) { p.review(id, false) })
 	}
-	p.schedule.drain(&p.keys, atMs, func(id int32) { p.review(id, false) })
+	p.schedule.prune(&p.keys)
 }
 
 // review emits a key's time windows at the current boundary where they differ from its latest rows, and then
@@ -59,7 +60,7 @@ func (p *Partition) measure(id int32, write, always bool) (dueMs int64) {
 	name := p.keys.nameOf(e)
 	seed := xxhash.Sum64(name)
 	to := floorDiv(p.pos.BoundaryMs, p.spec.TickMs)
-	gapTick := floorDiv(max(p.pos.GapMs, p.pos.OpenGapMs), p.spec.TickMs)
+	gapTick := floorDiv(p.pos.GapMs, p.spec.TickMs)
 	newest := floorDiv(e.newestMs, p.spec.TickMs)
 
 	due := newest + p.spec.Horizon + 1

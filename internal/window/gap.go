@@ -3,13 +3,14 @@ package window
 import "math"
 
 // Gap records that input was lost at this point, none of it later than latestMs. Windows that the lost events may
-// reach are incomplete, and every key is emitted afresh to say so.
+// reach are incomplete, and every key is emitted afresh to say so. Later events never tighten the bound: lateness is
+// per key, so they say nothing about when the lost ones were.
 func (p *Partition) Gap(latestMs int64) {
 	if p.pos.Layout = 0; p.replay != nil {
 		p.replay.gapped = true
 	}
 	if !p.spec.Count {
-		p.pos.OpenGapMs = max(p.pos.OpenGapMs, latestMs)
+		p.pos.GapMs = max(p.pos.GapMs, latestMs)
 		return
 	}
 	p.pos.GapMs = max(p.pos.GapMs+1, latestMs)
@@ -24,14 +25,6 @@ func (p *Partition) Rewind() {
 	if p.spec.Count {
 		p.raiseFloor()
 	}
-}
-
-// closeGap bounds the open gap by the first event after it: what was written before that event is taken to be no
-// more than GRACE later than it.
-func (p *Partition) closeGap(timeMs int64) {
-	p.pos.GapMs = max(p.pos.GapMs, min(p.pos.OpenGapMs, max(timeMs, p.pos.NewestMs)+p.spec.GraceMs))
-	p.pos.OpenGapMs = Never
-	p.pos.Layout = 0 // keys were scheduled for the looser bound
 }
 
 func (p *Partition) sinceGap(id int32) int64 {

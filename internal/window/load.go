@@ -6,8 +6,9 @@ import (
 	"github.com/slidesum/slidesum/internal/wire"
 )
 
-// BeginLoad starts to fill an empty partition from the checkpoint taken at pos.
-func (p *Partition) BeginLoad(pos Position) {
+// BeginLoad starts to fill an empty partition from the checkpoint taken at pos, under the given Grace.
+func (p *Partition) BeginLoad(pos Position, grace int64) {
+	p.widenGrace(grace)
 	p.pos = pos
 	p.pos.Fingerprint = 0 // summed again from the keys
 	p.setClock(pos.ClockMs)

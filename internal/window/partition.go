@@ -24,9 +24,10 @@ type Output interface {
 type Partition struct {
 	spec      Spec
 	policy    *ranker.Policy
+	grace     int64      // the policy's
 	streams   [][]Window // the windows of each output topic
 	layout    uint64
-	horizonMs int64 // how long a silent key is kept; 0 for ever
+	horizonMs int64 // spec.RetentionMs
 	out       Output
 
 	pos            Position
@@ -51,8 +52,7 @@ type Partition struct {
 // New returns an empty partition. destination names where and in what form rows go: when it differs from that of
 // an earlier run, every key is emitted afresh.
 func New(spec Spec, destination string, out Output) (*Partition, error) {
-	config := ranker.Config{Horizon: spec.Horizon, MaxError: spec.MaxError, MaxShare: spec.MaxErrorShare}
-	p := &Partition{spec: spec, out: out, pos: Start(), nextBoundaryMs: Never, streams: [][]Window{spec.Windows}}
+	p := &Partition{spec: spec, horizonMs: spec.RetentionMs(), out: out, pos: Start(), nextBoundaryMs: Never, streams: [][]Window{spec.Windows}}
 	if spec.PerWindow {
 		p.streams = p.streams[:0]
 		for i := range spec.Windows {
@@ -60,16 +60,11 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 		}
 	}
 	if spec.Count {
-		p.horizonMs = spec.KeyTTLMs
 		p.keys, p.schedule = newTable(1), newSchedule(min(max(spec.KeyTTLMs/16, 1), 1000))
 	} else {
-		// A key's newest event may be SkewMs ahead of the clock, and windows that end at the clock must stay precise.
-		config.Grace = (max(spec.GraceMs, spec.SkewMs) + spec.TickMs - 1) / spec.TickMs
-		p.horizonMs = spec.Horizon * spec.TickMs
 		p.keys, p.schedule = newTable(len(p.streams)), newSchedule(spec.EmitEveryMs)
 	}
-	var err error
-	if p.policy, err = ranker.NewPolicy(config); err != nil {
+	if err := p.setGrace(p.neededGrace()); err != nil {
 		return nil, fmt.Errorf("set up the ranker: %w", err)
 	}
 	layout := fmt.Appendf(nil, "%s %t %t", destination, spec.Count, spec.PerWindow)
@@ -93,11 +88,8 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 	if refusal = p.check(ev, id); refusal != nil {
 		return refusal, true
 	}
-	if p.pos.OpenGapMs != Never {
-		p.closeGap(ev.TimeMs)
-	}
 	if clockMs := min(ev.TimeMs, wallMs); clockMs > p.pos.ClockMs {
-		if p.pos.LagMs != 0 || p.isHistory(ev.TimeMs, wallMs) {
+		if p.pos.LagMs != 0 || p.spec.isHistory(ev.TimeMs, wallMs) {
 			p.pos.LagMs = unpaced
 		}
 		keys := p.keys.count
@@ -109,7 +101,8 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 		}
 	}
 	// The last two refusals come after the clock has moved, as that is what makes room.
-	if id < 0 && p.keys.count >= p.spec.MaxKeys {
+	// A muted partition removes no key, where the earlier owner may have, and then counted this event.
+	if id < 0 && p.keys.count >= p.spec.MaxKeys && !p.muted() {
 		return event.Refuse(event.TooManyKeys, "the partition already holds %d live keys; raise SLIDESUM_MAX_KEYS or add partitions",
 			p.keys.count), true
 	}
@@ -141,7 +134,8 @@ func (p *Partition) check(ev *event.Event, id int32) *event.Refusal {
 		return p.spec.RefuseValue(ev.Value)
 	case p.spec.Count:
 		return nil
-	case ev.TimeMs < p.pos.ClockMs-p.horizonMs:
+	// An event that was ahead of an earlier owner's wall clock moved its clock less than it moves this one's.
+	case ev.TimeMs < p.pos.ClockMs-p.horizonMs && (!p.muted() || ev.TimeMs < p.pos.ClockMs-p.horizonMs-p.spec.SkewMs):
 		return event.Refuse(event.Late, "the event's time %s is behind the partition's clock %s by more than SLIDESUM_HORIZON (%s)",
 			instant(ev.TimeMs), instant(p.pos.ClockMs), span(p.horizonMs))
 	case id >= 0 && ev.TimeMs < p.keys.at(id).newestMs-p.spec.GraceMs:

@@ -70,7 +70,7 @@ func (s *story) add(key string, value, second int64) event.Reason {
 
 func (s *story) idle(wall int64, quiet bool) {
 	s.wall = wall
-	s.AtEnd(epoch+wall*1000, s.offset, quiet)
+	s.AtEnd(End{WallMs: epoch + wall*1000, Quiet: quiet}, s.offset)
 	s.Tick(epoch+wall*1000, s.offset)
 }
 
@@ -187,11 +187,60 @@ func TestGapMarksEachWindowUntilItHasLeft(t *testing.T) {
 	spec.PerWindow, spec.GraceMs = true, 0
 	s := newStory(t, spec)
 	s.wall = 15
-	s.Gap(epoch + 15_000)
+	s.Gap(epoch + 9000)
 	s.add("a", 1, 9)
 	s.add("a", 1, 15)
 	s.idle(30, true)
 	s.expect("a@10 1 incomplete", "a@10 1 incomplete", "a@20 2 incomplete", "a@20 2 incomplete", "a@30 1")
+}
+
+func TestAnotherKeysOldEventDoesNotCloseAGap(t *testing.T) {
+	s := newStory(t, timeSpec())
+	s.wall = 100
+	s.Gap(epoch + 100_000)
+	s.add("b", 1, 45)
+	s.add("a", 10, 99)
+	s.idle(110, true)
+	s.expect("b@50 1 1 incomplete", "b@70 0 1 incomplete", "a@100 10 10 incomplete", "b@110 0 0 incomplete")
+}
+
+func TestOldEventsAreHistoryOnlyWhileTheWholeJobIsOld(t *testing.T) {
+	s := newStory(t, timeSpec())
+	s.wall = 1e6
+	s.add("a", 1, 5)
+	s.idle(1e6, true)
+	s.expect("a@10 1 1")
+	s.AtEnd(End{WallMs: epoch + 1e9, JobLive: true}, s.offset)
+	s.expect() // more of the past may be on its way
+	s.AtEnd(End{WallMs: epoch + 1e9, JobLive: true, Quiet: true}, s.offset)
+	s.expect("a@30 0 1", "a@70 0 0")
+	if clockMs := s.Position().ClockMs; clockMs != epoch+1e9 {
+		t.Errorf("the clock is %d ms behind the wall", epoch+1e9-clockMs)
+	}
+}
+
+func TestTimersGrowWithKeysAndNotWithEvents(t *testing.T) {
+	const keys, days30 = 50, 30 * 86_400
+	spec := timeSpec()
+	spec.Windows, spec.Horizon = []Window{{"1m", 60}, {"5m", 300}}, days30
+	s := newStory(t, spec)
+	s.wall = days30
+	for second := int64(0); second < days30/10; second += 600 {
+		for key := range keys {
+			s.add(fmt.Sprint(key), 1, second)
+		}
+		s.rows = nil
+	}
+	listed := 0
+	for _, bucket := range s.schedule.buckets {
+		listed += len(bucket)
+	}
+	if listed > 3*keys {
+		t.Errorf("%d keys have %d timers", keys, listed)
+	}
+	if s.AtEnd(End{WallMs: epoch + 2*days30*1000, Quiet: true, JobLive: true}, s.offset); s.Len() != 0 {
+		t.Errorf("%d keys lost their timers", s.Len())
+	}
 }
 
 func TestCountWindowsExpireUnderTheirTTL(t *testing.T) {
@@ -224,10 +273,10 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 	live.add("a", 2, 10)
 
 	again := newStory(t, spec)
-	again.BeginReplay(live.Position())
+	again.BeginReplay(live.Position(), 0)
 	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}}, 0, true)
 	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}}, 1, true)
-	again.EndReplay()
+	again.EndReplay(Never)
 	again.offset = 2
 	again.idle(21, true)
 	if len(again.rows) != 1 || !strings.HasSuffix(again.rows[0], "incomplete") {
@@ -244,14 +293,14 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 		for offset, ev := range events {
 			_, _ = live.Add(&Arrival{Event: ev}, int64(offset), ev.TimeMs)
 		}
-		live.AtEnd(epoch+2000, 2, true)
-		live.AtEnd(atMs, 2, true)
+		live.AtEnd(End{WallMs: epoch + 2000, Quiet: true}, 2)
+		live.AtEnd(End{WallMs: atMs, Quiet: true}, 2)
 		live.Tick(atMs, 2)
-		again.BeginReplay(live.Position())
+		again.BeginReplay(live.Position(), 0)
 		for offset, ev := range events {
 			again.Replay(&Arrival{Event: ev}, int64(offset), true)
 		}
-		if again.EndReplay(); again.Position() != live.Position() {
+		if again.EndReplay(Never); again.Position() != live.Position() {
 			t.Fatalf("at %d ms the replay has %d keys and %+v, want %d and %+v", atMs-epoch, again.Len(), again.Position(), live.Len(), live.Position())
 		}
 	}

@@ -21,9 +21,8 @@ type Position struct {
 	LagMs int64
 	// BoundaryMs is the clock at the last emit, and BoundaryOffset the first offset that it did not cover.
 	BoundaryMs, BoundaryOffset int64
-	// GapMs is the latest time that a lost event may have had. OpenGapMs is a looser bound for the newest gap,
-	// which the next accepted event tightens.
-	GapMs, OpenGapMs int64
+	// GapMs is the latest time that a lost event may have had.
+	GapMs int64
 	// FloorMs is the least timestamp of a count window's row. See raiseFloor.
 	FloorMs int64
 	// MutedMs, unless Never, holds back output until the partition is read to its end. It is the wall time after
@@ -40,29 +39,32 @@ type Position struct {
 func Start() Position {
 	return Position{
 		ClockMs: Never, NewestMs: Never, LagMs: unpaced, BoundaryMs: Never,
-		GapMs: Never, OpenGapMs: Never, FloorMs: Never, MutedMs: Never,
+		GapMs: Never, FloorMs: Never, MutedMs: Never,
 	}
 }
 
 // CompleteFromMs is the earliest start of a time window that no gap reaches, or math.MinInt64 if there never was one.
 func (p Position) CompleteFromMs() int64 {
-	if gapMs := max(p.GapMs, p.OpenGapMs); gapMs != Never {
-		return gapMs + 1
+	if p.GapMs != Never {
+		return p.GapMs + 1
 	}
 	return math.MinInt64
 }
 
 // Append encodes the position. Its container carries the version.
 func (p Position) Append(dst []byte) []byte {
-	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.LagMs, p.BoundaryMs, p.BoundaryOffset,
-		p.GapMs, p.OpenGapMs, p.FloorMs, p.MutedMs)
+	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.LagMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
 	return wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint)
 }
 
-// ReadPosition decodes what Append wrote.
-func ReadPosition(r *wire.Reader) Position {
+// ReadPosition decodes what Append wrote, in this or an earlier version.
+func ReadPosition(r *wire.Reader, version int64) Position {
 	var p Position
-	r.Ints(&p.ClockMs, &p.NewestMs, &p.LagMs, &p.BoundaryMs, &p.BoundaryOffset, &p.GapMs, &p.OpenGapMs, &p.FloorMs, &p.MutedMs)
+	r.Ints(&p.ClockMs, &p.NewestMs, &p.LagMs, &p.BoundaryMs, &p.BoundaryOffset, &p.GapMs)
+	if version == 1 { // it kept the newest gap apart
+		p.GapMs = max(p.GapMs, r.Int())
+	}
+	r.Ints(&p.FloorMs, &p.MutedMs)
 	p.Layout, p.Fingerprint = r.Word(), r.Word()
 	return p
 }

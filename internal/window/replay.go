@@ -5,19 +5,18 @@ type replay struct {
 	target Position
 	// keepKeys keeps keys that have left the horizon, because readers may hold rows of other windows for them.
 	keepKeys bool
-	emitted  bool  // the target's last emit has been repeated
-	gapped   bool  // some input could not be read again
-	doubtMs  int64 // the latest time of an event that may have been counted differently the first time
+	emitted  bool // the target's last emit has been repeated
+	gapped   bool // the events could not all be counted as they were the first time
 }
 
-// BeginReplay starts to rebuild the state that was committed as target. Until EndReplay, events go to Replay and
-// no rows are written.
-func (p *Partition) BeginReplay(target Position) {
+// BeginReplay starts to rebuild the state that was committed as target, from events that were accepted under at
+// most the given Grace. Until EndReplay, events go to Replay and no rows are written.
+func (p *Partition) BeginReplay(target Position, grace int64) {
+	p.widenGrace(grace)
 	p.replay = &replay{
 		target:   target,
 		keepKeys: target.Layout != p.layout,
 		emitted:  target.BoundaryMs == p.pos.BoundaryMs && target.BoundaryOffset == p.pos.BoundaryOffset,
-		doubtMs:  Never,
 	}
 	if !p.spec.Count {
 		p.pos.GapMs = max(p.pos.GapMs, target.GapMs)
@@ -25,14 +24,11 @@ func (p *Partition) BeginReplay(target Position) {
 }
 
 // Replay counts an event again and reports whether it did. If certain, the event is known to have been accepted.
-// Otherwise the record of refusals is lost: the rules decide as best they can, and its time becomes a gap.
+// Otherwise the record of refusals is lost, and the rules decide as best they can.
 func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 	r, ev := p.replay, &arrival.Event
-	if !certain && (ev.TimeMs > r.target.NewestMs || p.check(ev, p.keys.idOf(arrival)) != nil) {
+	if !certain && p.check(ev, p.keys.idOf(arrival)) != nil {
 		return false
-	}
-	if p.pos.OpenGapMs != Never {
-		p.closeGap(ev.TimeMs)
 	}
 	if offset >= r.target.BoundaryOffset {
 		p.repeatLastEmit()
@@ -40,15 +36,14 @@ func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
-	counted := p.apply(ev, p.keys.idOf(arrival)) == nil
-	if !certain || !counted {
-		p.Doubt(ev.TimeMs)
-	}
-	return counted
+	return p.apply(ev, p.keys.idOf(arrival)) == nil
 }
 
-// Doubt records, during a replay, that events up to timeMs may not have been counted as they were the first time.
-func (p *Partition) Doubt(timeMs int64) { p.replay.doubtMs = max(p.replay.doubtMs, timeMs) }
+// Matters reports, during a replay, whether an event at timeMs may be in a row that readers hold, or in a later answer.
+func (p *Partition) Matters(timeMs int64) bool {
+	tickMs := p.spec.TickMs
+	return timeMs != Never && (p.spec.Count || floorDiv(timeMs, tickMs) >= floorDiv(p.replay.target.BoundaryMs, tickMs)-p.spec.Horizon)
+}
 
 func (p *Partition) repeatLastEmit() {
 	if r := p.replay; !r.emitted && r.target.BoundaryMs != Never {
@@ -57,25 +52,22 @@ func (p *Partition) repeatLastEmit() {
 	}
 }
 
-// EndReplay adopts the target. If the rebuilt keys do not give the rows that readers were last sent, the next emit
-// covers every key.
-func (p *Partition) EndReplay() {
+// EndReplay adopts the target. Events up to doubtMs, unless it is Never, may not have been counted as they were the
+// first time. If the rebuilt keys do not give the rows that readers were last sent, the next emit covers every key.
+func (p *Partition) EndReplay(doubtMs int64) {
 	p.repeatLastEmit()
 	r := p.replay
 	if p.spec.Count && !r.gapped && p.pos.Fingerprint != r.target.Fingerprint {
 		// The wall clock had removed a key under KEY_TTL, and then an event came that was stamped before that.
-		p.Doubt(r.target.NewestMs)
+		doubtMs = max(doubtMs, r.target.NewestMs)
 	}
-	if r.doubtMs != Never || p.spec.Count && r.target.GapMs > p.pos.GapMs {
-		p.Gap(max(r.doubtMs, r.target.GapMs))
+	if doubtMs != Never || p.spec.Count && r.target.GapMs > p.pos.GapMs {
+		p.Gap(max(doubtMs, r.target.GapMs))
 	}
 	rebuilt := p.pos
 	p.pos, p.replay = r.target, nil
 	p.pos.Fingerprint = rebuilt.Fingerprint
 	p.pos.GapMs = max(r.target.GapMs, rebuilt.GapMs)
-	if rebuilt.OpenGapMs != r.target.OpenGapMs {
-		p.pos.GapMs = max(p.pos.GapMs, rebuilt.OpenGapMs)
-	}
 	if p.pos.Fingerprint != r.target.Fingerprint || p.pos.GapMs != r.target.GapMs {
 		p.pos.Layout = 0
 	}
@@ -84,4 +76,5 @@ func (p *Partition) EndReplay() {
 		p.raiseFloor() // a key's newest event may be among those lost
 	}
 	p.setClock(p.pos.ClockMs)
+	p.EndRestore()
 }

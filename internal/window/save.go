@@ -22,6 +22,8 @@ type savedTotals struct {
 	pieces                 int
 	// firstGoneMs is the clock when a removed key was first left behind in an earlier piece, or 0.
 	firstGoneMs int64
+	// resealed says that the stored rankers hold more ticks open than those in memory.
+	resealed bool
 }
 
 func (p *Partition) markUnsaved(id int32, e *entry) {
@@ -91,7 +93,7 @@ func (p *Partition) needsCompaction() bool {
 	for _, id := range p.unsaved {
 		outdated += int64(p.keys.at(id).savedBytes)
 	}
-	return outdated > s.liveBytes/3 ||
+	return s.resealed || outdated > s.liveBytes/3 ||
 		s.pieces > 1000+int(2*s.storedBytes/pieceBytes) ||
 		s.firstGoneMs != 0 && p.pos.ClockMs-s.firstGoneMs >= p.horizonMs/8
 }

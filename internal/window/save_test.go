@@ -12,7 +12,7 @@ func (s *story) reopen(spec Spec, pieces [][]byte) *story {
 	s.t.Helper()
 	next := newStory(s.t, spec)
 	next.wall, next.offset = s.wall, s.offset
-	next.BeginLoad(s.Position())
+	next.BeginLoad(s.Position(), s.Grace())
 	for _, piece := range pieces {
 		if err := next.LoadPiece(piece); err != nil {
 			s.t.Fatal(err)

@@ -8,11 +8,12 @@ import (
 
 // schedule holds, for each future instant, the keys that must be looked at then. It is why an emit costs in
 // proportion to the keys that change. A key that moves to an earlier bucket is not removed from the later one:
-// entry.due tells which of its listings counts.
+// entry.due tells which of its listings counts, and prune drops the others before they outnumber the keys.
 type schedule struct {
 	stepMs  int64
 	buckets map[int64][]int32 // by instant divided by stepMs
 	order   steps
+	listed  int // the total length of buckets
 }
 
 func newSchedule(stepMs int64) schedule {
@@ -37,6 +38,7 @@ func (s *schedule) add(id int32, e *entry, atMs int64) {
 		heap.Push(&s.order, step)
 	}
 	s.buckets[step] = append(bucket, id)
+	s.listed++
 }
 
 // nextMs is the instant of the earliest bucket.
@@ -54,6 +56,7 @@ func (s *schedule) drain(keys *table, nowMs int64, visit func(int32)) {
 		heap.Pop(&s.order)
 		bucket := s.buckets[step]
 		delete(s.buckets, step)
+		s.listed -= len(bucket)
 		for run := range slices.Chunk(bucket, RunLength) {
 			keys.warm(run)
 			for _, id := range run {
@@ -62,6 +65,31 @@ func (s *schedule) drain(keys *table, nowMs int64, visit func(int32)) {
 					visit(id)
 				}
 			}
+		}
+	}
+}
+
+// prune lists each key once again. It runs only when most listings are stale, so its cost is constant for each add.
+func (s *schedule) prune(keys *table) {
+	const slack = 16
+	if s.listed <= 2*keys.count+slack {
+		return
+	}
+	old := s.buckets
+	for step, bucket := range old {
+		old[step] = slices.DeleteFunc(bucket, func(id int32) bool {
+			e := keys.at(id)
+			if e.due != stamp(step) {
+				return true
+			}
+			e.due = 0 // a key that moved away and back is in the bucket twice
+			return false
+		})
+	}
+	*s = newSchedule(s.stepMs)
+	for step, bucket := range old {
+		for _, id := range bucket {
+			s.add(id, keys.at(id), step*s.stepMs)
 		}
 	}
 }

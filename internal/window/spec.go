@@ -40,3 +40,11 @@ type Spec struct {
 // flight: one that arrives after the removal is then stamped late enough to have started the key again anyway, so a
 // replay, which cannot know when the clock moved, gives the same sums.
 func (s *Spec) ExpiryMs() int64 { return s.KeyTTLMs + min(s.KeyTTLMs, s.GraceMs) }
+
+// RetentionMs is how long a silent key is kept, or 0 for ever.
+func (s *Spec) RetentionMs() int64 {
+	if s.Count {
+		return s.KeyTTLMs
+	}
+	return s.Horizon * s.TickMs
+}

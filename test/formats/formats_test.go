@@ -188,8 +188,8 @@ func checkRouting(t *testing.T, s sample) {
 
 func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	s := record(t, specs["time"])
-	later := wire.AppendInts(nil, 2, 0, 0, 0)
-	_, metadata := mark.Parse(strings.Replace(s.Metadata, ":1:", ":2:", 1))
+	later := wire.AppendInts(nil, 3, 0, 0, 0)
+	_, metadata := mark.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
 	_, head := mark.DecodeHead(later)
 	_, value := route.Reader{}.Decode(routed.Key, later, 0)
 	_, positions := route.DecodePositions(later)

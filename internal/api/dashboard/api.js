@@ -9,9 +9,9 @@
 /** @typedef {Sum & {window: Int64 | null, window_min: Int64 | null}} Since */
 /** @typedef {Extent & {keys: (Bounds & {key: string, uncertain: boolean})[]}} Top */
 /** @typedef {{count: boolean, tick: number, horizon: number, max_error: string, value_scale: number}} Settings */
-/** @typedef {{partition: number, phase: string, lag: number, clock: number | null, keys: number, state_bytes: number, checkpoint_age: number | null}} Partition */
+/** @typedef {{partition: number, phase: string, stall?: string, lag: number, clock: number | null, keys: number, state_bytes: number, checkpoint_age: number | null}} Partition */
 /** @typedef {{at: number, reason: string, detail: string, key: string, topic: string, partition: number, offset: Int64}} DeadLetter */
-/** @typedef {{url: string, problem?: string, events: number, partitions: Partition[], dead_letters: Record<string, number>, recent_dead_letters: DeadLetter[]}} Replica */
+/** @typedef {{url: string, problem?: string, clock_doubt?: string, events: number, partitions: Partition[], dead_letters: Record<string, number>, recent_dead_letters: DeadLetter[]}} Replica */
 /** @typedef {{now: number, settings: Settings, partition_count: number, problem?: string, replicas: Replica[]}} Status */
 /** @typedef {{sum: Sum, series: Series, since: Since, top: Top, status: Status}} Answers */
 

@@ -78,7 +78,7 @@ function ownedRow(p, now) {
   return row(
     String(p.partition),
     showName(el("span", ""), p.owner.replace(/^https?:\/\//, "")),
-    el("span", p.phase === "running" ? "good" : "warn", p.phase),
+    el("span", p.phase === "running" && !p.stall ? "good" : "warn", p.stall ? "stalled" : p.phase),
     integer(p.lag),
     age(p.clock === null ? null : now - p.clock),
     age(p.checkpoint_age),

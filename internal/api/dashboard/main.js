@@ -66,7 +66,8 @@ const statusPoll = new Poll(async () => {
   view ??= start(status.settings);
   renderGroup(status);
   renderDeadLetters(status);
-  showProblems([status.problem, ...status.replicas.map((replica) => replica.problem)].filter((problem) => problem !== undefined));
+  const problems = status.replicas.flatMap((r) => [r.problem ?? r.partitions.find((p) => p.stall)?.stall, r.clock_doubt]);
+  showProblems([status.problem, ...problems].filter((problem) => problem !== undefined));
   if (Poll.paused) showHealth("Paused", "muted");
 }, 2000);
 
