@@ -1,4 +1,4 @@
-// Package names holds every release to the Go declarations and the settings of the releases before it.
+// Package names holds every release to the Go declarations, settings, commands, flags and routes of those before it.
 package names
 
 import (
@@ -15,6 +15,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/servers"
 )
 
 const released = "testdata/released.txt"
@@ -66,7 +67,9 @@ func exported(file *ast.File) (lines []string) {
 }
 
 func current(t *testing.T) []string {
-	names := config.Names()
+	tools, consumer := servers.Build(t, "./cmd/slidesum"), servers.Build(t, "./cmd/consumer")
+	names := slices.Concat(config.Names(), commands(t, tools, "slidesum"), commands(t, consumer, "consumer"),
+		documentedRoutes(t), otherRoutes(t, consumer))
 	paths, _ := filepath.Glob(filepath.Join(testenv.Root(t), "*", "*.go"))
 	for _, path := range paths {
 		file, err := parser.ParseFile(token.NewFileSet(), path, nil, 0)
