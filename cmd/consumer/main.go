@@ -3,9 +3,6 @@ package main
 
 import (
 	"context"
-	"errors"
-	"flag"
-	"fmt"
 	"io"
 	"log/slog"
 	"maps"
@@ -15,23 +12,15 @@ import (
 	"syscall"
 
 	"github.com/caarlos0/env/v10"
+	"github.com/spf13/cobra"
 
+	"github.com/slidesum/slidesum/internal/cli"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/version"
 	"github.com/slidesum/slidesum/operator"
 )
 
-const (
-	exitFailure = 1
-	exitUsage   = 2
-)
-
-const usage = `Usage: consumer [--help | --version | --probe[=PATH]]
-
-Reads events from Kafka and writes each key's sliding-window sums back to Kafka, with checkpoints in
+const description = `Reads events from Kafka and writes each key's sliding-window sums back to Kafka, with checkpoints in
 Redis. On SIGTERM or Ctrl-C it commits, checkpoints and exits with 0; a second signal ends it at once.
-
-  --probe   ask the consumer at SLIDESUM_HTTP_ADDR for /readyz, or PATH, and exit with 0 or 1
 
 It is set up by the environment variables below. Durations look like 500ms, 90s, 1h30m or 7d. A
 secret can be given as the path of a file, in the variable that ends in _FILE.
@@ -45,33 +34,25 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, environ map[string]string, stdout, stderr io.Writer) int {
-	flags := flag.NewFlagSet("consumer", flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	showVersion := flags.Bool("version", false, "")
 	var probed probePath
-	flags.BoolFunc("probe", "", probed.set)
-	err := flags.Parse(args)
-	if err == nil && flags.NArg() > 0 {
-		err = errors.New("it takes no arguments, only SLIDESUM_ environment variables")
+	var code int // of the operator, which logs its own failure
+	root := &cobra.Command{
+		Use: "consumer", Long: description + config.Help(), Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			if probed != "" {
+				return probe(ctx, environ, probed)
+			}
+			code = operate(ctx, environ, stderr)
+			return nil
+		},
 	}
-
-	switch {
-	case errors.Is(err, flag.ErrHelp):
-		_, _ = fmt.Fprint(stdout, usage, config.Help())
-	case err != nil:
-		_, _ = fmt.Fprintf(stderr, "consumer: %v; see consumer --help\n", err)
-		return exitUsage
-	case *showVersion:
-		_, _ = fmt.Fprintln(stdout, "slidesum consumer", version.String())
-	case probed != "":
-		if err := probe(ctx, environ, probed); err != nil {
-			_, _ = fmt.Fprintln(stderr, "consumer:", err)
-			return exitFailure
-		}
-	default:
-		return operate(ctx, environ, stderr)
+	root.Flags().BoolFunc("probe", "ask the consumer at SLIDESUM_HTTP_ADDR for /readyz, or with --probe=PATH for that, and exit with 0 or 1", probed.set)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	if failed := cli.Execute(ctx, root, "slidesum consumer", args); failed != 0 {
+		return failed
 	}
-	return 0
+	return code
 }
 
 func operate(ctx context.Context, environ map[string]string, stderr io.Writer) int {
@@ -89,11 +70,11 @@ func operate(ctx context.Context, environ map[string]string, stderr io.Writer) i
 	o, err := operator.New(environ, log)
 	if err != nil {
 		log.Error("cannot start", "error", err)
-		return exitFailure
+		return cli.ExitFailure
 	}
 	if err := o.Run(ctx); err != nil {
 		log.Error("cannot go on", "error", err)
-		return exitFailure
+		return cli.ExitFailure
 	}
 	return 0
 }

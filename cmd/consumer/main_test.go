@@ -46,9 +46,12 @@ func TestFlags(t *testing.T) {
 	}{
 		{arg: "--help", stdout: "SLIDESUM_WINDOWS (default: 1m,5m,1h,24h)"},
 		{arg: "--version", stdout: "slidesum consumer "},
-		{arg: "--brokers=b", stderr: "see consumer --help", code: 2},
+		{arg: "-version", stdout: "slidesum consumer "},
+		{arg: "version", stdout: "slidesum consumer "},
+		{arg: "-probe=healthz", stderr: "want a path", code: 2},
+		{arg: "--brokers=b", stderr: "consumer --help", code: 2},
 		{arg: "--probe=healthz", stderr: "want a path", code: 2},
-		{arg: "demo", stderr: "no arguments", code: 2},
+		{arg: "demo", stderr: `unknown command "demo"`, code: 2},
 	} {
 		if code, stdout, stderr := invoke(t, nil, c.arg); code != c.code || !strings.Contains(stdout, c.stdout) || !strings.Contains(stderr, c.stderr) {
 			t.Errorf("%s gave %d, %q, %q", c.arg, code, stdout, stderr)

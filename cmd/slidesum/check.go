@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -18,14 +19,10 @@ import (
 	"github.com/slidesum/slidesum/internal/source"
 )
 
-func init() {
-	commands["check"] = command{"show how the input's records would be read, changing nothing", runCheck}
-}
-
 const maxSample = 100_000
 
-func runCheck(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "check", "[flags]",
+func checkCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("check", "Show how the input's records would be read, changing nothing",
 		"Samples the input topics and shows each record's key, time and value, or why it would be refused. It joins no group\n"+
 			"and writes nothing. It fails if a sampled record would be refused. Lateness depends on state, and is not checked.")
 	flags := overrides{}
@@ -42,45 +39,44 @@ func runCheck(ctx context.Context, in invocation) error {
 	fs.IntVar(&s.count, "count", 20, "`number` of records to take from each topic, spread over its partitions")
 	fs.BoolVar(&s.oldest, "oldest", false, "take the oldest records instead of the newest")
 	asJSON := fs.Bool("json", false, "print one JSON object a record")
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	if s.count < 1 || s.count > maxSample {
-		return misuse("--count must be 1 to %s", withCommas(maxSample))
-	}
-	settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
-	if err != nil {
-		return err
-	}
-	schemas, err := registry.New(settings.Registry)
-	if err != nil {
-		return err
-	}
-	defer schemas.Close()
-	format, err := source.New(settings.Source, schemas)
-	if err != nil {
-		return err
-	}
-	client, connection, err := reachKafka(ctx, settings, 0)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	s.admin, s.connection = kadm.NewClient(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
-
-	report := &checkReport{settings: settings, decoder: format.NewDecoder()}
-	for _, topic := range settings.InputTopics {
-		err := s.sample(ctx, topic, func(record *kgo.Record, partitions int) error { return report.add(ctx, record, partitions) })
-		if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
-			return fmt.Errorf("%w; raise SLIDESUM_MAX_BATCH_BYTES", err)
-		} else if err != nil {
+	return withAction(cmd, func(ctx context.Context) error {
+		if s.count < 1 || s.count > maxSample {
+			return misuse("--count must be 1 to %s", withCommas(maxSample))
+		}
+		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
+		if err != nil {
 			return err
 		}
-	}
-	if err := report.print(in.stdout, *asJSON); err != nil {
-		return err
-	}
-	return report.conclude(in)
+		schemas, err := registry.New(settings.Registry)
+		if err != nil {
+			return err
+		}
+		defer schemas.Close()
+		format, err := source.New(settings.Source, schemas)
+		if err != nil {
+			return err
+		}
+		client, connection, err := reachKafka(ctx, settings, 0)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+		s.admin, s.connection = kadm.NewClient(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
+
+		report := &checkReport{settings: settings, decoder: format.NewDecoder()}
+		for _, topic := range settings.InputTopics {
+			err := s.sample(ctx, topic, func(record *kgo.Record, partitions int) error { return report.add(ctx, record, partitions) })
+			if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
+				return fmt.Errorf("%w; raise SLIDESUM_MAX_BATCH_BYTES", err)
+			} else if err != nil {
+				return err
+			}
+		}
+		if err := report.print(in.stdout, *asJSON); err != nil {
+			return err
+		}
+		return report.conclude(in)
+	})
 }
 
 // sampler takes committed records from one end of a topic.

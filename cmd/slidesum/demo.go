@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/duration"
@@ -15,10 +16,6 @@ import (
 	"github.com/slidesum/slidesum/internal/eventfile"
 	"github.com/slidesum/slidesum/internal/traffic"
 )
-
-func init() {
-	commands["demo"] = command{"run the operator on generated traffic or a file, with no servers to set up", runDemo}
-}
 
 const (
 	demoKeys     = 12
@@ -41,8 +38,8 @@ type demo struct {
 	*sandbox
 }
 
-func runDemo(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "demo", "[--file PATH] [flags]",
+func demoCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("demo [--file PATH]", "Run the operator on generated traffic or a file, with no servers to set up",
 		"Runs the real operator on a Kafka broker and a Redis that live in this process, and shows its sums.\n"+
 			"The events are generated, or those of a file. SLIDESUM_ settings apply, except those that name servers.\n"+
 			"It serves the dashboard until it is stopped, unless --exit or --duration is given. Nothing is saved.")
@@ -57,32 +54,31 @@ func runDemo(ctx context.Context, in invocation) error {
 	flags.flag(fs, "windows", "WINDOWS", "comma-separated `windows`")
 	flags.flag(fs, "max-error", "MAX_ERROR", "`error` allowed, as an amount or a percentage; 0 is exact")
 	fileFlags := registerFileFlags(fs, &d.reading, in)
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	switch forFile := firstGiven(fs, append(fileFlags, "file")...); {
-	case d.file == "" && forFile != "":
-		return misuse("--%s needs a path in --file", forFile)
-	case d.top < 0:
-		return misuse("--top cannot be negative")
-	}
-	flags.takeScale(fs, d.reading)
+	return withAction(cmd, func(ctx context.Context) error {
+		switch forFile := firstGiven(fs, append(fileFlags, "file")...); {
+		case d.file == "" && forFile != "":
+			return misuse("--%s needs a path in --file", forFile)
+		case d.top < 0:
+			return misuse("--top cannot be negative")
+		}
+		flags.takeScale(fs, d.reading)
 
-	var err error
-	if d.sandbox, err = openSandbox(ctx, flags.apply(in.environ), in, d.file != ""); err != nil {
+		var err error
+		if d.sandbox, err = openSandbox(ctx, flags.apply(in.environ), in, d.file != ""); err != nil {
+			return err
+		}
+		defer d.close()
+		show := d.showTraffic
+		if d.file != "" {
+			show = d.showFile
+		}
+		group, groupCtx := errgroup.WithContext(ctx)
+		group.Go(func() error { return show(groupCtx, group) })
+		if err = group.Wait(); errors.Is(err, errDemoOver) || ctx.Err() != nil {
+			return nil
+		}
 		return err
-	}
-	defer d.close()
-	show := d.showTraffic
-	if d.file != "" {
-		show = d.showFile
-	}
-	group, groupCtx := errgroup.WithContext(ctx)
-	group.Go(func() error { return show(groupCtx, group) })
-	if err = group.Wait(); errors.Is(err, errDemoOver) || ctx.Err() != nil {
-		return nil
-	}
-	return err
+	})
 }
 
 // linger is the context in which the demo goes on after the sums were first shown.

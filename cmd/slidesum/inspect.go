@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
@@ -21,10 +22,6 @@ import (
 	"github.com/slidesum/slidesum/internal/window"
 	"github.com/slidesum/slidesum/state"
 )
-
-func init() {
-	commands["inspect"] = command{"show a group's owners, offsets and checkpoints, or one key's stored state", runInspect}
-}
 
 type groupReport struct {
 	Group      string            `json:"group"`
@@ -47,54 +44,53 @@ type partitionReport struct {
 	Problem    string            `json:"problem,omitempty"`
 }
 
-func runInspect(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "inspect", "[--key KEY] [flags]",
+func inspectCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("inspect [--key KEY]", "Show a group's owners, offsets and checkpoints, or one key's stored state",
 		"Shows what Kafka and Redis hold for a group. It reads every checkpoint through, changes nothing, and needs no running operator.")
 	flags := groupFlags(fs)
 	flags.flag(fs, "topic", "INPUT_TOPICS", "`name` of the input topic")
 	flags.flag(fs, "redis", "REDIS_URL", "`URL` of Redis")
 	key := fs.String("key", "", "also show the stored state of this `key`")
 	asJSON := fs.Bool("json", false, "print JSON instead of tables")
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS", "REDIS_URL")
-	if err != nil {
-		return err
-	}
-	admin, store, done, err := reachServers(ctx, settings)
-	if err != nil {
-		return err
-	}
-	defer done()
+	return withAction(cmd, func(ctx context.Context) error {
+		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS", "REDIS_URL")
+		if err != nil {
+			return err
+		}
+		admin, store, done, err := reachServers(ctx, settings)
+		if err != nil {
+			return err
+		}
+		defer done()
 
-	report, err := inspectGroup(ctx, admin, settings)
-	if err != nil {
+		report, err := inspectGroup(ctx, admin, settings)
+		if err != nil {
+			return err
+		}
+		unreadable := 0
+		for i := range report.Partitions {
+			p := &report.Partitions[i]
+			if p.Topic != settings.WindowTopic() {
+				continue
+			}
+			if p.Checkpoint, err = inspectCheckpoint(ctx, store.Slot(p.Topic, p.Partition), &settings.Spec, *key); err != nil {
+				p.Problem = err.Error()
+				unreadable++
+			}
+		}
+		if *asJSON {
+			var text []byte
+			if text, err = json.Marshal(report); err == nil {
+				_, err = in.stdout.Write(append(appendPrintableJSON(nil, text), '\n'))
+			}
+		} else {
+			_, err = io.WriteString(in.stdout, strings.Join(report.lines(*key), "\n")+"\n")
+		}
+		if err == nil && unreadable > 0 {
+			return fmt.Errorf("checkpoints that cannot be read: %d", unreadable)
+		}
 		return err
-	}
-	unreadable := 0
-	for i := range report.Partitions {
-		p := &report.Partitions[i]
-		if p.Topic != settings.WindowTopic() {
-			continue
-		}
-		if p.Checkpoint, err = inspectCheckpoint(ctx, store.Slot(p.Topic, p.Partition), &settings.Spec, *key); err != nil {
-			p.Problem = err.Error()
-			unreadable++
-		}
-	}
-	if *asJSON {
-		var text []byte
-		if text, err = json.Marshal(report); err == nil {
-			_, err = in.stdout.Write(append(appendPrintableJSON(nil, text), '\n'))
-		}
-	} else {
-		_, err = io.WriteString(in.stdout, strings.Join(report.lines(*key), "\n")+"\n")
-	}
-	if err == nil && unreadable > 0 {
-		return fmt.Errorf("checkpoints that cannot be read: %d", unreadable)
-	}
-	return err
+	})
 }
 
 // reachServers connects to Kafka and to the group's store in Redis. done closes both.

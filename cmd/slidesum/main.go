@@ -3,19 +3,17 @@ package main
 
 import (
 	"context"
-	"errors"
-	"flag"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"os/signal"
-	"slices"
-	"strings"
 	"syscall"
 
-	"github.com/agnivade/levenshtein"
 	"github.com/caarlos0/env/v10"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/slidesum/slidesum/internal/cli"
 )
 
 // invocation is everything a command may take from the process, so that tests can run one in memory.
@@ -31,24 +29,8 @@ func (in invocation) notef(format string, args ...any) {
 	_, _ = fmt.Fprintf(in.stderr, format+"\n", args...)
 }
 
-type command struct {
-	summary string
-	run     func(ctx context.Context, in invocation) error
-}
-
-// commands is filled by the init function of each command's file.
-var commands = map[string]command{}
-
-const (
-	exitFailure = 1
-	exitMisuse  = 2
-)
-
-// usageError is a mistake in the command line, as opposed to a failure of the work.
-type usageError struct{ error }
-
 func misuse(format string, args ...any) error {
-	return usageError{fmt.Errorf(format, args...)}
+	return cli.Misuse{Err: fmt.Errorf(format, args...)}
 }
 
 func main() {
@@ -60,103 +42,37 @@ func main() {
 }
 
 func run(ctx context.Context, in invocation) int {
-	if len(in.args) == 0 {
-		printUsage(in.stderr)
-		return exitMisuse
+	root := &cobra.Command{
+		Use: "slidesum",
+		Long: "Tools for slidesum, the operator that keeps sliding-window sums per key of a Kafka topic.\n\n" +
+			"Commands read the operator's SLIDESUM_ settings from the environment. Start with 'slidesum demo', which needs none.",
+		RunE: func(cmd *cobra.Command, _ []string) error { return misuse("name a command\n\n%s", cmd.UsageString()) },
 	}
-	name := in.args[0]
-	in.args = in.args[1:]
-	switch name {
-	case "help", "-h", "-help", "--help":
-		if len(in.args) == 0 {
-			printUsage(in.stdout)
-			return 0
-		}
-		name, in.args = in.args[0], []string{"--help"}
-	case "-version", "--version":
-		name = "version"
-	}
-
-	cmd, ok := commands[name]
-	if !ok {
-		in.notef("slidesum: unknown command %q.%s Run 'slidesum help' for the list.", name, suggestCommand(name))
-		return exitMisuse
-	}
-	err := cmd.run(ctx, in)
-	if err == nil || errors.Is(err, flag.ErrHelp) {
-		return 0
-	}
-	in.notef("slidesum %s: %v", name, err)
-	if errors.As(err, &usageError{}) {
-		in.notef("Run 'slidesum %s --help' for its flags.", name)
-		return exitMisuse
-	}
-	return exitFailure
+	root.AddCommand(checkCommand(in), demoCommand(in), inspectCommand(in), planCommand(in), produceCommand(in),
+		queryCommand(in), resetCommand(in), tailCommand(in), verifyCommand(in))
+	root.SetOut(in.stdout)
+	root.SetErr(in.stderr)
+	return cli.Execute(ctx, root, "slidesum", in.args)
 }
 
-func printUsage(w io.Writer) {
-	var text strings.Builder
-	text.WriteString("Tools for slidesum, the operator that keeps sliding-window sums per key of a Kafka topic.\n\n" +
-		"Usage: slidesum COMMAND [flags]\n\nCommands:\n")
-	for _, name := range slices.Sorted(maps.Keys(commands)) {
-		fmt.Fprintf(&text, "  %-8s %s\n", name, commands[name].summary)
-	}
-	text.WriteString("\nCommands read the operator's SLIDESUM_ settings from the environment.\n" +
-		"Start with 'slidesum demo', which needs none. 'slidesum help COMMAND' lists a command's flags.\n")
-	_, _ = io.WriteString(w, text.String())
+// newCommand returns a command that takes nothing but flags, and the set to add them to.
+func newCommand(use, summary, description string) (*cobra.Command, *pflag.FlagSet) {
+	cmd := &cobra.Command{Use: use, Short: summary, Long: description, Args: cobra.NoArgs}
+	return cmd, cmd.Flags()
 }
 
-func suggestCommand(typed string) string {
-	const maxEdits = 2
-	for _, name := range slices.Sorted(maps.Keys(commands)) {
-		if levenshtein.ComputeDistance(strings.ToLower(typed), name) <= maxEdits {
-			return fmt.Sprintf(" Did you mean %q?", name)
+// withAction sets what a command does once its flags are parsed.
+func withAction(cmd *cobra.Command, action func(context.Context) error) *cobra.Command {
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return action(cmd.Context()) }
+	return cmd
+}
+
+// firstGiven returns the first of the named flags that the command line sets, or "" if it sets none of them.
+func firstGiven(fs *pflag.FlagSet, names ...string) string {
+	for _, name := range names {
+		if fs.Changed(name) {
+			return name
 		}
 	}
 	return ""
-}
-
-// newFlags returns the flag set of a command. synopsis follows the command's name on the usage line.
-func newFlags(in invocation, name, synopsis, description string) *flag.FlagSet {
-	fs := flag.NewFlagSet(name, flag.ContinueOnError)
-	fs.SetOutput(io.Discard)
-	fs.Usage = func() {
-		var text strings.Builder
-		fmt.Fprintf(&text, "Usage: slidesum %s %s\n\n%s\n\nFlags:\n", name, synopsis, description)
-		fs.VisitAll(func(f *flag.Flag) {
-			argument, usage := flag.UnquoteUsage(f)
-			if !slices.Contains([]string{"", "0", "0s", "false"}, f.DefValue) {
-				usage += " (default " + f.DefValue + ")"
-			}
-			fmt.Fprintf(&text, "  %s\n      %s\n", strings.TrimSpace("--"+f.Name+" "+argument), usage)
-		})
-		_, _ = io.WriteString(in.stdout, text.String())
-	}
-	return fs
-}
-
-// parseFlags parses the arguments of a command that takes nothing but flags. After --help it returns flag.ErrHelp.
-func parseFlags(fs *flag.FlagSet, in invocation) error {
-	help := fs.Usage
-	fs.Usage = func() {} // Package flag would also print it after a mistake, and bury the message.
-	switch err := fs.Parse(in.args); {
-	case errors.Is(err, flag.ErrHelp):
-		help()
-		return err
-	case err != nil:
-		return usageError{err}
-	case fs.NArg() > 0:
-		return misuse("unexpected argument %q", fs.Arg(0))
-	}
-	return nil
-}
-
-// firstGiven returns one of the named flags that the command line sets, or "" if it sets none of them.
-func firstGiven(fs *flag.FlagSet, names ...string) (given string) {
-	fs.Visit(func(f *flag.Flag) {
-		if given == "" && slices.Contains(names, f.Name) {
-			given = f.Name
-		}
-	})
-	return given
 }

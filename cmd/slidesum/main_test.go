@@ -10,6 +10,8 @@ import (
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 
+const exitFailure, exitMisuse = 1, 2
+
 // process is one run of the tools in memory.
 type process struct {
 	t              *testing.T
@@ -58,21 +60,26 @@ func TestUsageAndMistakes(t *testing.T) {
 		code int
 		want string
 	}{
-		{"", exitMisuse, "Usage: slidesum COMMAND"},
+		{"", exitMisuse, "Available Commands"},
 		{"--help", 0, "tail "},
 		{"help tail", 0, "--dead"},
-		{"--version", 0, "slidesum "},
-		{"tial", exitMisuse, `Did you mean "tail"?`},
+		{"-help tail", 0, "--dead"},
+		{"help tail --dead", 0, "--dead"},
+		{"tail --h", 0, "--dead"},
+		{"help tial", exitMisuse, "Did you mean this?\n\ttail"},
+		{"tial", exitMisuse, "Did you mean this?\n\ttail"},
+		{"-version", 0, "slidesum "},
 		{"tail --deed", exitMisuse, "'slidesum tail --help'"},
-		{"tail sums", exitMisuse, `unexpected argument "sums"`},
+		{"tail sums", exitMisuse, `"sums"`},
 		{"tail", exitFailure, "SLIDESUM_BROKERS must be set"},
+		{"tail -new -key -exit -count=1", exitFailure, "SLIDESUM_BROKERS must be set"},
+		{"tail -key=k -new -exit", exitMisuse, "would print nothing"},
+		{"plan -file -missing", exitFailure, " -missing"},
+		{"query since --key -k --amount -5 -k 1", exitMisuse, "since takes no --k"},
+		{"completion bash", 0, "__start_slidesum"},
+		{"__complete query s", 0, "series\nsince\nsum\n"},
+		{"__complete tail --de", 0, "--dead"},
 	} {
 		launch(t, nil, "", strings.Fields(c.args)...).ends(c.code, c.want)
-	}
-}
-
-func TestEveryCommandHasHelp(t *testing.T) {
-	for name := range commands {
-		launch(t, nil, "", name, "--help").ends(0, "slidesum ")
 	}
 }

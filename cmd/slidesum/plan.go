@@ -7,15 +7,13 @@ import (
 	"io"
 	"slices"
 
+	"github.com/spf13/cobra"
+
 	"github.com/slidesum/slidesum/internal/eventfile"
 	"github.com/slidesum/slidesum/internal/output"
 	"github.com/slidesum/slidesum/internal/plan"
 	"github.com/slidesum/slidesum/internal/window"
 )
-
-func init() {
-	commands["plan"] = command{"estimate memory, Redis size and output rate before deploying", runPlan}
-}
 
 const (
 	mostPlanKeys     = 1e12
@@ -30,9 +28,9 @@ type planFlags struct {
 	reading  eventfile.Options
 }
 
-func parsePlanFlags(in invocation) (*planFlags, error) {
+func planCommand(in invocation) *cobra.Command {
 	f := &planFlags{settings: overrides{}}
-	fs := newFlags(in, "plan", "--keys N | --file PATH [flags]",
+	cmd, fs := newCommand("plan --keys N | --file PATH", "Estimate memory, Redis size and output rate before deploying",
 		"Estimates memory, Redis size and output rate by running a sample through the operator's own windows, and sets\n"+
 			"them beside exact storage and the paper's lower bound. It needs no Kafka or Redis.")
 	fs.Int64Var(&f.keys, "keys", 0, "`number` of keys; with --file, scales the result to that many live keys")
@@ -46,31 +44,26 @@ func parsePlanFlags(in invocation) (*planFlags, error) {
 	f.settings.flag(fs, "grace", "GRACE", "`duration` by which an event may be late")
 	f.settings.flag(fs, "emit-every", "EMIT_EVERY", "`duration` between a key's rows")
 	fileFlags := registerFileFlags(fs, &f.reading, in)
-	if err := parseFlags(fs, in); err != nil {
-		return nil, err
-	}
-	hasKeys, hasRate := firstGiven(fs, "keys") != "", firstGiven(fs, "rate") != ""
-	switch forFile := firstGiven(fs, append(fileFlags, "file")...); {
-	case f.file == "" && forFile != "":
-		return nil, misuse("--%s needs a path in --file", forFile)
-	case f.file == "" && !hasKeys:
-		return nil, misuse("give the number of keys in --keys, or a sample of events in --file")
-	case f.file != "" && hasRate:
-		return nil, misuse("--rate cannot go with --file, whose events have their own times")
-	case hasKeys && (f.keys < 1 || f.keys > mostPlanKeys):
-		return nil, misuse("--keys must be from 1 to %s", withCommas(int64(mostPlanKeys)))
-	case hasRate && !(f.rate >= 1e-9 && f.rate <= 1e12):
-		return nil, misuse("--rate must be from 1e-9 to 1e12")
-	}
-	f.settings.takeScale(fs, f.reading)
-	return f, nil
+	return withAction(cmd, func(ctx context.Context) error {
+		hasKeys, hasRate := fs.Changed("keys"), fs.Changed("rate")
+		switch forFile := firstGiven(fs, append(fileFlags, "file")...); {
+		case f.file == "" && forFile != "":
+			return misuse("--%s needs a path in --file", forFile)
+		case f.file == "" && !hasKeys:
+			return misuse("give the number of keys in --keys, or a sample of events in --file")
+		case f.file != "" && hasRate:
+			return misuse("--rate cannot go with --file, whose events have their own times")
+		case hasKeys && (f.keys < 1 || f.keys > mostPlanKeys):
+			return misuse("--keys must be from 1 to %s", withCommas(int64(mostPlanKeys)))
+		case hasRate && !(f.rate >= 1e-9 && f.rate <= 1e12):
+			return misuse("--rate must be from 1e-9 to 1e12")
+		}
+		f.settings.takeScale(fs, f.reading)
+		return runPlan(ctx, in, f)
+	})
 }
 
-func runPlan(ctx context.Context, in invocation) error {
-	f, err := parsePlanFlags(in)
-	if err != nil {
-		return err
-	}
+func runPlan(ctx context.Context, in invocation, f *planFlags) error {
 	settings, err := f.settings.load(in)
 	if err != nil {
 		return err

@@ -13,6 +13,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
@@ -22,10 +24,6 @@ import (
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/traffic"
 )
-
-func init() {
-	commands["produce"] = command{"send a file or generated events to the input topic", runProduce}
-}
 
 const defaultRate = 100
 
@@ -46,8 +44,8 @@ type produceFlags struct {
 	history time.Duration
 }
 
-func parseProduceFlags(in invocation) (*produceFlags, error) {
-	fs := newFlags(in, "produce", "[--file PATH | --count N] [flags]",
+func produceCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("produce [--file PATH | --count N]", "Send a file or generated events to the input topic",
 		"Sends the events of a file, or generated ones, as records that an operator with the same settings reads.\n"+
 			"With neither --file nor --count it generates traffic until it is stopped.")
 	f := &produceFlags{settings: overrides{}}
@@ -64,56 +62,48 @@ func parseProduceFlags(in invocation) (*produceFlags, error) {
 	fs.Int64Var(&f.count, "count", 0, "`number` of events to generate")
 	durationFlag(fs, &f.history, "history", "start this `duration` ago: the past is sent at once, and the rest as it happens")
 	fileFlags := append(registerFileFlags(fs, &f.reading, in), "sort")
-	if err := parseFlags(fs, in); err != nil {
-		return nil, err
-	}
-
-	if firstGiven(fs, "rate") == "" && (f.count == 0 || f.history > 0) {
-		f.rate = defaultRate
-	}
-	switch forLoad, forFile := firstGiven(fs, "seed", "keys", "rate", "count", "history"), firstGiven(fs, fileFlags...); {
-	case f.file != "" && forLoad != "":
-		return nil, misuse("--%s is for generated events, so it cannot go with --file", forLoad)
-	case f.file == "" && (forFile != "" || firstGiven(fs, "file") != ""):
-		return nil, misuse("--%s needs a path in --file", cmp.Or(forFile, "file"))
-	case f.partitions < 1 || f.partitions > math.MaxInt16:
-		return nil, misuse("--partitions must be from 1 to %d", math.MaxInt16)
-	case f.keys < 1, f.count < 1 && firstGiven(fs, "count") != "":
-		return nil, misuse("--keys and --count must be at least 1")
-	case f.rate != 0 && !(f.rate >= 0.001 && f.rate <= 1e9):
-		return nil, misuse("--rate must be 0, or from 0.001 to 1e9")
-	case f.rate == 0 && f.history > 0:
-		return nil, misuse("--history needs a --rate above 0")
-	case time.Now().Add(-f.history).Unix() < 0:
-		return nil, misuse("--history reaches back before 1970")
-	}
-	f.settings.takeScale(fs, f.reading)
-	return f, nil
+	return withAction(cmd, func(ctx context.Context) error {
+		if !fs.Changed("rate") && (f.count == 0 || f.history > 0) {
+			f.rate = defaultRate
+		}
+		switch forLoad, forFile := firstGiven(fs, "seed", "keys", "rate", "count", "history"), firstGiven(fs, fileFlags...); {
+		case f.file != "" && forLoad != "":
+			return misuse("--%s is for generated events, so it cannot go with --file", forLoad)
+		case f.file == "" && (forFile != "" || fs.Changed("file")):
+			return misuse("--%s needs a path in --file", cmp.Or(forFile, "file"))
+		case f.partitions < 1 || f.partitions > math.MaxInt16:
+			return misuse("--partitions must be from 1 to %d", math.MaxInt16)
+		case f.keys < 1, f.count < 1 && fs.Changed("count"):
+			return misuse("--keys and --count must be at least 1")
+		case f.rate != 0 && !(f.rate >= 0.001 && f.rate <= 1e9):
+			return misuse("--rate must be 0, or from 0.001 to 1e9")
+		case f.rate == 0 && f.history > 0:
+			return misuse("--history needs a --rate above 0")
+		case time.Now().Add(-f.history).Unix() < 0:
+			return misuse("--history reaches back before 1970")
+		}
+		f.settings.takeScale(fs, f.reading)
+		return runProduce(ctx, in, f)
+	})
 }
 
 // registerFileFlags adds the flags that say how a file is read, and returns their names.
-func registerFileFlags(fs *flag.FlagSet, reading *eventfile.Options, in invocation) (names []string) {
+func registerFileFlags(fs *pflag.FlagSet, reading *eventfile.Options, in invocation) (names []string) {
 	own := flag.NewFlagSet("", flag.ContinueOnError)
 	reading.Register(own, in.environ)
-	own.VisitAll(func(f *flag.Flag) {
-		fs.Var(f.Value, f.Name, f.Usage)
-		names = append(names, f.Name)
-	})
+	fs.AddGoFlagSet(own)
+	own.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
 	return names
 }
 
 // takeScale makes the settings agree with --value-scale, so that values are written as they were read.
-func (o overrides) takeScale(fs *flag.FlagSet, reading eventfile.Options) {
-	if firstGiven(fs, "value-scale") != "" {
+func (o overrides) takeScale(fs *pflag.FlagSet, reading eventfile.Options) {
+	if fs.Changed("value-scale") {
 		o["VALUE_SCALE"] = strconv.Itoa(reading.ValueScale)
 	}
 }
 
-func runProduce(ctx context.Context, in invocation) error {
-	f, err := parseProduceFlags(in)
-	if err != nil {
-		return err
-	}
+func runProduce(ctx context.Context, in invocation, f *produceFlags) error {
 	settings, err := f.settings.load(in, "BROKERS", "INPUT_TOPICS")
 	if err != nil {
 		return err

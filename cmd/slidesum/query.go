@@ -5,7 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"flag"
+	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -13,12 +13,11 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
 	"github.com/slidesum/slidesum/internal/duration"
 )
-
-func init() {
-	commands["query"] = command{"ask a running operator for a sum over any window", runQuery}
-}
 
 const queryHelp = `Asks any replica's HTTP API, and prints a table or the answer's JSON. The true total lies between SUM and SUM + ERR.
 Amounts are whole numbers, with any VALUE_SCALE folded in. The token is read from SLIDESUM_API_TOKEN.
@@ -46,57 +45,53 @@ var questions = map[string]question{
 	"since":    {"since", []string{"key", "amount"}, [][]string{{"key"}, {"amount"}}, tableOf(sinceTable)},
 }
 
-func runQuery(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "query", "sum|interval|series|top|since [flags]", queryHelp)
+func queryCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("query sum|interval|series|top|since", "Ask a running operator for a sum over any window", queryHelp)
 	params := questionFlags(fs, time.Now())
 	address := fs.String("url", "", "`URL` of a replica; by default the one that SLIDESUM_ADVERTISE_URL or SLIDESUM_HTTP_ADDR names")
 	asJSON := fs.Bool("json", false, "print the API's answer instead of a table")
 	patience := 30 * time.Second
 	durationFlag(fs, &patience, "timeout", "give up after this `duration`, which includes waiting out a rebalance (default 30s)")
-	var name string
-	if len(in.args) > 0 && !strings.HasPrefix(in.args[0], "-") {
-		name, in.args = in.args[0], in.args[1:]
-	}
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	q, err := chooseQuestion(name, params)
-	if err != nil {
-		return err
-	}
-	settings, err := overrides{}.load(in)
-	if err != nil {
-		return err
-	}
-	client, err := newQueryClient(settings.API, *address, patience)
-	if err != nil {
-		return err
-	}
-	var batch map[string][]string
-	if len(params["key"]) > 1 || len(params["window"]) > 1 {
-		batch, params, q.table = map[string][]string{"keys": params["key"], "windows": params["window"]}, nil, tableOf(batchTable)
-	}
-	answer, err := client.ask(ctx, q.route, params, batch)
-	if err != nil {
-		return err
-	}
-	if *asJSON {
-		var compact bytes.Buffer
-		if err := json.Compact(&compact, answer); err != nil {
+	cmd.Args, cmd.ValidArgs = cobra.MaximumNArgs(1), slices.Sorted(maps.Keys(questions))
+	return withAction(cmd, func(ctx context.Context) error {
+		q, err := chooseQuestion(fs.Arg(0), params)
+		if err != nil {
 			return err
 		}
-		_, err = in.stdout.Write(append(appendPrintableJSON(nil, compact.Bytes()), '\n'))
-		return err
-	}
-	table, err := q.table(answer)
-	if err != nil {
-		return err
-	}
-	return table.print(in)
+		settings, err := overrides{}.load(in)
+		if err != nil {
+			return err
+		}
+		client, err := newQueryClient(settings.API, *address, patience)
+		if err != nil {
+			return err
+		}
+		var batch map[string][]string
+		if len(params["key"]) > 1 || len(params["window"]) > 1 {
+			batch, params, q.table = map[string][]string{"keys": params["key"], "windows": params["window"]}, nil, tableOf(batchTable)
+		}
+		answer, err := client.ask(ctx, q.route, params, batch)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			var compact bytes.Buffer
+			if err := json.Compact(&compact, answer); err != nil {
+				return err
+			}
+			_, err = in.stdout.Write(append(appendPrintableJSON(nil, compact.Bytes()), '\n'))
+			return err
+		}
+		table, err := q.table(answer)
+		if err != nil {
+			return err
+		}
+		return table.print(in)
+	})
 }
 
 // questionFlags adds the flags that become parameters. The replica judges their values, since it has the settings.
-func questionFlags(fs *flag.FlagSet, now time.Time) url.Values {
+func questionFlags(fs *pflag.FlagSet, now time.Time) url.Values {
 	params := url.Values{}
 	for name, usage := range map[string]string{
 		"key":    "the `key`, as the output topic spells it",

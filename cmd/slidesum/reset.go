@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"golang.org/x/term"
@@ -19,48 +20,43 @@ import (
 	"github.com/slidesum/slidesum/state"
 )
 
-func init() {
-	commands["reset"] = command{"clear a stopped group's offsets and state, so that it starts over", runReset}
-}
-
-func runReset(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "reset", "[flags]",
+func resetCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("reset", "Clear a stopped group's offsets and state, so that it starts over",
 		"Deletes a group's offsets, its repartitioned records and its checkpoints. Its next start rebuilds the sums from\n"+
 			"the oldest input that Kafka still has. It refuses while the group has members, and never touches the input.")
 	flags := groupFlags(fs)
 	flags.flag(fs, "redis", "REDIS_URL", "`URL` of Redis")
 	withOutput := fs.Bool("output", false, "also delete the records of the output and dead-letter topics")
 	yes := fs.Bool("yes", false, "do not ask first; it asks only on a terminal")
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	settings, err := flags.load(in, "BROKERS", "REDIS_URL")
-	if err != nil {
-		return err
-	}
-	admin, store, done, err := reachServers(ctx, settings)
-	if err != nil {
-		return err
-	}
-	defer done()
-	if err := requireNoMembers(ctx, admin, settings.Group); err != nil {
-		return err
-	}
+	return withAction(cmd, func(ctx context.Context) error {
+		settings, err := flags.load(in, "BROKERS", "REDIS_URL")
+		if err != nil {
+			return err
+		}
+		admin, store, done, err := reachServers(ctx, settings)
+		if err != nil {
+			return err
+		}
+		defer done()
+		if err := requireNoMembers(ctx, admin, settings.Group); err != nil {
+			return err
+		}
 
-	var outputs []string
-	if *withOutput {
-		outputs = append(settings.OutputTopics(), settings.DeadLetterTopic)
-	}
-	if file, ok := in.stdin.(*os.File); ok && term.IsTerminal(int(file.Fd())) && !*yes && !confirmReset(ctx, in, settings, outputs) {
-		return errors.New("nothing was changed")
-	}
-	if err := reset(ctx, in, admin, store, settings, outputs); err != nil {
-		return fmt.Errorf("%w. The reset is not finished: run it again before the group starts", err)
-	}
-	if !*withOutput {
-		in.notef("Rows and dead letters already written are kept, so readers will see the history twice; --output deletes them.")
-	}
-	return nil
+		var outputs []string
+		if *withOutput {
+			outputs = append(settings.OutputTopics(), settings.DeadLetterTopic)
+		}
+		if file, ok := in.stdin.(*os.File); ok && term.IsTerminal(int(file.Fd())) && !*yes && !confirmReset(ctx, in, settings, outputs) {
+			return errors.New("nothing was changed")
+		}
+		if err := reset(ctx, in, admin, store, settings, outputs); err != nil {
+			return fmt.Errorf("%w. The reset is not finished: run it again before the group starts", err)
+		}
+		if !*withOutput {
+			in.notef("Rows and dead letters already written are kept, so readers will see the history twice; --output deletes them.")
+		}
+		return nil
+	})
 }
 
 func requireNoMembers(ctx context.Context, admin *kadm.Client, name string) error {

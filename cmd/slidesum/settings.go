@@ -2,11 +2,11 @@ package main
 
 import (
 	"context"
-	"flag"
 	"fmt"
 	"maps"
 	"time"
 
+	"github.com/spf13/pflag"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config"
@@ -16,7 +16,7 @@ import (
 type overrides map[string]string
 
 // flag adds a flag that stands for a setting. what is its help, up to the name of the setting.
-func (o overrides) flag(fs *flag.FlagSet, name, setting, what string) {
+func (o overrides) flag(fs *pflag.FlagSet, name, setting, what string) {
 	fs.Func(name, what+", in place of "+config.Prefix+setting, func(value string) error {
 		o[setting] = value
 		return nil
@@ -24,7 +24,7 @@ func (o overrides) flag(fs *flag.FlagSet, name, setting, what string) {
 }
 
 // groupFlags adds the flags that say which group to look at.
-func groupFlags(fs *flag.FlagSet) overrides {
+func groupFlags(fs *pflag.FlagSet) overrides {
 	o := overrides{}
 	o.flag(fs, "brokers", "BROKERS", "comma-separated `host:port` of Kafka")
 	o.flag(fs, "group", "GROUP", "`name` of the operator's consumer group")

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"github.com/spf13/cobra"
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -18,15 +19,11 @@ import (
 	"github.com/slidesum/slidesum/internal/window"
 )
 
-func init() {
-	commands["tail"] = command{"print the committed sums or dead letters", runTail}
-}
-
 // errEnough ends a tail that has printed as many records as were asked for.
 var errEnough = errors.New("enough records")
 
-func runTail(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "tail", "[flags]",
+func tailCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("tail", "Print the committed sums or dead letters",
 		"Prints the operator's committed output as one JSON object a line, from the oldest record on, and waits for more.")
 	flags := groupFlags(fs)
 	topic := fs.String("topic", "", "`name` of the topic to read, in place of the group's")
@@ -36,69 +33,68 @@ func runTail(ctx context.Context, in invocation) error {
 	printer := &tailPrinter{in: in}
 	fs.StringVar(&printer.key, "key", "", "print only the records of this `key`")
 	fs.Int64Var(&printer.left, "count", 0, "stop after this `number` of records")
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	switch {
-	case *onlyNew && *exit:
-		return misuse("--new with --exit would print nothing")
-	case printer.left < 1 && firstGiven(fs, "count") != "":
-		return misuse("--count must be at least 1")
-	}
-	settings, err := flags.load(in, "BROKERS")
-	if err != nil {
-		return err
-	}
-	schemas, err := registry.New(settings.Registry)
-	if err != nil {
-		return err
-	}
-	defer schemas.Close()
-	client, connection, err := reachKafka(ctx, settings, 0)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-
-	topics := settings.OutputTopics()
-	printer.format = (&rowFormatter{parser: output.NewParser(schemas, windowNames(&settings.Spec))}).format
-	if *dead {
-		topics, printer.format = []string{settings.DeadLetterTopic}, formatLetter
-	}
-	if *topic != "" {
-		topics = []string{*topic}
-	}
-	for _, topic := range topics {
-		ranges, err := scan.Ranges(ctx, kadm.NewClient(client), topic)
-		switch missing := errors.Is(err, kerr.UnknownTopicOrPartition); {
-		case missing && *exit:
-			return fmt.Errorf("there is no topic %s: check SLIDESUM_GROUP, and that the operator has run", topic)
-		case missing:
-			in.notef("Waiting for topic %s, which the operator creates when it starts.", topic)
-		case err != nil:
+	return withAction(cmd, func(ctx context.Context) error {
+		switch {
+		case *onlyNew && *exit:
+			return misuse("--new with --exit would print nothing")
+		case printer.left < 1 && fs.Changed("count"):
+			return misuse("--count must be at least 1")
+		}
+		settings, err := flags.load(in, "BROKERS")
+		if err != nil {
 			return err
-		case *exit:
-			err := scan.Read(ctx, connection, topic, ranges, func(r *kgo.Record) error { return printer.add(ctx, r) })
-			if err != nil {
-				return printer.finish(err)
-			}
 		}
-	}
-	if *exit {
-		return printer.finish(nil)
-	}
-	from := kgo.NewOffset().AtStart()
-	if *onlyNew {
-		from = from.AtEnd()
-	}
-	return printer.finish(scan.Follow(ctx, connection, topics, from, func(records []*kgo.Record) error {
-		for _, record := range records {
-			if err := printer.add(ctx, record); err != nil {
+		schemas, err := registry.New(settings.Registry)
+		if err != nil {
+			return err
+		}
+		defer schemas.Close()
+		client, connection, err := reachKafka(ctx, settings, 0)
+		if err != nil {
+			return err
+		}
+		defer client.Close()
+
+		topics := settings.OutputTopics()
+		printer.format = (&rowFormatter{parser: output.NewParser(schemas, windowNames(&settings.Spec))}).format
+		if *dead {
+			topics, printer.format = []string{settings.DeadLetterTopic}, formatLetter
+		}
+		if *topic != "" {
+			topics = []string{*topic}
+		}
+		for _, topic := range topics {
+			ranges, err := scan.Ranges(ctx, kadm.NewClient(client), topic)
+			switch missing := errors.Is(err, kerr.UnknownTopicOrPartition); {
+			case missing && *exit:
+				return fmt.Errorf("there is no topic %s: check SLIDESUM_GROUP, and that the operator has run", topic)
+			case missing:
+				in.notef("Waiting for topic %s, which the operator creates when it starts.", topic)
+			case err != nil:
 				return err
+			case *exit:
+				err := scan.Read(ctx, connection, topic, ranges, func(r *kgo.Record) error { return printer.add(ctx, r) })
+				if err != nil {
+					return printer.finish(err)
+				}
 			}
 		}
-		return printer.flush()
-	}))
+		if *exit {
+			return printer.finish(nil)
+		}
+		from := kgo.NewOffset().AtStart()
+		if *onlyNew {
+			from = from.AtEnd()
+		}
+		return printer.finish(scan.Follow(ctx, connection, topics, from, func(records []*kgo.Record) error {
+			for _, record := range records {
+				if err := printer.add(ctx, record); err != nil {
+					return err
+				}
+			}
+			return printer.flush()
+		}))
+	})
 }
 
 func windowNames(spec *window.Spec) (names []string) {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"flag"
 	"fmt"
 	"io"
 	"os"
@@ -12,6 +11,7 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/spf13/pflag"
 	"golang.org/x/term"
 	"golang.org/x/text/width"
 
@@ -66,7 +66,7 @@ func groupDigits(number string) string {
 }
 
 // durationFlag adds a flag that is spelt as the settings' durations are, with d for days.
-func durationFlag(fs *flag.FlagSet, target *time.Duration, name, usage string) {
+func durationFlag(fs *pflag.FlagSet, target *time.Duration, name, usage string) {
 	fs.Func(name, usage, func(text string) (err error) {
 		*target, err = duration.Parse(text)
 		return err

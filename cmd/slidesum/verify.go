@@ -9,17 +9,15 @@ import (
 	"strings"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/duration"
 	"github.com/slidesum/slidesum/internal/source"
 )
 
-func init() {
-	commands["verify"] = command{"audit the sums and dead letters against the input", runVerify}
-}
-
-func runVerify(ctx context.Context, in invocation) error {
-	fs := newFlags(in, "verify", "[flags]",
+func verifyCommand(in invocation) *cobra.Command {
+	cmd, fs := newCommand("verify", "Audit the sums and dead letters against the input",
 		"Adds up the input exactly, and holds every committed row and dead letter to it. It needs the operator's own settings.\n"+
 			"It changes nothing, is safe while the group runs, and exits 1 on any difference.")
 	flags := groupFlags(fs)
@@ -33,37 +31,36 @@ func runVerify(ctx context.Context, in invocation) error {
 	})
 	strict := fs.Bool("strict", false, "also exit 1 if anything could not be checked")
 	asJSON := fs.Bool("json", false, "print the report as JSON")
-	if err := parseFlags(fs, in); err != nil {
-		return err
-	}
-	settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
-	if err != nil {
-		return err
-	}
-	client, _, err := reachKafka(ctx, settings, 0)
-	if err != nil {
-		return err
-	}
-	client.Close()
+	return withAction(cmd, func(ctx context.Context) error {
+		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
+		if err != nil {
+			return err
+		}
+		client, _, err := reachKafka(ctx, settings, 0)
+		if err != nil {
+			return err
+		}
+		client.Close()
 
-	report, err := audit.Run(ctx, settings, options)
-	if err != nil {
-		return err
-	}
-	if *asJSON {
-		err = json.NewEncoder(in.stdout).Encode(report)
-	} else {
-		_, err = io.WriteString(in.stdout, describeReport(report))
-	}
-	switch {
-	case err != nil:
-		return err
-	case report.Differences() > 0:
-		return fmt.Errorf("differences found: %s. Settings other than the operator's would also cause some", withCommas(report.Differences()))
-	case *strict && (len(report.Notes) > 0 || report.Unread > 0):
-		return errors.New("not everything could be checked")
-	}
-	return nil
+		report, err := audit.Run(ctx, settings, options)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			err = json.NewEncoder(in.stdout).Encode(report)
+		} else {
+			_, err = io.WriteString(in.stdout, describeReport(report))
+		}
+		switch {
+		case err != nil:
+			return err
+		case report.Differences() > 0:
+			return fmt.Errorf("differences found: %s. Settings other than the operator's would also cause some", withCommas(report.Differences()))
+		case *strict && (len(report.Notes) > 0 || report.Unread > 0):
+			return errors.New("not everything could be checked")
+		}
+		return nil
+	})
 }
 
 // parseInstant reads a time in any spelling that needs no layout, or a duration before now.

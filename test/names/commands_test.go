@@ -10,7 +10,7 @@ import (
 var (
 	commandList = regexp.MustCompile(`Commands:\n((?:  .*\n)+)`)
 	// listedFlag captures a flag's name and, if it takes a value, the first letter of that.
-	listedFlag = regexp.MustCompile(`(?m)(?:^ +(?:-\w, )?|[[|] ?)--([\w-]+)( \w)?`)
+	listedFlag = regexp.MustCompile(`(?m)^ +(?:-\w, )?--([\w-]+)( \w)?`)
 )
 
 // commands has one line for a command, for each of its flags, and for each word that its examples put before the
