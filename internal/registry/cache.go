@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
 const (
@@ -20,20 +22,26 @@ const (
 	forgetAfter = 30 * time.Second
 )
 
+// cache keeps failures apart, so that stray ids cannot push out the schemas that an outage would make irreplaceable.
 type cache struct {
 	mu       sync.Mutex
-	entries  map[uint32]*entry
+	schemas  *simplelru.LRU[uint32, *Schema] // a schema never changes, so none expires
 	bytes    int
-	fetching int
+	failures *simplelru.LRU[uint32, failure]
+	fetching map[uint32]chan struct{} // closed when the fetch ends
 }
 
-// entry is the latest outcome for one id. A schema never changes, so only errors expire.
-type entry struct {
-	schema  *Schema
+type failure struct {
 	err     error
 	expires time.Time
-	used    time.Time
-	done    chan struct{} // non-nil during a fetch
+}
+
+func newCache() *cache {
+	c := &cache{fetching: map[uint32]chan struct{}{}}
+	// NewLRU refuses only a size below 1.
+	c.schemas, _ = simplelru.NewLRU(maxCachedSchemas, func(_ uint32, evicted *Schema) { c.bytes -= evicted.size })
+	c.failures, _ = simplelru.NewLRU[uint32, failure](maxCachedSchemas, nil)
+	return c
 }
 
 // Lookup returns a schema without waiting for the network longer than a few milliseconds. If the schema is not cached,
@@ -67,74 +75,47 @@ func (c *Client) Fetch(ctx context.Context, id uint32) (*Schema, error) {
 func (c *Client) lookup(id uint32) (_ *Schema, done <-chan struct{}, started bool, _ error) {
 	c.cache.mu.Lock()
 	defer c.cache.mu.Unlock()
-	now := time.Now()
-	e := c.cache.entries[id]
-	if e != nil {
-		if e.used = now; e.schema != nil || e.done != nil || now.Before(e.expires) {
-			return e.schema, e.done, false, e.err
-		}
+	if schema, ok := c.cache.schemas.Get(id); ok {
+		return schema, nil, false, nil
 	}
-	if c.background.Err() != nil {
+	last, _ := c.cache.failures.Get(id)
+	if time.Now().Before(last.expires) {
+		return nil, nil, false, last.err
+	}
+	if !errors.Is(last.err, ErrUnavailable) { // an outage keeps its cause while it is retried
+		last.err = ErrFetching
+	}
+	switch {
+	case c.cache.fetching[id] != nil:
+		return nil, c.cache.fetching[id], false, last.err
+	case c.background.Err() != nil:
 		return nil, nil, false, ErrUnavailable
-	}
-	if c.cache.fetching == maxFetches {
+	case len(c.cache.fetching) == maxFetches:
 		return nil, nil, false, ErrFetching
 	}
-	if e == nil {
-		e = &entry{used: now}
-		c.cache.entries[id] = e
-	}
-	if !errors.Is(e.err, ErrUnavailable) { // an outage keeps its cause while it is retried
-		e.err = ErrFetching
-	}
-	e.done = make(chan struct{})
-	c.cache.fetching++
+	c.cache.fetching[id] = make(chan struct{})
 	c.fetches.Go(func() {
 		schema, err := c.load(c.background, id)
-		c.cache.finish(e, schema, err)
+		c.cache.finish(id, schema, err)
 	})
-	return nil, e.done, true, e.err
+	return nil, c.cache.fetching[id], true, last.err
 }
 
-func (c *cache) finish(e *entry, schema *Schema, err error) {
+func (c *cache) finish(id uint32, schema *Schema, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	e.schema, e.err, e.used = schema, err, time.Now()
 	switch {
 	case err == nil:
-		c.bytes += schema.size
-	case errors.Is(err, ErrUnavailable):
-		e.expires = e.used.Add(retryAfter)
-	default:
-		e.expires = e.used.Add(forgetAfter)
-	}
-	for (len(c.entries) > maxCachedSchemas || c.bytes > maxCachedBytes) && c.evict() {
-	}
-	close(e.done)
-	e.done = nil
-	c.fetching--
-}
-
-// evict drops the error unused for longest or, failing that, such a schema, so that stray ids cannot push out the
-// schemas that an outage would make irreplaceable. It reports whether there was anything to drop.
-func (c *cache) evict() bool {
-	var victim *entry
-	var victimID uint32
-	for id, e := range c.entries {
-		switch {
-		case e.done != nil:
-		case victim == nil,
-			e.schema == nil && victim.schema != nil,
-			(e.schema == nil) == (victim.schema == nil) && e.used.Before(victim.used):
-			victim, victimID = e, id
+		c.failures.Remove(id)
+		c.schemas.Add(id, schema)
+		for c.bytes += schema.size; c.bytes > maxCachedBytes && c.schemas.Len() > 1; {
+			c.schemas.RemoveOldest()
 		}
+	case errors.Is(err, ErrUnavailable):
+		c.failures.Add(id, failure{err, time.Now().Add(retryAfter)})
+	default:
+		c.failures.Add(id, failure{err, time.Now().Add(forgetAfter)})
 	}
-	if victim == nil {
-		return false
-	}
-	if victim.schema != nil {
-		c.bytes -= victim.schema.size
-	}
-	delete(c.entries, victimID)
-	return true
+	close(c.fetching[id])
+	delete(c.fetching, id)
 }

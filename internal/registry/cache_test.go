@@ -3,6 +3,7 @@ package registry
 import (
 	"errors"
 	"net/http"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -28,6 +29,9 @@ func TestManyLookupsShareOneRequest(t *testing.T) {
 	if _, err := c.Lookup(1); err != nil || requests.Load() != 1 {
 		t.Fatalf("got %v after %d requests", err, requests.Load())
 	}
+	if allocations := testing.AllocsPerRun(100, func() { _, _ = c.Lookup(1) }); allocations > 0 {
+		t.Errorf("looking up a cached schema allocates %v times", allocations)
+	}
 }
 
 func TestLookupAndCloseDoNotWaitForAServerThatHangs(t *testing.T) {
@@ -43,8 +47,8 @@ func TestLookupAndCloseDoNotWaitForAServerThatHangs(t *testing.T) {
 		}
 	}
 	c.Close()
-	if _, err := c.Lookup(1); !errors.Is(err, ErrUnavailable) || len(c.cache.entries) != maxFetches {
-		t.Fatalf("got %v, with %d entries", err, len(c.cache.entries))
+	if _, err := c.Lookup(1); !errors.Is(err, ErrUnavailable) || c.cache.failures.Len() != maxFetches {
+		t.Fatalf("got %v, with %d entries", err, c.cache.failures.Len())
 	}
 }
 
@@ -58,7 +62,7 @@ func TestAMissingSchemaIsAskedForTwiceAndLaterAgain(t *testing.T) {
 		}
 	}
 	server.SeedSchema("late", 1, 2, sr.Schema{Schema: `"int"`})
-	c.cache.entries[2].expires = time.Now()
+	c.cache.failures.Add(2, failure{errNotFound, time.Now()})
 	testenv.Eventually(t, "the schema", func() bool {
 		_, err := c.Lookup(2)
 		if errors.Is(err, errNotFound) {
@@ -69,21 +73,22 @@ func TestAMissingSchemaIsAskedForTwiceAndLaterAgain(t *testing.T) {
 }
 
 func TestTheCacheIsBoundedAndPrefersSchemasToErrors(t *testing.T) {
-	c := cache{entries: map[uint32]*entry{}}
+	c := newCache()
 	add := func(id uint32, schema *Schema, err error) {
-		c.entries[id] = &entry{done: make(chan struct{})}
-		c.finish(c.entries[id], schema, err)
+		c.fetching[id] = make(chan struct{})
+		c.finish(id, schema, err)
 	}
 	add(0, &Schema{size: 1}, nil)
 	for id := range uint32(maxCachedSchemas + 50) {
 		add(1+id, nil, errNotFound)
 	}
-	if len(c.entries) != maxCachedSchemas || c.entries[0] == nil {
-		t.Fatalf("%d entries; the schema is %v", len(c.entries), c.entries[0])
+	if c.failures.Len() != maxCachedSchemas || !c.schemas.Contains(0) {
+		t.Fatalf("%d failures, and the schemas %v", c.failures.Len(), c.schemas.Keys())
 	}
 	for id := range uint32(10) {
-		if add(5000+id, &Schema{size: maxCachedBytes / 4}, nil); c.bytes > maxCachedBytes || c.entries[5000+id] == nil {
-			t.Fatalf("%d bytes; the newest schema is %v", c.bytes, c.entries[5000+id])
-		}
+		add(5000+id, &Schema{size: maxCachedBytes / 4}, nil)
+	}
+	if kept := c.schemas.Keys(); c.bytes != maxCachedBytes || !slices.Equal(kept, []uint32{5006, 5007, 5008, 5009}) {
+		t.Fatalf("%d bytes in the schemas %v", c.bytes, kept)
 	}
 }

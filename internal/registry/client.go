@@ -28,7 +28,7 @@ const (
 type Client struct {
 	servers   []*sr.Client // tried in order
 	transport *http.Transport
-	cache     cache
+	cache     *cache
 
 	background context.Context // ends the fetches of Lookup
 	stop       context.CancelFunc
@@ -50,7 +50,7 @@ func New(s Settings) (*Client, error) {
 	}
 	c := &Client{
 		transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: tlsConfig, IdleConnTimeout: time.Minute},
-		cache:     cache{entries: map[uint32]*entry{}},
+		cache:     newCache(),
 	}
 	httpClient := &http.Client{Transport: limitedTransport{c.transport}, Timeout: requestTimeout}
 	for _, u := range urls {
