@@ -17,7 +17,7 @@ func TestEveryMethodKeepsItsPromise(t *testing.T) {
 		signed.events = append(signed.events, event{rng.IntN(2), second, rng.Int64N(1<<rng.IntN(16)) - 100})
 	}
 	workloads := []workload{steady(1, 20000), signed}
-	paths, _ := filepath.Glob("../../../../shared/data/*.csv")
+	paths, _ := filepath.Glob("../../../shared/data/*.csv")
 	for _, path := range paths {
 		w, err := readWorkload(path)
 		if err != nil {

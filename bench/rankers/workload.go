@@ -2,13 +2,14 @@ package main
 
 import (
 	"cmp"
-	"encoding/csv"
+	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
+
+	"github.com/slidesum/slidesum/internal/eventfile"
 )
 
 const day = 86400
@@ -40,28 +41,24 @@ func steady(keys int, seconds int64) workload {
 // readWorkload reads a CSV file of key,time_ms,value with a header.
 func readWorkload(path string) (workload, error) {
 	w := workload{name: filepath.Base(path)}
-	file, err := os.Open(path)
+	reader, err := eventfile.Open(path, nil, eventfile.Options{})
 	if err != nil {
 		return w, err
 	}
-	defer func() { _ = file.Close() }()
-	reader := csv.NewReader(file)
-	reader.FieldsPerRecord = 3
-	rows, err := reader.ReadAll()
-	if err != nil || len(rows) < 2 {
-		return w, fmt.Errorf("%s: want a header and rows of key,time_ms,value: %v", path, err)
-	}
+	defer reader.Close()
 	numbers := map[string]int{}
-	for i, row := range rows[1:] {
-		ms, timeErr := strconv.ParseUint(row[1], 10, 63)
-		value, valueErr := strconv.ParseInt(row[2], 10, 40)
-		if err := cmp.Or(timeErr, valueErr); err != nil || ms/1000 >= 1<<31 {
-			return w, fmt.Errorf("%s, row %d: want a time from 1970 to 2037 and a value of up to 40 bits", path, i+2)
+	for e, err := reader.Next(); !errors.Is(err, io.EOF); e, err = reader.Next() {
+		if err != nil {
+			return w, err
 		}
-		if _, seen := numbers[row[0]]; !seen {
-			numbers[row[0]] = len(numbers)
+		if e.TimeMs < 0 || e.TimeMs/1000 >= 1<<31 || e.Value < -1<<39 || e.Value >= 1<<39 {
+			return w, fmt.Errorf("%s, event %d: want a time from 1970 to 2037 and a value of up to 40 bits", path, len(w.events)+1)
 		}
-		w.events = append(w.events, event{numbers[row[0]], int64(ms / 1000), value})
+		key := string(e.Key)
+		if _, seen := numbers[key]; !seen {
+			numbers[key] = len(numbers)
+		}
+		w.events = append(w.events, event{numbers[key], e.TimeMs / 1000, e.Value})
 	}
 	w.keys = len(numbers)
 	slices.SortStableFunc(w.events, func(a, b event) int { return cmp.Compare(a.second, b.second) })

@@ -1,4 +1,4 @@
-// Command compare prints the tables of docs/ranker.md: the rankers' size and speed beside their lower bound and the
+// Command rankers prints the tables of docs/ranker.md: the rankers' size and speed beside their lower bound and the
 // usual alternatives. It fails if a target is missed or an answer is wrong.
 package main
 
@@ -19,7 +19,7 @@ func main() {
 	flag.Parse()
 	r := &report{out: os.Stdout}
 	if err := r.print(*only, *data); err != nil {
-		fmt.Fprintln(os.Stderr, "compare:", err)
+		fmt.Fprintln(os.Stderr, "rankers:", err)
 		os.Exit(1)
 	}
 }
