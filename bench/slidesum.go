@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/bench/internal/report"
-	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
 )
 
 // replica is a running cmd/consumer.
@@ -76,7 +76,7 @@ func (o *replica) catchUp(ctx context.Context) (rate float64, err error) {
 			if end == 0 {
 				continue
 			}
-			if m, err := mark.Parse(metadata[p]); err != nil || m.Window.ClockMs < c.LastBoundaryMs(int32(p), c.emitEvery) {
+			if m, err := checkpoint.Parse(metadata[p]); err != nil || m.Window.ClockMs < c.LastBoundaryMs(int32(p), c.emitEvery) {
 				return false, err
 			}
 		}

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/txn"
+	"github.com/slidesum/slidesum/internal/output/txn"
 )
 
 // releaseTimeout bounds the last checkpoint of the partitions that are being given up.

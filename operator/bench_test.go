@@ -10,9 +10,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/mark"
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/topics"
 )
 
@@ -53,14 +53,14 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	}
 	l := &loop{shared: &shared{settings: settings}}
 	l.status = newStatus(l.shared)
-	if l.format, err = source.New(settings.Source, nil); err != nil {
+	if l.format, err = decode.New(settings.Source, nil); err != nil {
 		b.Fatal(err)
 	}
 	partitions := make([]*owned, hotPartitions)
 	for id := range partitions {
 		o := &owned{id: int32(id)}
 		if o.task, err = l.newTask(o.id); err == nil {
-			_, err = o.task.Resume(partition.Found{Commit: topics.Commit{Offset: -1}}, time.Now().UnixMilli())
+			_, err = o.task.Resume(task.Found{Commit: topics.Commit{Offset: -1}}, time.Now().UnixMilli())
 		}
 		if partitions[id] = o; err != nil {
 			b.Fatal(err)
@@ -77,7 +77,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 			if len(o.task.Outbox().Letters) > 0 {
 				b.Fatal(o.task.Outbox().Letters[0].Refusal)
 			}
-			events += o.task.Committed(mark.Place{}).Events
+			events += o.task.Committed(checkpoint.Place{}).Events
 		}
 	}
 	return time.Since(began)

@@ -9,8 +9,8 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/twmb/franz-go/pkg/kadm"
 
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -111,10 +111,10 @@ func reclaim(ctx context.Context, slot *state.Slot) error {
 }
 
 // take encodes a checkpoint, and returns the function that stores it.
-func (s *saver) take(task *partition.Task, last bool) func(context.Context) error {
-	start, offset := time.Now(), task.NextOffset()
+func (s *saver) take(t *task.Task, last bool) func(context.Context) error {
+	start, offset := time.Now(), t.NextOffset()
 	c := state.Checkpoint{Release: last}
-	c.Head, c.Pieces, c.Snapshot = task.Checkpoint(!s.intact, s.now().NowMs)
+	c.Head, c.Pieces, c.Snapshot = t.Checkpoint(!s.intact, s.now().NowMs)
 	return func(ctx context.Context) error {
 		err := s.slot.Save(ctx, c)
 		_, s.refused = errors.AsType[redis.Error](err)
@@ -154,7 +154,7 @@ func (s *saver) trim(ctx context.Context) {
 }
 
 // saveLast writes the checkpoint of a partition that this replica has just committed and is giving up.
-func (s *saver) saveLast(ctx context.Context, task *partition.Task) (err error) {
+func (s *saver) saveLast(ctx context.Context, t *task.Task) (err error) {
 	if s.busy != nil {
 		select {
 		case <-s.busy:
@@ -171,7 +171,7 @@ func (s *saver) saveLast(ctx context.Context, task *partition.Task) (err error) 
 				return err
 			}
 		}
-		if err = s.take(task, true)(ctx); !errors.Is(err, state.ErrFenced) {
+		if err = s.take(t, true)(ctx); !errors.Is(err, state.ErrFenced) {
 			break
 		}
 	}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/wallclock"
+	"github.com/slidesum/slidesum/internal/base/wallclock"
 )
 
 // now reads the wall clock, and warns if it is in doubt.

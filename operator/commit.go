@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/txn"
-	"github.com/slidesum/slidesum/internal/view"
 	"github.com/slidesum/slidesum/sink"
 )
 

@@ -5,9 +5,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/view"
 )
 
 // ends says that everything written before at lies below the given offsets. It is the only evidence on which a
@@ -68,7 +68,7 @@ func (s *shared) watchEnds(ctx context.Context, behind *atomic.Bool, report func
 func (s *shared) jobLive(ctx context.Context, partitions int, wallMs int64) bool {
 	commits, _ := topics.Commits(ctx, s.admin, s.settings.Group, s.settings.WindowTopic(), topics.Numbered(partitions), false)
 	for _, commit := range commits {
-		if m, err := mark.Parse(commit.Metadata); err == nil && s.settings.Spec.Live(&m.Window, wallMs) {
+		if m, err := checkpoint.Parse(commit.Metadata); err == nil && s.settings.Spec.Live(&m.Window, wallMs) {
 			return true
 		}
 	}

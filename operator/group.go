@@ -12,8 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/slidesum/slidesum/internal/txn"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 // urlMark separates a member's client ID from its URL. Kafka then keeps the list of replicas, and we need no other.

@@ -8,14 +8,14 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/partition"
+	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/scan"
 )
 
 var errJournalWhole = errors.New("every dead letter has been found")
 
 // readJournal fills journal from the dead-letter topic: first from where its letters should be, then from all of it.
-func (s *shared) readJournal(ctx context.Context, id int32, journal *partition.Journal) error {
+func (s *shared) readJournal(ctx context.Context, id int32, journal *task.Journal) error {
 	topic := s.settings.DeadLetterTopic
 	all, err := briefly(ctx, func(ctx context.Context) (map[int32]scan.Range, error) {
 		return scan.Ranges(ctx, kadm.NewClient(s.admin), topic)

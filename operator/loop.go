@@ -12,9 +12,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/pool"
-	"github.com/slidesum/slidesum/internal/txn"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/sink"
 )
 

@@ -17,10 +17,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/api"
+	"github.com/slidesum/slidesum/internal/base/wallclock"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/registry"
-	"github.com/slidesum/slidesum/internal/source"
-	"github.com/slidesum/slidesum/internal/wallclock"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
 )
@@ -43,7 +43,7 @@ type shared struct {
 	redis    redis.UniversalClient
 	store    *state.Store
 	registry *registry.Client
-	format   *source.Format
+	format   *decode.Format
 	status   *status
 	clock    *wallclock.Clock
 }
@@ -91,7 +91,7 @@ func (s *shared) connect() (err error) {
 	if s.registry, err = registry.New(s.settings.Registry); err != nil {
 		return err
 	}
-	s.format, err = source.New(s.settings.Source, s.registry)
+	s.format, err = decode.New(s.settings.Source, s.registry)
 	return err
 }
 

@@ -6,10 +6,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/partition"
 	"github.com/slidesum/slidesum/internal/pool"
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 const (
@@ -27,7 +27,7 @@ type owned struct {
 	cancel     context.CancelFunc
 
 	// task and saver are nil while the checkpoint is loading.
-	task  *partition.Task
+	task  *task.Task
 	saver *saver
 	// restored is set once the end of the replay has been counted.
 	restored bool

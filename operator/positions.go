@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -16,23 +16,23 @@ const routesSlot = "+routes"
 // router would otherwise route the whole input into windows that have counted it already.
 type positionsCopy struct {
 	*shared
-	latest chan []route.Position // holds at most the newest
-	closed chan bool             // takes whether the router stopped cleanly
+	latest chan []repartition.Position // holds at most the newest
+	closed chan bool                   // takes whether the router stopped cleanly
 	done   chan struct{}
 
 	// Only the router's goroutine uses these.
-	known []route.Position
+	known []repartition.Position
 	clean bool
 }
 
 func (s *shared) newPositionsCopy() *positionsCopy {
-	c := &positionsCopy{shared: s, latest: make(chan []route.Position, 1), closed: make(chan bool, 1), done: make(chan struct{})}
+	c := &positionsCopy{shared: s, latest: make(chan []repartition.Position, 1), closed: make(chan bool, 1), done: make(chan struct{})}
 	go c.write()
 	return c
 }
 
 // load returns the newest positions known, and whether nothing was committed after them.
-func (c *positionsCopy) load(ctx context.Context) ([]route.Position, bool, error) {
+func (c *positionsCopy) load(ctx context.Context) ([]repartition.Position, bool, error) {
 	if c.known != nil {
 		return c.known, c.clean, nil
 	}
@@ -43,7 +43,7 @@ func (c *positionsCopy) load(ctx context.Context) ([]route.Position, bool, error
 		head, err = slot.Head(ctx)
 	}
 	if head != nil {
-		c.known, err = route.DecodePositions(head)
+		c.known, err = repartition.DecodePositions(head)
 	}
 	if errors.Is(err, state.ErrCorrupt) {
 		err = nil
@@ -53,7 +53,7 @@ func (c *positionsCopy) load(ctx context.Context) ([]route.Position, bool, error
 }
 
 // save has positions written soon. It does not wait for Redis.
-func (c *positionsCopy) save(positions []route.Position) {
+func (c *positionsCopy) save(positions []repartition.Position) {
 	c.known, c.clean = positions, false
 	select {
 	case <-c.latest:
@@ -70,7 +70,7 @@ func (c *positionsCopy) close(clean bool) {
 func (c *positionsCopy) write() {
 	defer close(c.done)
 	slot, claimed := c.store.Slot(routesSlot, 0), false
-	var positions []route.Position
+	var positions []repartition.Position
 	store := func(release bool) error {
 		_, err := briefly(context.Background(), func(ctx context.Context) (any, error) {
 			if !claimed {
@@ -78,7 +78,7 @@ func (c *positionsCopy) write() {
 					return nil, err
 				}
 			}
-			return nil, slot.Save(ctx, state.Checkpoint{Head: route.EncodePositions(positions), Release: release})
+			return nil, slot.Save(ctx, state.Checkpoint{Head: repartition.EncodePositions(positions), Release: release})
 		})
 		claimed = err == nil
 		return err

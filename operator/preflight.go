@@ -12,11 +12,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/mark"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
@@ -103,8 +103,8 @@ func (s *shared) warnOfLimits(ctx context.Context) error {
 // largestRow is about the size of a batch with one row of the longest key.
 func (s *shared) largestRow(ctx context.Context) (int, error) {
 	format, row := s.settings.Output, event.Row{Key: bytes.Repeat([]byte("k"), s.settings.Source.MaxKeyBytes)}
-	if format.Format == output.FormatAvro {
-		format.Format = output.FormatJSON // it is no smaller, and registers nothing
+	if format.Format == rowformat.FormatAvro {
+		format.Format = rowformat.FormatJSON // it is no smaller, and registers nothing
 	}
 	var names []string
 	for _, w := range s.settings.Spec.Windows {
@@ -112,7 +112,7 @@ func (s *shared) largestRow(ctx context.Context) (int, error) {
 			names, row.Sums = append(names, w.Name), append(row.Sums, event.Sum{Sum: math.MinInt64, Err: math.MaxInt64})
 		}
 	}
-	encoder, err := output.NewEncoder(ctx, format, nil, "", names)
+	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", names)
 	if err != nil {
 		return 0, err
 	}
@@ -133,9 +133,9 @@ func (s *shared) checkRouting(ctx context.Context) error {
 			return err
 		}
 		for _, commit := range commits {
-			_, err := mark.Parse(commit.Metadata)
-			if direct := !errors.Is(err, mark.ErrForeign); s.settings.Repartition && direct || !s.settings.Repartition && route.Committed(commit.Metadata) {
-				return partition.Unserved(fmt.Errorf("SLIDESUM_REPARTITION is %t, but the group read %s with it %t",
+			_, err := checkpoint.Parse(commit.Metadata)
+			if direct := !errors.Is(err, checkpoint.ErrForeign); s.settings.Repartition && direct || !s.settings.Repartition && repartition.Committed(commit.Metadata) {
+				return task.Unserved(fmt.Errorf("SLIDESUM_REPARTITION is %t, but the group read %s with it %t",
 					s.settings.Repartition, topic, !s.settings.Repartition))
 			}
 		}
@@ -153,7 +153,7 @@ func (s *shared) checkCheckpoints(ctx context.Context) error {
 	for _, p := range topics.Numbered(extent.Partitions) {
 		head, err := s.store.Slot(topic, p).Head(ctx)
 		if head != nil {
-			_, err = partition.CheckHead(head, &s.settings.Spec)
+			_, err = task.CheckHead(head, &s.settings.Spec)
 		}
 		if err != nil && !errors.Is(err, state.ErrCorrupt) { // its owner will rebuild it
 			return err

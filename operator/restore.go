@@ -10,8 +10,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/state"
 )
@@ -19,8 +19,8 @@ import (
 // restore loads a newly assigned partition, off the loop, and hands it over ready to replay.
 func (l *loop) restore(o *owned, member string) {
 	s := &saver{shared: l.shared, partition: o.id, member: member, slot: l.store.Slot(l.topic, o.id)}
-	var task *partition.Task
-	found := partition.Found{Lineage: rand.Uint64()}
+	var t *task.Task
+	found := task.Found{Lineage: rand.Uint64()}
 	var err error
 	try := func(step func() error) {
 		if err == nil {
@@ -28,13 +28,13 @@ func (l *loop) restore(o *owned, member string) {
 		}
 	}
 	try(func() (err error) {
-		task, err = s.load(o.ctx, &found.Released)
+		t, err = s.load(o.ctx, &found.Released)
 		return err
 	})
-	try(func() error { return l.find(o.ctx, task, &found) })
-	var journal *partition.Journal
+	try(func() error { return l.find(o.ctx, t, &found) })
+	var journal *task.Journal
 	if err == nil {
-		journal, err = task.Resume(found, l.now().NowMs)
+		journal, err = t.Resume(found, l.now().NowMs)
 	}
 	if journal != nil {
 		try(func() error { return l.readJournal(o.ctx, o.id, journal) })
@@ -48,44 +48,44 @@ func (l *loop) restore(o *owned, member string) {
 			return
 		}
 		s.dueAt = time.Now().Add(l.settings.CheckpointEvery)
-		o.task, o.saver, o.endOffset = task, s, found.Log.End
+		o.task, o.saver, o.endOffset = t, s, found.Log.End
 		l.startFetching(o)
 		l.report(o)
 	})
 }
 
 // load claims the partition's checkpoint and reads it into a new task.
-func (s *saver) load(ctx context.Context, released *bool) (*partition.Task, error) {
+func (s *saver) load(ctx context.Context, released *bool) (*task.Task, error) {
 	// A Redis that is full refuses the claim but can still be read.
 	was, err := s.slot.Claim(ctx)
 	if err != nil && !errors.Is(err, state.ErrFull) {
 		return nil, err
 	}
 	*released, s.claimed, s.intact = *released || was, err == nil, true
-	task, err := s.newTask(s.partition)
+	t, err := s.newTask(s.partition)
 	if err != nil {
 		return nil, err
 	}
 	head, err := s.slot.Head(ctx)
 	if head != nil {
-		if err = task.LoadHead(head); err == nil {
-			err = s.slot.Pieces(ctx, task.LoadPiece)
+		if err = t.LoadHead(head); err == nil {
+			err = s.slot.Pieces(ctx, t.LoadPiece)
 		}
 	}
 	if errors.Is(err, state.ErrCorrupt) {
 		s.log.Warn("the checkpoint is corrupt and is ignored", "partition", s.partition, "error", err)
 		return s.newTask(s.partition)
 	}
-	return task, err
+	return t, err
 }
 
-func (s *shared) newTask(id int32) (*partition.Task, error) {
-	setup := partition.Setup{
+func (s *shared) newTask(id int32) (*task.Task, error) {
+	setup := task.Setup{
 		Topic: s.settings.WindowTopic(), Partition: id, Spec: s.settings.Spec,
 		Destination: fmt.Sprint(s.settings.OutputTopic, " ", s.settings.Output.Format),
 	}
 	if s.settings.Repartition {
-		setup.Reader, setup.Original = route.Reader{}, route.Original
+		setup.Reader, setup.Original = repartition.Reader{}, repartition.Original
 	} else {
 		setup.Reader = s.format.NewDecoder()
 	}
@@ -93,14 +93,14 @@ func (s *shared) newTask(id int32) (*partition.Task, error) {
 	setup.Misplaced = func(r *kgo.Record) bool {
 		return r.Key != nil && usual.Partition(r, max(s.status.PartitionCount(), int(id)+1)) != int(id)
 	}
-	return partition.New(setup)
+	return task.New(setup)
 }
 
 // find reads the partition's commit, waiting out any transaction of its last owner, and then the log's extent.
-func (s *shared) find(ctx context.Context, task *partition.Task, found *partition.Found) error {
+func (s *shared) find(ctx context.Context, t *task.Task, found *task.Found) error {
 	ctx, cancel := context.WithTimeout(ctx, s.settings.SessionTimeout)
 	defer cancel()
-	topic, id := s.settings.WindowTopic(), task.ID()
+	topic, id := s.settings.WindowTopic(), t.ID()
 	for open := false; ; open = true {
 		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, []int32{id}, true)
 		if errors.Is(err, kerr.UnstableOffsetCommit) && sleep(ctx, 100*time.Millisecond) {
@@ -108,7 +108,7 @@ func (s *shared) find(ctx context.Context, task *partition.Task, found *partitio
 		}
 		if err == nil {
 			found.Commit = commits[id]
-			found.Log, err = topics.SpanOf(ctx, s.admin, topic, id, task.Furthest(found.Commit))
+			found.Log, err = topics.SpanOf(ctx, s.admin, topic, id, t.Furthest(found.Commit))
 		} else if ctx.Err() != nil && (open || errors.Is(err, kerr.UnstableOffsetCommit)) {
 			err = fmt.Errorf("an earlier owner's transaction is still open; if it stays so, see `kafka-transactions.sh find-hanging`: %w", err)
 		}

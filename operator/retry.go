@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/wire"
+	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/sink"
 )
 
@@ -22,7 +22,7 @@ const (
 
 // isFatal reports whether err needs a person.
 func isFatal(err error) bool {
-	return errors.Is(err, partition.ErrSettings) || errors.Is(err, wire.ErrTooNew) || errors.Is(err, sink.ErrFormat)
+	return errors.Is(err, task.ErrSettings) || errors.Is(err, wire.ErrTooNew) || errors.Is(err, sink.ErrFormat)
 }
 
 // persist calls try until it succeeds or fails fatally, or ctx ends. Each failure is a warning with the given message.

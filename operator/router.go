@@ -8,12 +8,12 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/registry"
-	"github.com/slidesum/slidesum/internal/route"
-	"github.com/slidesum/slidesum/internal/source"
-	"github.com/slidesum/slidesum/internal/txn"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/sink"
 )
 
@@ -34,11 +34,11 @@ type router struct {
 	refusal  atomic.Pointer[txn.Refused]
 
 	// The fields below last for one run.
-	merge       *route.Merge
-	lanes       map[string][]*route.Lane // by topic and partition
+	merge       *repartition.Merge
+	lanes       map[string][]*repartition.Lane // by topic and partition
 	fetcher     *kgo.Client
-	paused      map[*route.Lane]bool
-	committed   map[*route.Lane]int64
+	paused      map[*repartition.Lane]bool
+	committed   map[*repartition.Lane]int64
 	committedAt time.Time
 	refreshedAt time.Time
 	measuredAt  time.Time
@@ -88,7 +88,7 @@ func (r *router) run(ctx context.Context) error {
 			continue
 		}
 		more, waiting, err := r.merge.Run(routeBytes-used, now.NowMs)
-		if errors.Is(err, source.ErrUnavailable) {
+		if errors.Is(err, decode.ErrUnavailable) {
 			if !errors.Is(err, registry.ErrFetching) {
 				r.warnings.warn(warnEvery, "repartitioning is paused until the next record can be read", "error", err)
 			}
@@ -143,9 +143,9 @@ func (r *router) commit(ctx context.Context) error {
 		r.refreshedAt = r.committedAt
 	}
 	r.status.count(func(s *view.Stats) { s.Commits++ })
-	positions := make([]route.Position, len(r.merge.Lanes))
+	positions := make([]repartition.Position, len(r.merge.Lanes))
 	for i, l := range r.merge.Lanes {
-		r.status.committed(partition.Tally{Tombstones: l.Tombstones}, 0, l.Outbox.Letters)
+		r.status.committed(task.Tally{Tombstones: l.Tombstones}, 0, l.Outbox.Letters)
 		l.Outbox.Reset()
 		r.committed[l], l.Tombstones, positions[i] = l.NextOffset, 0, l.Position
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/topics"
 )
 
@@ -19,7 +19,7 @@ func (r *router) begin(ctx context.Context) error {
 	if err := r.sink.Open(ctx); err != nil {
 		return err
 	}
-	var positions []route.Position
+	var positions []repartition.Position
 	lost := false
 	for _, topic := range r.settings.InputTopics {
 		some, gap, err := r.resume(ctx, topic)
@@ -28,8 +28,8 @@ func (r *router) begin(ctx context.Context) error {
 		}
 		positions, lost = append(positions, some...), lost || gap
 	}
-	r.merge = route.NewMerge(r.settings.RepartitionTopic(), &r.settings.Spec, r.format, positions, r.now().NowMs)
-	r.lanes, r.paused, r.committed = map[string][]*route.Lane{}, map[*route.Lane]bool{}, map[*route.Lane]int64{}
+	r.merge = repartition.NewMerge(r.settings.RepartitionTopic(), &r.settings.Spec, r.format, positions, r.now().NowMs)
+	r.lanes, r.paused, r.committed = map[string][]*repartition.Lane{}, map[*repartition.Lane]bool{}, map[*repartition.Lane]int64{}
 	r.refreshedAt = time.Time{}
 	from := map[string]map[int32]kgo.Offset{}
 	for _, l := range r.merge.Lanes {
@@ -39,14 +39,14 @@ func (r *router) begin(ctx context.Context) error {
 		from[l.Topic][l.Partition] = kgo.NewOffset().At(l.NextOffset)
 	}
 	for p := 0; lost && p < r.status.PartitionCount(); p++ {
-		r.merge.Routed = append(r.merge.Routed, route.WrapGap(r.settings.RepartitionTopic(), int32(p), r.now().NowMs+r.settings.Spec.SkewMs))
+		r.merge.Routed = append(r.merge.Routed, repartition.WrapGap(r.settings.RepartitionTopic(), int32(p), r.now().NowMs+r.settings.Spec.SkewMs))
 	}
 	var err error
 	r.fetcher, err = r.newFetcher(100*time.Millisecond, kgo.ConsumePartitions(from))
 	return err
 }
 
-func (r *router) resume(ctx context.Context, topic string) (positions []route.Position, lost bool, err error) {
+func (r *router) resume(ctx context.Context, topic string) (positions []repartition.Position, lost bool, err error) {
 	extent, err := topics.Measure(ctx, r.admin, topic, topics.End)
 	if err != nil {
 		return nil, false, err
@@ -65,15 +65,15 @@ func (r *router) resume(ctx context.Context, topic string) (positions []route.Po
 		err = fmt.Errorf("list the offsets of topic %s: %w", topic, kerr.LeaderNotAvailable)
 	}
 	for _, id := range partitions {
-		var saved []route.Position
+		var saved []repartition.Position
 		var clean bool
-		if err == nil && !route.Committed(commits[id].Metadata) {
+		if err == nil && !repartition.Committed(commits[id].Metadata) {
 			saved, clean, err = r.copy.load(ctx)
 		}
 		if err != nil {
 			return nil, false, err
 		}
-		p := route.Position{Topic: topic, Partition: id}
+		p := repartition.Position{Topic: topic, Partition: id}
 		var gap string
 		if gap, err = p.Resume(commits[id], saved, clean, spans[id]); gap != "" {
 			r.log.Warn("gap in the input: "+gap+"; sums are marked incomplete until it has left their windows", "topic", topic, "partition", id)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/route"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/topics"
 )
 
@@ -52,7 +52,7 @@ func (r *router) fetch(ctx context.Context, waiting, uncommitted bool) error {
 	return err
 }
 
-func (r *router) fetched(l *route.Lane, topicID topics.ID, p *kgo.FetchPartition) error {
+func (r *router) fetched(l *repartition.Lane, topicID topics.ID, p *kgo.FetchPartition) error {
 	if topicID.Differs(l.TopicID) {
 		return fmt.Errorf("topic %s was created again", l.Topic)
 	}

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
 // curableTries is how often the sink may adapt to a topic before its refusal counts as a stall.

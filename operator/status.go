@@ -10,11 +10,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/event"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/outbox"
-	"github.com/slidesum/slidesum/internal/partition"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/view"
 )
 
 const (
@@ -140,7 +140,7 @@ func (s *status) count(update func(*view.Stats)) {
 }
 
 // committed counts one partition's part of a transaction.
-func (s *status) committed(tally partition.Tally, rows int, letters []outbox.Letter) {
+func (s *status) committed(tally task.Tally, rows int, letters []outbox.Letter) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stats.Events += tally.Events

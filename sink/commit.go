@@ -12,7 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/slidesum/slidesum/internal/txn"
+	"github.com/slidesum/slidesum/internal/output/txn"
 )
 
 // ErrInDoubt marks a failed commit that may have happened. Once Open has succeeded, the group's committed offsets

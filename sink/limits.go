@@ -6,8 +6,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/txn"
 )
 
 const (

@@ -9,12 +9,12 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/outbox"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/route"
-	"github.com/slidesum/slidesum/internal/txn"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 )
 
 const (
@@ -48,7 +48,7 @@ func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool
 	}
 	for i, r := range lastLetters {
 		if r != nil {
-			batches[i].LastLetter = mark.Place{Partition: r.Partition, Offset: r.Offset}
+			batches[i].LastLetter = checkpoint.Place{Partition: r.Partition, Offset: r.Offset}
 		}
 	}
 	return produced, nil
@@ -100,7 +100,7 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 		s.client.Produce(s.ctx, last, s.check)
 	}
 	for _, r := range b.Routed {
-		r = route.Fit(r, s.limits.inUse[r.Topic].MaxBytes-batchOverhead)
+		r = repartition.Fit(r, s.limits.inUse[r.Topic].MaxBytes-batchOverhead)
 		r.Timestamp = now
 		s.client.Produce(s.ctx, r, s.check)
 	}
@@ -146,7 +146,7 @@ func (s *sending) newBlock() *block {
 	return b
 }
 
-var restamped = []kgo.RecordHeader{{Key: output.RestampedHeader, Value: []byte("the topic would refuse the row's own timestamp")}}
+var restamped = []kgo.RecordHeader{{Key: rowformat.RestampedHeader, Value: []byte("the topic would refuse the row's own timestamp")}}
 
 func (b *block) send(to *stream, row *event.Row, value []byte) {
 	r := &b.records[b.used]

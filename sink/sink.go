@@ -19,10 +19,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/txn"
 )
 
 // ErrFormat marks an output format that no retry will set up, such as a schema that the registry rejects.
@@ -50,7 +50,7 @@ type Sink struct {
 // stream is one output topic.
 type stream struct {
 	topic   string
-	encoder output.Encoder
+	encoder rowformat.Encoder
 	// The topic takes timestamps from fromMs to toMs at this moment, which is now.
 	fromMs, toMs int64
 	now          time.Time
@@ -107,7 +107,7 @@ func (s *Sink) prepare(ctx context.Context) error {
 		if s.settings.Spec.PerWindow {
 			windows = names[i : i+1]
 		}
-		encoder, err := output.NewEncoder(ctx, s.settings.Output, s.registry, topic, windows)
+		encoder, err := rowformat.NewEncoder(ctx, s.settings.Output, s.registry, topic, windows)
 		if errors.Is(err, registry.ErrUnavailable) || err != nil && ctx.Err() != nil {
 			return fmt.Errorf("set up the format of %s: %w", topic, err)
 		} else if err != nil {

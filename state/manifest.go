@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 
-	"github.com/slidesum/slidesum/internal/wire"
+	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
 const (

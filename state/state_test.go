@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/wire"
 )
 
 type fixture struct {

@@ -14,7 +14,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/slidesum/slidesum/internal/wire"
+	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
 var (

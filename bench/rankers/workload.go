@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/slidesum/slidesum/internal/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
 )
 
 const day = 86400

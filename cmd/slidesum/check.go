@@ -14,9 +14,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/source"
 )
 
 const maxSample = 100_000
@@ -52,7 +52,7 @@ func checkCommand(in invocation) *cobra.Command {
 			return err
 		}
 		defer schemas.Close()
-		format, err := source.New(settings.Source, schemas)
+		format, err := decode.New(settings.Source, schemas)
 		if err != nil {
 			return err
 		}

@@ -12,11 +12,11 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/source"
 )
 
 // The outcomes that are not a refusal's reason.
@@ -37,7 +37,7 @@ type checkedRecord struct {
 
 type checkReport struct {
 	settings *config.Settings
-	decoder  *source.Decoder
+	decoder  *decode.Decoder
 
 	records                        []checkedRecord
 	tombstones, refused, misplaced int
@@ -53,7 +53,7 @@ func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions in
 		if r.refused++; r.refused == 1 {
 			r.firstRefused = record
 		}
-	case errors.Is(err, source.ErrTombstone):
+	case errors.Is(err, decode.ErrTombstone):
 		checked.Outcome = outcomeTombstone
 		r.tombstones++
 	case err != nil:

@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/eventfile"
-	"github.com/slidesum/slidesum/internal/traffic"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/generate"
 )
 
 const (
@@ -96,8 +96,8 @@ func (d *demo) showTraffic(ctx context.Context, group *errgroup.Group) error {
 	if !spec.Count {
 		span = min(span, time.Duration(spec.Horizon*spec.TickMs)*time.Millisecond)
 	}
-	burst := traffic.Burst{Key: demoBurstKey, Peak: now.Add(-span / 8), Length: span / 72}
-	history, live := splitAt(now, traffic.NewGenerator(d.seed, demoKeys, spec.MaxValue).Daily(now.Add(-span), burst))
+	burst := generate.Burst{Key: demoBurstKey, Peak: now.Add(-span / 8), Length: span / 72}
+	history, live := splitAt(now, generate.NewGenerator(d.seed, demoKeys, spec.MaxValue).Daily(now.Add(-span), burst))
 
 	d.in.notef("slidesum demo: the real operator, on a Kafka broker and a Redis inside this process.")
 	d.in.notef("The data is generated: %s of history for %d services, and then live traffic.", duration.Format(span), demoKeys)
@@ -109,7 +109,7 @@ func (d *demo) showTraffic(ctx context.Context, group *errgroup.Group) error {
 	if err != nil {
 		return err
 	}
-	group.Go(func() error { return d.sender.Send(ctx, traffic.OnTime(ctx, live)) })
+	group.Go(func() error { return d.sender.Send(ctx, generate.OnTime(ctx, live)) })
 	d.in.notef("\nDashboard: %s/#key=%s", url, burst.Key)
 	if !spec.Count {
 		d.in.notef("%q had a burst %s ago: drag over it in the chart to sum that interval.", burst.Key, spanOfMs(now.Sub(burst.Peak).Milliseconds()))

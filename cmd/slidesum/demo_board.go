@@ -11,11 +11,11 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/output"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/traffic"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/tools/generate"
 )
 
 const noLimitMs = math.MaxInt64
@@ -24,7 +24,7 @@ const noLimitMs = math.MaxInt64
 type board struct {
 	*sandbox
 	windows []string
-	parser  *output.Parser
+	parser  *rowformat.Parser
 	// read holds, by topic, the ranges that have been taken in.
 	read     map[string]map[int32]scan.Range
 	latest   map[boardKey]*event.Row
@@ -39,7 +39,7 @@ type boardKey struct {
 func (s *sandbox) newBoard() *board {
 	windows := windowNames(&s.settings.Spec)
 	return &board{
-		sandbox: s, windows: windows, parser: output.NewParser(nil, windows),
+		sandbox: s, windows: windows, parser: rowformat.NewParser(nil, windows),
 		read: map[string]map[int32]scan.Range{}, latest: map[boardKey]*event.Row{},
 	}
 }
@@ -146,7 +146,7 @@ func (s *screen) show(ctx context.Context, title string, b *board, inPlace bool)
 }
 
 func (s *screen) showJSON(ctx context.Context, rows []*event.Row, windows []string) error {
-	encoder, err := output.NewEncoder(ctx, output.Settings{Format: output.FormatJSON}, nil, "", windows)
+	encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", windows)
 	if err != nil {
 		return err
 	}
@@ -166,9 +166,9 @@ func isApproximate(row *event.Row) bool {
 func sumsTable(rows []*event.Row, windows []string, scale int, grouped bool) []string {
 	number := func(n int64) string {
 		if grouped {
-			return groupDigits(traffic.Decimal(n, scale))
+			return groupDigits(generate.Decimal(n, scale))
 		}
-		return traffic.Decimal(n, scale)
+		return generate.Decimal(n, scale)
 	}
 	cells := [][]string{{"key"}}
 	for _, name := range windows {

@@ -17,12 +17,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/progress"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/traffic"
+	"github.com/slidesum/slidesum/internal/tools/generate"
+	"github.com/slidesum/slidesum/internal/tools/progress"
 	"github.com/slidesum/slidesum/operator"
 )
 
@@ -36,7 +36,7 @@ type sandbox struct {
 
 	admin      *kadm.Client
 	connection []kgo.Opt
-	sender     *traffic.Sender
+	sender     *generate.Sender
 	closers    []func()
 }
 
@@ -79,7 +79,7 @@ func openSandbox(ctx context.Context, environ map[string]string, in invocation, 
 			return nil, fmt.Errorf("create topic %s: %w", topic, err)
 		}
 	}
-	if s.sender, err = traffic.NewSender(s.settings, s.settings.InputTopics[0], 0); err != nil {
+	if s.sender, err = generate.NewSender(s.settings, s.settings.InputTopics[0], 0); err != nil {
 		return nil, err
 	}
 	s.closers = append(s.closers, s.sender.Close)
@@ -91,7 +91,7 @@ func (s *sandbox) settle(broker, redisURL string) (err error) {
 	var ignored []string
 	for _, name := range slices.Sorted(maps.Keys(s.environ)) {
 		outside := slices.ContainsFunc(outsidePrefixes, func(p string) bool { return strings.HasPrefix(name, config.Prefix+p) })
-		if outside || name == config.Prefix+"OUTPUT_FORMAT" && s.environ[name] == output.FormatAvro {
+		if outside || name == config.Prefix+"OUTPUT_FORMAT" && s.environ[name] == rowformat.FormatAvro {
 			ignored = append(ignored, name)
 			delete(s.environ, name)
 		}

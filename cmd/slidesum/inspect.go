@@ -17,9 +17,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/progress"
-	"github.com/slidesum/slidesum/internal/traffic"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/tools/generate"
+	"github.com/slidesum/slidesum/internal/tools/progress"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -222,7 +222,7 @@ func (r *groupReport) lines(key string) []string {
 func (k *keyReport) lines(name string, partition int32, stored *window.Spec) []string {
 	cells := [][]string{{"window", "sum", "err"}}
 	for _, w := range k.Windows {
-		cells = append(cells, []string{w.Window, traffic.Decimal(w.Sum, stored.ValueScale), traffic.Decimal(w.Err, stored.ValueScale)})
+		cells = append(cells, []string{w.Window, generate.Decimal(w.Sum, stored.ValueScale), generate.Decimal(w.Err, stored.ValueScale)})
 	}
 	heading := fmt.Sprintf("Key %s in partition %d: %d bytes, newest event at %s, sums as of %s.",
 		printable(name), partition, k.Bytes, formatInstant(k.NewestMs), formatInstant(k.AsOfMs))

@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 
-	"github.com/slidesum/slidesum/internal/mark"
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -54,7 +54,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if data == nil {
 		return nil, err
 	}
-	head, err := mark.DecodeHead(data)
+	head, err := checkpoint.DecodeHead(data)
 	if err != nil {
 		return nil, err
 	}

@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slidesum/slidesum/internal/eventfile"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/plan"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/plan"
 )
 
 const (
@@ -69,8 +69,8 @@ func runPlan(ctx context.Context, in invocation, f *planFlags) error {
 		return err
 	}
 	report := planReport{spec: &settings.Spec, format: settings.Output.Format}
-	if report.format == output.FormatAvro {
-		report.format = output.FormatJSON // Avro would register a schema
+	if report.format == rowformat.FormatAvro {
+		report.format = rowformat.FormatJSON // Avro would register a schema
 	}
 	if f.file != "" {
 		err = f.planFile(ctx, in, &report)

@@ -18,11 +18,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/eventfile"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/traffic"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/generate"
 )
 
 const defaultRate = 100
@@ -112,7 +112,7 @@ func runProduce(ctx context.Context, in invocation, f *produceFlags) error {
 		return misuse("SLIDESUM_INPUT_TOPICS names several topics: choose one with --topic")
 	}
 	topic := settings.InputTopics[0]
-	sender, err := traffic.NewSender(settings, topic, f.wait)
+	sender, err := generate.NewSender(settings, topic, f.wait)
 	if err != nil {
 		return err
 	}
@@ -152,10 +152,10 @@ func runProduce(ctx context.Context, in invocation, f *produceFlags) error {
 }
 
 func (f *produceFlags) generate(ctx context.Context, settings *config.Settings) iter.Seq[event.Event] {
-	generator := traffic.NewGenerator(f.seed, f.keys, settings.Spec.MaxValue)
+	generator := generate.NewGenerator(f.seed, f.keys, settings.Spec.MaxValue)
 	events := generator.Flood()
 	if f.rate > 0 {
-		events = traffic.OnTime(ctx, generator.Steady(time.Now().Add(-f.history), f.rate))
+		events = generate.OnTime(ctx, generator.Steady(time.Now().Add(-f.history), f.rate))
 	}
 	return func(yield func(event.Event) bool) {
 		left := f.count
@@ -201,7 +201,7 @@ func (f *produceFlags) prepareTopic(ctx context.Context, in invocation, settings
 }
 
 // showProgress reports on one line of a terminal, and elsewhere with a line now and then. total is 0 if unknown.
-func (f *produceFlags) showProgress(in invocation, sender *traffic.Sender, total int64) (stop func()) {
+func (f *produceFlags) showProgress(in invocation, sender *generate.Sender, total int64) (stop func()) {
 	if f.quiet {
 		return func() {}
 	}

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
 )
 
 // fileEvents is the events of one file, on their way to Kafka.

@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/base/duration"
 )
 
 const queryHelp = `Asks any replica's HTTP API, and prints a table or the answer's JSON. The true total lies between SUM and SUM + ERR.

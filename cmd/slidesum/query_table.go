@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/api"
-	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/base/duration"
 )
 
 // queryTable is an answer laid out for people. Its notes go to standard error, so that the rows can be piped.

@@ -13,10 +13,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/scan"
-	"github.com/slidesum/slidesum/internal/window"
 )
 
 // errEnough ends a tail that has printed as many records as were asked for.
@@ -56,7 +56,7 @@ func tailCommand(in invocation) *cobra.Command {
 		defer client.Close()
 
 		topics := settings.OutputTopics()
-		printer.format = (&rowFormatter{parser: output.NewParser(schemas, windowNames(&settings.Spec))}).format
+		printer.format = (&rowFormatter{parser: rowformat.NewParser(schemas, windowNames(&settings.Spec))}).format
 		if *dead {
 			topics, printer.format = []string{settings.DeadLetterTopic}, formatLetter
 		}
@@ -147,9 +147,9 @@ func (p *tailPrinter) finish(err error) error {
 
 // rowFormatter writes rows of any OUTPUT_FORMAT as flat JSON.
 type rowFormatter struct {
-	parser  *output.Parser
+	parser  *rowformat.Parser
 	windows []string
-	encoder output.Encoder // for windows
+	encoder rowformat.Encoder // for windows
 }
 
 func (f *rowFormatter) format(ctx context.Context, record *kgo.Record) ([]byte, error) {
@@ -159,7 +159,7 @@ func (f *rowFormatter) format(ctx context.Context, record *kgo.Record) ([]byte, 
 	row, windows, err := f.parser.Parse(ctx, record.Value)
 	if err == nil && !slices.Equal(windows, f.windows) {
 		f.windows = windows
-		f.encoder, err = output.NewEncoder(ctx, output.Settings{Format: output.FormatJSON}, nil, record.Topic, windows)
+		f.encoder, err = rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, record.Topic, windows)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", scan.OriginOf(record), err)

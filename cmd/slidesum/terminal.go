@@ -15,7 +15,7 @@ import (
 	"golang.org/x/term"
 	"golang.org/x/text/width"
 
-	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/base/duration"
 )
 
 // terminalSize returns the columns and lines of w; ok is false unless it is a terminal that can be redrawn.

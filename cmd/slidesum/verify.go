@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slidesum/slidesum/internal/audit"
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 func verifyCommand(in invocation) *cobra.Command {
@@ -22,7 +22,7 @@ func verifyCommand(in invocation) *cobra.Command {
 			"It changes nothing, is safe while the group runs, and exits 1 on any difference.")
 	flags := groupFlags(fs)
 	flags.flag(fs, "topic", "INPUT_TOPICS", "`name` of the input topic")
-	var options audit.Options
+	var options verify.Options
 	fs.BoolVar(&options.Backlog, "backlog", false,
 		"the whole input was written, with past times, before the operator first read it; this pins down every boundary's offset")
 	fs.Func("since", "leave out what is before this `time`, or this long ago, as after a change of settings", func(text string) (err error) {
@@ -42,7 +42,7 @@ func verifyCommand(in invocation) *cobra.Command {
 		}
 		client.Close()
 
-		report, err := audit.Run(ctx, settings, options)
+		report, err := verify.Run(ctx, settings, options)
 		if err != nil {
 			return err
 		}
@@ -68,7 +68,7 @@ func parseInstant(text string) (ms int64, err error) {
 	if ago, err := duration.Parse(text); err == nil {
 		return time.Now().Add(-ago).UnixMilli(), nil
 	}
-	times, err := source.NewTimeParser("", "")
+	times, err := decode.NewTimeParser("", "")
 	if err == nil {
 		ms, err = times.Parse([]byte(text))
 	}
@@ -78,7 +78,7 @@ func parseInstant(text string) (ms int64, err error) {
 	return ms, nil
 }
 
-func describeReport(r *audit.Report) string {
+func describeReport(r *verify.Report) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "Input:   %s events counted, %s dead letters, %s tombstones; %s offsets not yet committed\n",
 		withCommas(r.Events), withCommas(r.DeadLetters), withCommas(r.Tombstones), withCommas(r.Unread))

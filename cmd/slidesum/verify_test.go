@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // smallJob has a:5, a:7 and a record that cannot be read waiting in its input.
@@ -35,7 +35,7 @@ func TestVerifyExitsOneOnAPlantedRow(t *testing.T) {
 	job.Produce(topic, testenv.Record("a", string(first.Value), first.Timestamp))
 	launch(t, job.Environ, "", "verify").ends(exitFailure, `duplicated: the row of key "a"`)
 	launch(t, job.Environ, "", "verify", "--since=5m").ends(0)
-	var report audit.Report
+	var report verify.Report
 	p := launch(t, job.Environ, "", "verify", "--json").ends(exitFailure)
 	if err := json.Unmarshal([]byte(p.stdout.String()), &report); err != nil || report.Duplicated != 1 {
 		t.Errorf("got %s, %v", p.stdout.String(), err)

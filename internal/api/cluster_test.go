@@ -12,8 +12,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/ranker"
 )
 

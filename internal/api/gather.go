@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 // reading is something that every partition must be asked, wherever it is. Q and A travel between replicas as JSON.

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 func TestMetricsFollowStats(t *testing.T) {

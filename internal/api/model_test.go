@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // model keeps every event, by key and partition. Lengths are in seconds, or in events.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 func servedDocument(t *testing.T, r *fakeReplica) *openapi3.T {

@@ -13,7 +13,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/base/duration"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/ranker"
 )
 

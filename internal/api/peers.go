@@ -12,7 +12,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 const (

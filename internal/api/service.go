@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Limits on one request. They are stated in openapi.yaml and docs/api.md.

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/view"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 const (

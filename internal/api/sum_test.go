@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 func TestSumCoversWholeTicks(t *testing.T) {

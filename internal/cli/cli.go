@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slidesum/slidesum/internal/version"
+	"github.com/slidesum/slidesum/internal/cli/version"
 )
 
 // The exit codes other than 0.

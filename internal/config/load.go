@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/wallclock"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/wallclock"
 )
 
 // Load reads the operator's settings from environ, whose names carry the prefix. It touches no file but those of

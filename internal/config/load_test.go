@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // environ returns the required settings, changed by space-separated NAME=value pairs.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/caarlos0/env/v10"
 
-	"github.com/slidesum/slidesum/internal/connect"
-	"github.com/slidesum/slidesum/internal/duration"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/config/connect"
 )
 
 // given holds the settings that the user set, by name without the prefix. An empty value counts as not set.

@@ -13,12 +13,12 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/api"
-	"github.com/slidesum/slidesum/internal/connect"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/registry"
-	"github.com/slidesum/slidesum/internal/source"
-	"github.com/slidesum/slidesum/internal/wallclock"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/base/wallclock"
+	"github.com/slidesum/slidesum/internal/config/connect"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Settings is a checked configuration, with every default filled in. It holds secrets: never log it whole.
@@ -34,12 +34,12 @@ type Settings struct {
 	SessionTimeout  time.Duration    `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
 	WallClock       wallclock.Source `section:"Topics and group" env:"WALL_CLOCK" envDefault:"auto" help:"Whose clock tells the time of day: host, redis, or auto, which is the host's with Redis's as a second opinion."`
 
-	Source   source.Settings   `section:"Input records"`
-	Output   output.Settings   `section:"Output records"`
-	API      api.Settings      `section:"HTTP"`
-	Kafka    connect.Kafka     `section:"Kafka connection"`
-	Redis    connect.Redis     `section:"Redis connection"`
-	Registry registry.Settings `section:"Schema Registry"`
+	Source   decode.Settings    `section:"Input records"`
+	Output   rowformat.Settings `section:"Output records"`
+	API      api.Settings       `section:"HTTP"`
+	Kafka    connect.Kafka      `section:"Kafka connection"`
+	Redis    connect.Redis      `section:"Redis connection"`
+	Registry registry.Settings  `section:"Schema Registry"`
 
 	LogLevel  slog.Level `section:"Logging" env:"LOG_LEVEL" envDefault:"info" help:"debug, info, warn or error."`
 	LogFormat string     `section:"Logging" env:"LOG_FORMAT" envDefault:"text" help:"text or json. The log goes to standard error."`

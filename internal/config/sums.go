@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // maxDuration is a century, so that adding two durations, or one to today's date, cannot overflow in nanoseconds.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/ranker"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/duration"
-	"github.com/slidesum/slidesum/internal/window"
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/event"
+	"github.com/slidesum/slidesum/internal/base/event"
 )
 
 // Origin is where a record stands in Kafka.

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/connect"
+	"github.com/slidesum/slidesum/internal/config/connect"
 )
 
 // Authority is a certificate authority that lasts for one test.

@@ -19,7 +19,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/connect"
+	"github.com/slidesum/slidesum/internal/config/connect"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // With values up to 100, an error of 999 makes blocks of ten events.
@@ -30,7 +30,7 @@ func TestCountWindowsMeetTheGuaranteeAfterEveryEvent(t *testing.T) {
 			job.Produce(job.Input, records...)
 			job.Drain()
 
-			if report := mustAudit(t, job, audit.Options{}); report.Events != int64(len(records)) || report.Rows != report.Events {
+			if report := mustAudit(t, job, verify.Options{}); report.Events != int64(len(records)) || report.Rows != report.Events {
 				t.Errorf("want a row for each of %d events: %v", len(records), report)
 			}
 			if approximate := slices.ContainsFunc(rowsIn(job, job.Settings().OutputTopic), hasError); approximate != (maxError != "0") {

@@ -9,11 +9,11 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
-	"github.com/slidesum/slidesum/internal/event"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // newJob emits often, so that live tests wait little.
@@ -23,9 +23,9 @@ func newJob(t *testing.T, partitions int32, settings ...string) *testjob.Job {
 }
 
 // mustAudit fails unless everything could be checked and was right.
-func mustAudit(t *testing.T, job *testjob.Job, options audit.Options) *audit.Report {
+func mustAudit(t *testing.T, job *testjob.Job, options verify.Options) *verify.Report {
 	t.Helper()
-	report, err := audit.Run(t.Context(), job.Settings(), options)
+	report, err := verify.Run(t.Context(), job.Settings(), options)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -8,9 +8,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 func TestEachWindowsTopicGetsOnlyItsOwnChanges(t *testing.T) {
@@ -31,7 +31,7 @@ func TestEachWindowsTopicGetsOnlyItsOwnChanges(t *testing.T) {
 			t.Errorf("%s has %q, want %q", topics[i], got, want)
 		}
 	}
-	mustAudit(t, job, audit.Options{Backlog: true})
+	mustAudit(t, job, verify.Options{Backlog: true})
 }
 
 func TestDeadLettersKeepTheRecordAndNameTheSetting(t *testing.T) {
@@ -66,7 +66,7 @@ func TestDeadLettersKeepTheRecordAndNameTheSetting(t *testing.T) {
 			t.Errorf("the letter of %s is %+v, with the headers %q", want[i], letter, record.Headers)
 		}
 	}
-	if report := mustAudit(t, job, audit.Options{}); report.Events != 3 || report.Tombstones != 1 {
+	if report := mustAudit(t, job, verify.Options{}); report.Events != 3 || report.Tombstones != 1 {
 		t.Error(report)
 	}
 }

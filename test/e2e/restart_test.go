@@ -9,10 +9,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/replica"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // This runs the real binary. Its only checkpoint of the first events is the one that SIGTERM makes it write.
@@ -80,7 +80,7 @@ func TestANewWindowComesWithItsPast(t *testing.T) {
 	stop()
 	wantSums(t, job, "a", "30m=8 4h=12")
 	wantSums(t, job, "quiet", "30m=0 4h=2")
-	mustAudit(t, job, audit.Options{})
+	mustAudit(t, job, verify.Options{})
 }
 
 func TestSettingsThatTheStateCannotServeStopTheStart(t *testing.T) {
@@ -98,7 +98,7 @@ func TestSettingsThatTheStateCannotServeStopTheStart(t *testing.T) {
 	job = job.With("MAX_ERROR=200") // A looser error can be served, and the refused starts have spoilt nothing.
 	job.Produce(job.Input, testenv.Record("a", "1000", time.Now()))
 	job.Drain()
-	if report := mustAudit(t, job, audit.Options{}); report.Events != 2 {
+	if report := mustAudit(t, job, verify.Options{}); report.Events != 2 {
 		t.Error(report)
 	}
 }

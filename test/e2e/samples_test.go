@@ -5,11 +5,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/audit"
-	"github.com/slidesum/slidesum/internal/eventfile"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
-	"github.com/slidesum/slidesum/internal/traffic"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/generate"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // The samples are sent in their own order. tweets.csv has one key after another, so within the default horizon most
@@ -41,7 +41,7 @@ func TestSampleFilesMeetTheGuaranteeAtEveryBoundary(t *testing.T) {
 				newEnv = testenv.New
 			}
 			job := testjob.New(t, newEnv(t), 4, strings.Fields(c.settings)...)
-			sender, err := traffic.NewSender(job.Settings(), job.Input, 0)
+			sender, err := generate.NewSender(job.Settings(), job.Input, 0)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -51,7 +51,7 @@ func TestSampleFilesMeetTheGuaranteeAtEveryBoundary(t *testing.T) {
 			}
 			job.Drain()
 
-			report := mustAudit(t, job, audit.Options{Backlog: true})
+			report := mustAudit(t, job, verify.Options{Backlog: true})
 			t.Log(report)
 			if report.Events+report.DeadLetters != int64(len(events)) || (report.DeadLetters > 0) != c.someLate {
 				t.Errorf("the file has %d events", len(events))

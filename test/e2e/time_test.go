@@ -9,10 +9,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
-	"github.com/slidesum/slidesum/internal/progress"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
+	"github.com/slidesum/slidesum/internal/tools/progress"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 func TestAnEventFromTheFarFutureMovesNoClock(t *testing.T) {
@@ -35,7 +35,7 @@ func TestAnEventFromTheFarFutureMovesNoClock(t *testing.T) {
 			if clock := time.UnixMilli(job.AwaitRead()[0].Mark.Window.ClockMs); clock.After(time.Now()) {
 				t.Errorf("the clock is at %v", clock)
 			}
-			mustAudit(t, job, audit.Options{})
+			mustAudit(t, job, verify.Options{})
 		})
 	}
 }
@@ -74,7 +74,7 @@ func TestASilentKeyFadesAcrossARestartAndLeavesRedis(t *testing.T) {
 	if want := []string{"1s=4 2s=4 4s=4", "1s=0 2s=4 4s=4", "1s=0 2s=0 4s=4", "1s=0 2s=0 4s=0"}; !slices.Equal(got, want) {
 		t.Errorf("the rows are %q, want %q", got, want)
 	}
-	mustAudit(t, job, audit.Options{})
+	mustAudit(t, job, verify.Options{})
 }
 
 // An open transaction stalls every read_committed fetch behind it, on any broker.
@@ -115,7 +115,7 @@ func TestEventsBehindAStalledFetchAreNotLate(t *testing.T) {
 	job.AwaitEmitted()
 	wantSums(t, job, "a", "1m=0 24h=100")
 	wantLetters(t, job)
-	mustAudit(t, job, audit.Options{Backlog: true})
+	mustAudit(t, job, verify.Options{Backlog: true})
 }
 
 func TestLatenessIsPerKey(t *testing.T) {
@@ -128,7 +128,7 @@ func TestLatenessIsPerKey(t *testing.T) {
 	wantSums(t, job, "a", "5m=3 1h=3")
 	wantSums(t, job, "b", "5m=0 1h=8")
 	wantLetters(t, job, "a:4 late", "c:16 late")
-	mustAudit(t, job, audit.Options{})
+	mustAudit(t, job, verify.Options{})
 }
 
 func TestEverySpellingOfAnInstantIsOneTick(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/state"
 )
@@ -122,12 +122,12 @@ func (r *run) assignments() (count int) {
 }
 
 // checkpoints returns the head of each partition's checkpoint, or zeros where there is none to be read.
-func (r *run) checkpoints() (heads [partitions]mark.Head) {
+func (r *run) checkpoints() (heads [partitions]checkpoint.Head) {
 	store := state.New(r.env.Redis, r.settings.Group)
 	for partition := range heads {
 		if data, _ := ask(r, store.Slot(r.settings.WindowTopic(), int32(partition)).Head); data != nil {
 			var err error
-			if heads[partition], err = mark.DecodeHead(data); err != nil {
+			if heads[partition], err = checkpoint.DecodeHead(data); err != nil {
 				r.t.Fatalf("partition %d: %v", partition, err)
 			}
 		}
@@ -136,12 +136,12 @@ func (r *run) checkpoints() (heads [partitions]mark.Head) {
 }
 
 // awaitCheckpoints waits until every partition has a checkpoint that was taken after the call.
-func (r *run) awaitCheckpoints() (heads [partitions]mark.Head) {
+func (r *run) awaitCheckpoints() (heads [partitions]checkpoint.Head) {
 	r.t.Helper()
 	sinceMs := time.Now().UnixMilli()
 	r.eventually("a new checkpoint of every partition", func() bool {
 		heads = r.checkpoints()
-		return !slices.ContainsFunc(heads[:], func(h mark.Head) bool { return h.TakenAtMs <= sinceMs })
+		return !slices.ContainsFunc(heads[:], func(h checkpoint.Head) bool { return h.TakenAtMs <= sinceMs })
 	})
 	return heads
 }

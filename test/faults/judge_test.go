@@ -10,18 +10,18 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/audit"
-	"github.com/slidesum/slidesum/internal/event"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // audit holds all that the group has committed to the input, and ends the test on any difference.
-func (r *run) audit() *audit.Report {
+func (r *run) audit() *verify.Report {
 	r.t.Helper()
-	var report *audit.Report
+	var report *verify.Report
 	r.eventually("an audit that no trim overtakes", func() bool {
 		var err error
-		report, err = audit.Run(r.t.Context(), r.settings, audit.Options{})
+		report, err = verify.Run(r.t.Context(), r.settings, verify.Options{})
 		if err != nil && !errors.Is(err, kerr.OffsetOutOfRange) {
 			r.t.Fatalf("audit: %v", err)
 		}

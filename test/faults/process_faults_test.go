@@ -6,7 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/slidesum/slidesum/internal/mark"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/test/faults/internal/proxy"
 )
 
@@ -86,7 +86,9 @@ func (r *run) outlive(old *replica, wake func()) {
 }
 
 // stale reports that a checkpoint is the work of an owner before the one that wrote known.
-func stale(head, known mark.Head) bool { return head.TakenAtMs != 0 && head.Mark.Seq < known.Mark.Seq }
+func stale(head, known checkpoint.Head) bool {
+	return head.TakenAtMs != 0 && head.Mark.Seq < known.Mark.Seq
+}
 
 var scale = fault{"scaling 1 to 4 to 2", func(r *run) {
 	for _, count := range []int{1, 4, usualReplicas} {

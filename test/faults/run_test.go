@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/connect"
+	"github.com/slidesum/slidesum/internal/config/connect"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
 	"github.com/slidesum/slidesum/test/faults/internal/proxy"

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/audit"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 // result is what one leg came to.
@@ -17,7 +17,7 @@ type result struct {
 	leg    string
 	faults []suffered
 	sent   int64
-	report audit.Report
+	report verify.Report
 	// expectGap says that history was destroyed on purpose.
 	expectGap bool
 	// fenced counts the commits that old owners tried and the broker refused.

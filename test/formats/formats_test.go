@@ -15,16 +15,16 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/mark"
-	"github.com/slidesum/slidesum/internal/partition"
-	"github.com/slidesum/slidesum/internal/route"
-	"github.com/slidesum/slidesum/internal/source"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/topics"
-	"github.com/slidesum/slidesum/internal/view"
-	"github.com/slidesum/slidesum/internal/window"
-	"github.com/slidesum/slidesum/internal/wire"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -81,40 +81,40 @@ func input(from, to int64) (log []*kgo.Record) {
 	return log
 }
 
-func newTask(spec window.Spec) *partition.Task {
-	return must(partition.New(partition.Setup{Spec: spec, Reader: must(source.New(source.DefaultSettings(), nil)).NewDecoder()}))
+func newTask(spec window.Spec) *task.Task {
+	return must(task.New(task.Setup{Spec: spec, Reader: must(decode.New(decode.DefaultSettings(), nil)).NewDecoder()}))
 }
 
 var (
 	span     = topics.Span{TopicID: [16]byte{1, 2}, End: records}
-	position = route.Position{Topic: "in", Partition: 2, TopicID: span.TopicID, NextOffset: 41}
+	position = repartition.Position{Topic: "in", Partition: 2, TopicID: span.TopicID, NextOffset: 41}
 	routed   = event.Event{Key: []byte("a"), TimeMs: startMs, Value: -7}
 )
 
 func record(t *testing.T, spec window.Spec) sample {
-	env, task := testenv.Embedded(t), newTask(spec)
+	env, owner := testenv.Embedded(t), newTask(spec)
 	slot := state.New(env.Redis, "g").Slot("in", 0)
 	must(slot.Claim(t.Context()))
-	must(task.Resume(partition.Found{Commit: topics.Commit{Offset: -1}, Log: span, Lineage: 7}, startMs))
+	must(owner.Resume(task.Found{Commit: topics.Commit{Offset: -1}, Log: span, Lineage: 7}, startMs))
 	s := sample{Redis: map[string][]byte{}}
 	for _, end := range []int64{snapshotAt, changesAt, records} {
-		must(task.Process(input(task.NextOffset(), end), startMs+end*1000))
-		m := task.Mark()
+		must(owner.Process(input(owner.NextOffset(), end), startMs+end*1000))
+		m := owner.Mark()
 		if s.Metadata = m.Metadata(); end == records {
-			s.Chain = task.Outbox().Letters[0].Chain
+			s.Chain = owner.Outbox().Letters[0].Chain
 			break
 		}
-		task.Committed(mark.Place{})
+		owner.Committed(checkpoint.Place{})
 		var c state.Checkpoint
-		c.Head, c.Pieces, c.Snapshot = task.Checkpoint(false, startMs)
+		c.Head, c.Pieces, c.Snapshot = owner.Checkpoint(false, startMs)
 		must(0, slot.Save(t.Context(), c))
 	}
 	for field, value := range env.Redis.HGetAll(t.Context(), "g:in:0").Val() {
 		s.Redis[field] = []byte(value)
 	}
-	s.Routed = route.Wrap("r", routed, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
-	s.RoutedGap = route.WrapGap("r", 0, startMs).Value
-	s.Positions, s.RouteMetadata = route.EncodePositions([]route.Position{position}), position.Metadata()
+	s.Routed = repartition.Wrap("r", routed, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
+	s.RoutedGap = repartition.WrapGap("r", 0, startMs).Value
+	s.Positions, s.RouteMetadata = repartition.EncodePositions([]repartition.Position{position}), position.Metadata()
 	return s
 }
 
@@ -140,23 +140,23 @@ func TestStoredSamplesOpen(t *testing.T) {
 }
 
 func checkRestore(t *testing.T, s sample, spec window.Spec) {
-	env, task := testenv.Embedded(t), newTask(spec)
+	env, owner := testenv.Embedded(t), newTask(spec)
 	for field, value := range s.Redis {
 		env.Redis.HSet(t.Context(), "g:in:0", field, value)
 	}
 	slot := state.New(env.Redis, "g").Slot("in", 0)
-	must(0, task.LoadHead(must(slot.Head(t.Context()))))
-	must(0, slot.Pieces(t.Context(), task.LoadPiece))
+	must(0, owner.LoadHead(must(slot.Head(t.Context()))))
+	must(0, slot.Pieces(t.Context(), owner.LoadPiece))
 	const laterMs = startMs + 1e9 // by now the refused record is no longer in the future
-	journal := must(task.Resume(partition.Found{Commit: topics.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
-	if journal.Add(s.Chain); !journal.Whole() || task.NextOffset() != changesAt {
-		t.Fatalf("resuming at offset %d, with the journal whole: %t", task.NextOffset(), journal.Whole())
+	journal := must(owner.Resume(task.Found{Commit: topics.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
+	if journal.Add(s.Chain); !journal.Whole() || owner.NextOffset() != changesAt {
+		t.Fatalf("resuming at offset %d, with the journal whole: %t", owner.NextOffset(), journal.Whole())
 	}
-	must(task.Process(input(changesAt, records), laterMs))
-	if keys, _ := task.Size(); !task.Running() || keys != 301 || len(task.Notices()) > 0 {
-		t.Fatalf("%d keys after the replay; running: %t", keys, task.Running())
+	must(owner.Process(input(changesAt, records), laterMs))
+	if keys, _ := owner.Size(); !owner.Running() || keys != 301 || len(owner.Notices()) > 0 {
+		t.Fatalf("%d keys after the replay; running: %t", keys, owner.Running())
 	}
-	task.Scan(func(key view.Key) {
+	owner.Scan(func(key view.Key) {
 		newest, _ := key.Series.Newest()
 		var want, counted int64
 		for offset := int64(records - 1); offset >= 0 && counted < spec.Horizon; offset-- {
@@ -171,16 +171,16 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 }
 
 func checkRouting(t *testing.T, s sample) {
-	ev := must(route.Reader{}.Decode(routed.Key, s.Routed, 0))
-	original, _ := route.Original(&kgo.Record{Value: s.Routed})
-	_, err := route.Reader{}.Decode(nil, s.RoutedGap, 0)
+	ev := must(repartition.Reader{}.Decode(routed.Key, s.Routed, 0))
+	original, _ := repartition.Original(&kgo.Record{Value: s.Routed})
+	_, err := repartition.Reader{}.Decode(nil, s.RoutedGap, 0)
 	gap, _ := errors.AsType[*event.Gap](err)
 	if fmt.Sprint(ev) != fmt.Sprint(routed) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
 		t.Errorf("routed records read as %+v from %+v, and %v", ev, original, err)
 	}
 	for _, commit := range []topics.Commit{{Offset: position.NextOffset, Metadata: s.RouteMetadata}, {Offset: -1}} {
-		p := route.Position{Topic: position.Topic, Partition: position.Partition}
-		if gap := must(p.Resume(commit, must(route.DecodePositions(s.Positions)), true, span)); gap != "" || p != position {
+		p := repartition.Position{Topic: position.Topic, Partition: position.Partition}
+		if gap := must(p.Resume(commit, must(repartition.DecodePositions(s.Positions)), true, span)); gap != "" || p != position {
 			t.Errorf("from %+v the router resumes at %+v: %s", commit, p, gap)
 		}
 	}
@@ -189,11 +189,11 @@ func checkRouting(t *testing.T, s sample) {
 func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	s := record(t, specs["time"])
 	later := wire.AppendInts(nil, 3, 0, 0, 0)
-	_, metadata := mark.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
-	_, head := mark.DecodeHead(later)
-	_, value := route.Reader{}.Decode(routed.Key, later, 0)
-	_, positions := route.DecodePositions(later)
-	_, offset := new(route.Position).Resume(topics.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
+	_, metadata := checkpoint.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
+	_, head := checkpoint.DecodeHead(later)
+	_, value := repartition.Reader{}.Decode(routed.Key, later, 0)
+	_, positions := repartition.DecodePositions(later)
+	_, offset := new(repartition.Position).Resume(topics.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
 	for i, err := range []error{metadata, head, value, positions, offset} {
 		if !errors.Is(err, wire.ErrTooNew) {
 			t.Errorf("format %d: %v", i, err)
@@ -202,13 +202,13 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 }
 
 func FuzzMark(f *testing.F) {
-	head := mark.Head{Mark: mark.Mark{Lineage: 7, NextOffset: 9, Window: window.Start()}, Spec: specs["time"]}
+	head := checkpoint.Head{Mark: checkpoint.Mark{Lineage: 7, NextOffset: 9, Window: window.Start()}, Spec: specs["time"]}
 	f.Add(head.Mark.Metadata(), head.Encode())
 	f.Fuzz(func(t *testing.T, metadata string, stored []byte) {
-		if m, err := mark.Parse(metadata); err == nil && must(mark.Parse(m.Metadata())) != m {
+		if m, err := checkpoint.Parse(metadata); err == nil && must(checkpoint.Parse(m.Metadata())) != m {
 			t.Errorf("%+v does not survive a round trip", m)
 		}
-		if h, err := mark.DecodeHead(stored); err == nil && must(mark.DecodeHead(h.Encode())).Mark != h.Mark {
+		if h, err := checkpoint.DecodeHead(stored); err == nil && must(checkpoint.DecodeHead(h.Encode())).Mark != h.Mark {
 			t.Errorf("%+v does not survive a round trip", h)
 		}
 	})

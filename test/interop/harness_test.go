@@ -10,8 +10,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/registry"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/replica"
@@ -26,7 +26,7 @@ type job struct {
 	t        *testing.T
 	env      *testenv.Env
 	settings *config.Settings
-	parser   *output.Parser
+	parser   *rowformat.Parser
 }
 
 // startReplica runs an operator until the test ends. Each setting is NAME=value, without the prefix.
@@ -40,7 +40,7 @@ func startReplica(t *testing.T, env *testenv.Env, topic string, settings ...stri
 	schemas, err := registry.New(loaded.Registry)
 	must(t, err)
 	t.Cleanup(schemas.Close)
-	return &job{Replica: replica.Launch(t, environ), t: t, env: env, settings: loaded, parser: output.NewParser(schemas, nil)}
+	return &job{Replica: replica.Launch(t, environ), t: t, env: env, settings: loaded, parser: rowformat.NewParser(schemas, nil)}
 }
 
 // awaitSums returns the output once every key's latest row has the wanted sum.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slidesum/slidesum/internal/audit"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
+	"github.com/slidesum/slidesum/internal/tools/verify"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -126,7 +126,7 @@ func (l *leg) finish(r *replica) {
 	if letters := len(l.ReadCommitted(settings.DeadLetterTopic)); int64(letters) != l.traffic.refused {
 		l.t.Errorf("%d dead letters for %d bad records", letters, l.traffic.refused)
 	}
-	report, err := audit.Run(l.t.Context(), settings, audit.Options{})
+	report, err := verify.Run(l.t.Context(), settings, verify.Options{})
 	if err != nil {
 		l.t.Fatal(err)
 	}

@@ -3,7 +3,7 @@ package servers
 import (
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/connect"
+	"github.com/slidesum/slidesum/internal/config/connect"
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/connect"
+	"github.com/slidesum/slidesum/internal/config/connect"
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 

@@ -10,12 +10,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/event"
-	"github.com/slidesum/slidesum/internal/output"
-	"github.com/slidesum/slidesum/internal/progress"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/replica"
+	"github.com/slidesum/slidesum/internal/tools/progress"
 )
 
 // Job is a new consumer group on a new input topic.
@@ -110,7 +110,7 @@ type Row struct {
 // Parse reads output records, which hold no tombstones.
 func (j *Job) Parse(records []*kgo.Record) []Row {
 	j.t.Helper()
-	parser, rows := output.NewParser(nil, nil), make([]Row, len(records))
+	parser, rows := rowformat.NewParser(nil, nil), make([]Row, len(records))
 	for i, record := range records {
 		var err error
 		if rows[i].Row, rows[i].Windows, err = parser.Parse(j.t.Context(), record.Value); err != nil {

@@ -86,7 +86,7 @@ def registered_schemas() -> list[dict[str, Any]]:
 
 
 def check_our_row() -> None:
-    samples = Path("../../../../internal/output/testdata/v1")
+    samples = Path("../../../../internal/output/rowformat/testdata/v1")
     schema_id = registry.register_schema("sums-value", Schema((samples / "row.avsc").read_text(), "AVRO"))
     framed = b"\0" + schema_id.to_bytes(4, "big") + (samples / "row.avro").read_bytes()[5:]
     row = AvroDeserializer(registry)(framed, SerializationContext("sums", MessageField.VALUE))

@@ -1,0 +1,157 @@
+package decode
+
+import (
+	"fmt"
+	"reflect"
+	"strconv"
+	"strings"
+
+	"github.com/twmb/avro"
+)
+
+// avroReader decodes with the writer's own schema, so any evolution that keeps the named fields needs no reader schema.
+// It decodes into a struct built to hold only the fields on the way to them, and the library skips the rest.
+type avroReader struct {
+	schema *avro.Schema
+	shape  avroShape
+	target reflect.Value // points to a value of shape's type
+}
+
+// avroShape is one value of the struct: a nested struct, a pointer to one, or an `any` that takes a whole tree.
+type avroShape struct {
+	ends, enters slotSet
+	at           int // where the paths of enters go on
+	isStruct     bool
+	fields       []avroShape
+}
+
+func newAvroReader(schema *avro.Schema, paths *pathSet) *avroReader {
+	root := schema.Root()
+	p := avroProjector{paths: paths, records: map[string]*avro.SchemaNode{}}
+	p.index(root)
+	r := &avroReader{schema: schema, shape: avroShape{enters: paths.wanted &^ envelopeSlots}}
+	r.target = reflect.New(p.project(root, "", &r.shape))
+	return r
+}
+
+type avroProjector struct {
+	paths   *pathSet
+	records map[string]*avro.SchemaNode // by full name
+}
+
+func (p avroProjector) index(node *avro.SchemaNode) {
+	if node == nil {
+		return
+	}
+	if node.Type == "record" {
+		p.records[avroFullName(node.Name, node.Namespace)] = node
+	}
+	for i := range node.Fields {
+		p.index(&node.Fields[i].Type)
+	}
+	for i := range node.Branches {
+		p.index(&node.Branches[i])
+	}
+	p.index(node.Items)
+	p.index(node.Values)
+}
+
+func avroFullName(name, namespace string) string {
+	if namespace == "" || strings.Contains(name, ".") {
+		return name
+	}
+	return namespace + "." + name
+}
+
+// project completes shape and returns its Go type. namespace is that of the enclosing record.
+func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *avroShape) reflect.Type {
+	nullable := len(node.Branches) == 2 && (node.Branches[0].Type == "null" || node.Branches[1].Type == "null")
+	if branches := node.Branches; nullable {
+		if node = &branches[0]; node.Type == "null" {
+			node = &branches[1]
+		}
+	}
+	if node.Type != "record" {
+		node = p.records[avroFullName(node.Type, namespace)]
+	}
+	// A record in place of the number may be a decimal, so it is decoded whole.
+	if node == nil || shape.ends&valueSlots != 0 {
+		return reflect.TypeFor[any]()
+	}
+	shape.isStruct = true
+	var fields []reflect.StructField
+	for i := range node.Fields {
+		field := &node.Fields[i]
+		// An alias lets the old name go on finding a renamed field.
+		for _, name := range append([]string{field.Name}, field.Aliases...) {
+			member := avroShape{at: shape.at + len(name) + 1}
+			if member.ends, member.enters = p.paths.match([]byte(name), shape.enters, shape.at); member.ends|member.enters == 0 {
+				continue
+			}
+			fields = append(fields, reflect.StructField{
+				Name: "F" + strconv.Itoa(i),
+				Type: p.project(&field.Type, node.Namespace, &member),
+				Tag:  reflect.StructTag("avro:" + strconv.Quote(field.Name)),
+			})
+			shape.fields = append(shape.fields, member)
+			break
+		}
+	}
+	if nullable {
+		return reflect.PointerTo(reflect.StructOf(fields))
+	}
+	return reflect.StructOf(fields)
+}
+
+var avroOptions = []avro.Opt{avro.SkipUnknown(), avro.AliasInput()}
+
+func (r *avroReader) decode(data []byte, target any) error {
+	rest, err := r.schema.Decode(data, target, avroOptions...)
+	if err == nil && len(rest) > 0 {
+		err = fmt.Errorf("%d bytes are left over", len(rest))
+	}
+	if err != nil {
+		return malformed("Avro", err)
+	}
+	return nil
+}
+
+func (r *avroReader) pick(d *Decoder, data []byte) error {
+	root := r.target.Elem()
+	defer root.SetZero() // the library would merge the next record into this one
+	if err := r.decode(data, r.target.Interface()); err != nil {
+		return err
+	}
+	if !r.shape.isStruct {
+		d.pickRoot(root.Interface(), r.shape.enters)
+		return nil
+	}
+	d.record.reset()
+	r.shape.pick(d, root)
+	return nil
+}
+
+func (s *avroShape) pick(d *Decoder, v reflect.Value) {
+	if !s.isStruct {
+		tree := v.Interface()
+		d.record.put(s.ends, d.treeField(tree))
+		d.pickTree(tree, s.enters, s.at)
+		return
+	}
+	if v = reflect.Indirect(v); !v.IsValid() {
+		d.record.put(s.ends, field{kind: kindNull})
+		return
+	}
+	d.record.put(s.ends, field{kind: kindObject})
+	for i := range s.fields {
+		s.fields[i].pick(d, v.Field(i))
+	}
+}
+
+func (r *avroReader) key(d *Decoder, data []byte) ([]byte, error) {
+	var tree any
+	if err := r.decode(data, &tree); err != nil {
+		return nil, err
+	}
+	return d.treeKey(tree)
+}

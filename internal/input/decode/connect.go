@@ -1,0 +1,85 @@
+package decode
+
+import (
+	"github.com/tidwall/gjson"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+)
+
+const (
+	payloadPrefix  = "payload."
+	connectDecimal = "org.apache.kafka.connect.data.Decimal"
+
+	// maxConnectSchemaBytes bounds the schemas that a decoder remembers.
+	maxConnectSchemaBytes = 1 << 20
+	annotationsBytes      = 400
+)
+
+// isEnvelope reports whether the scanned text is what Kafka Connect's JsonConverter writes with schemas enabled.
+func (s *jsonScanner) isEnvelope() bool {
+	return s.found&envelopeSlots == envelopeSlots && s.members == 2 && (s.is(slotSchema, kindObject) || s.is(slotSchema, kindNull))
+}
+
+// openEnvelope replaces the fields of an envelope with those of its payload.
+func (d *Decoder) openEnvelope() error {
+	r, paths := &d.record, d.format.paths
+	schema, payload := r.fields[slotSchema], r.fields[slotPayload]
+	switch payload.kind {
+	case kindNull:
+		if schema.kind == kindNull {
+			return ErrTombstone // as early versions of Connect wrote one
+		}
+		return event.Refuse(event.BadValue, "the payload of the value's Connect envelope is null, so it has no VALUE_FIELD")
+	case kindObject, kindArray:
+		r.scan(payload.text, paths)
+		// A path may start at the envelope, unless the payload has a member of that name too.
+		if d.format.payloadPaths != nil && !r.found.has(slotPayload) {
+			paths = d.format.payloadPaths
+			r.scan(payload.text, paths)
+		}
+	default:
+		r.setBare(payload)
+	}
+	if schema.kind == kindObject {
+		d.applyAnnotations(d.connectAnnotations(schema.text, paths))
+	}
+	return nil
+}
+
+// connectAnnotations reads a schema once, though every record repeats it.
+func (d *Decoder) connectAnnotations(schema []byte, paths *pathSet) *annotations {
+	a := d.connectSchemas[string(schema)]
+	if a == nil || a.paths != paths {
+		text := string(schema)
+		a = connectDialect.annotate(text, paths)
+		if d.connectSchemaBytes += len(text) + annotationsBytes; d.connectSchemaBytes > maxConnectSchemaBytes {
+			clear(d.connectSchemas)
+			d.connectSchemaBytes = len(text) + annotationsBytes
+		}
+		d.connectSchemas[text] = a
+	}
+	return a
+}
+
+var connectDialect = schemaDialect{
+	member: func(node gjson.Result, name string) gjson.Result {
+		switch node.Get("type").Str {
+		case "array":
+			return node.Get("items")
+		case "map":
+			return node.Get("values")
+		}
+		for _, member := range node.Get("fields").ForEach {
+			if member.Get("field").Str == name {
+				return member
+			}
+		}
+		return gjson.Result{}
+	},
+	describe: func(node gjson.Result) (bool, string) {
+		if node.Get("name").Str == connectDecimal {
+			return true, node.Get("parameters.scale").String()
+		}
+		return node.Get("type").Str == "bytes", ""
+	},
+}

@@ -1,0 +1,155 @@
+package decode
+
+import "strconv"
+
+// maxDepth is how deeply objects and arrays may nest.
+const maxDepth = 128
+
+// A scanning function returns the index after what it read. On malformed input it returns the complement of the index
+// of the offending byte, which is negative.
+
+// jsonScanner validates a whole JSON text and picks fields out of it in the same pass, without allocating. Libraries
+// that pick without allocating either accept truncated text or need a second pass to validate it.
+type jsonScanner struct {
+	picked
+	set     *pathSet
+	members int    // of the top-level object
+	tooDeep bool   // why the scan failed, if it did
+	text    []byte // holds unescaped strings; its owner empties it between records
+	shape   jsonShape
+}
+
+// scan reads one JSON text and returns -1, or the index at which the text stops being JSON.
+func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
+	s.reset()
+	s.set, s.members, s.tooDeep = set, 0, false
+	i := skipSpace(b, 0)
+	if i < len(b) && b[i] == '{' {
+		i = s.object(b, i, set.wanted, 0, 1)
+	} else {
+		s.bare = i < len(b) && b[i] != '['
+		if s.bare {
+			i = s.value(b, i, 1<<slotValue, 0, 0, 0)
+		} else {
+			i = s.value(b, i, 0, set.wanted, 0, 0)
+		}
+	}
+	if i < 0 {
+		return ^i
+	}
+	if i = skipSpace(b, i); i < len(b) {
+		return i
+	}
+	return -1
+}
+
+func (s *jsonScanner) object(b []byte, i int, live slotSet, at, depth int) int {
+	if i = skipSpace(b, i+1); i < len(b) && b[i] == '}' {
+		return i + 1
+	}
+	for members := 1; ; members++ {
+		if i >= len(b) || b[i] != '"' {
+			return ^i
+		}
+		end, escaped := skipString(b, i+1)
+		if end < 0 {
+			return end
+		}
+		name := b[i+1 : end-1]
+		var ends, enters slotSet
+		if candidates := live; candidates != 0 && len(name) > 0 {
+			if escaped {
+				name = s.unescape(name)
+			}
+			if at == 0 {
+				candidates &= s.set.byFirstByte[name[0]]
+			}
+			ends, enters = s.set.match(name, candidates, at)
+		}
+		if i = skipSpace(b, end); i >= len(b) || b[i] != ':' {
+			return ^i
+		}
+		if i = s.value(b, skipSpace(b, i+1), ends, enters, at+len(name)+1, depth); i < 0 {
+			return i
+		}
+		if i = skipSpace(b, i); i < len(b) && b[i] == '}' {
+			s.members = members // the outermost object closes last
+			return i + 1
+		}
+		if i >= len(b) || b[i] != ',' {
+			return ^i
+		}
+		i = skipSpace(b, i+1)
+	}
+}
+
+func (s *jsonScanner) array(b []byte, i int, live slotSet, at, depth int) int {
+	if i = skipSpace(b, i+1); i < len(b) && b[i] == ']' {
+		return i + 1
+	}
+	var digits [20]byte
+	for index := int64(0); ; index++ {
+		var name []byte
+		var ends, enters slotSet
+		if live != 0 {
+			name = strconv.AppendInt(digits[:0], index, 10)
+			ends, enters = s.set.match(name, live, at)
+		}
+		if i = s.value(b, i, ends, enters, at+len(name)+1, depth); i < 0 {
+			return i
+		}
+		if i = skipSpace(b, i); i < len(b) && b[i] == ']' {
+			return i + 1
+		}
+		if i >= len(b) || b[i] != ',' {
+			return ^i
+		}
+		i = skipSpace(b, i+1)
+	}
+}
+
+// value reads the value at i, stores it in the slots of ends, and looks inside it for those of enters.
+func (s *jsonScanner) value(b []byte, i int, ends, enters slotSet, at, depth int) int {
+	if i >= len(b) {
+		return ^i
+	}
+	var end int
+	var k kind
+	var escaped bool
+	switch c := b[i]; {
+	case c == '"':
+		k = kindString
+		end, escaped = skipString(b, i+1)
+	case c-'0' <= 9 || c == '-':
+		k, end = kindNumber, skipNumber(b, i)
+	case c != '{' && c != '[':
+		k, end = skipWord(b, i)
+	case depth == maxDepth:
+		s.tooDeep = true
+		return ^i
+	case c == '{':
+		k, end = kindObject, s.object(b, i, enters, at, depth+1)
+	default:
+		k, end = kindArray, s.array(b, i, enters, at, depth+1)
+	}
+	if s.shape.learning && end >= 0 {
+		s.shape.learn(i, end, k, ends)
+	}
+	if ends == 0 || end < 0 {
+		return end
+	}
+	text := b[i:end]
+	if k == kindString {
+		if text = b[i+1 : end-1]; escaped {
+			text = s.unescape(text)
+		}
+	}
+	s.put(ends, field{k, text})
+	return end
+}
+
+func (s *jsonScanner) unescape(text []byte) []byte {
+	start := len(s.text)
+	s.text = appendUnescaped(s.text, text)
+	return s.text[start:]
+}

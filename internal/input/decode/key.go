@@ -1,0 +1,134 @@
+package decode
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+)
+
+type keyFormat uint8
+
+const (
+	keyAuto keyFormat = iota
+	keyText
+	keyJSON
+	keyInteger
+	keyHex
+)
+
+var keyFormats = map[string]keyFormat{
+	formatAuto: keyAuto, formatText: keyText, formatJSON: keyJSON, formatInt64: keyInteger, formatInt32: keyInteger, formatHex: keyHex,
+}
+
+var envelopePaths = newPathSet([slotCount]string{slotSchema: "schema", slotPayload: "payload"})
+
+// eventKey returns the key as non-empty UTF-8. Other bytes are refused, not escaped: any escape is also the spelling
+// of some valid key, with which it would merge.
+func (d *Decoder) eventKey(key []byte) (_ []byte, err error) {
+	f := d.format
+	switch {
+	case f.settings.KeyField != "":
+		if !d.usable(slotKey, 1<<kindString|1<<kindNumber|1<<kindBool|1<<kindBytes|1<<kindInstant) {
+			return nil, d.refuseField(slotKey)
+		}
+		if key = d.record.fields[slotKey].text; len(key) == 0 {
+			return nil, event.Refuse(event.BadKey, "the field %q (KEY_FIELD) is empty", f.settings.KeyField)
+		}
+	case len(key) == 0:
+		return nil, refuseNoKey()
+	case f.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic:
+		if key, err = d.recordKey(key); err != nil {
+			return nil, err
+		}
+	}
+	size := len(key)
+	if f.keyFormat == keyHex {
+		size = hex.EncodedLen(size)
+	}
+	switch {
+	case size == 0:
+		return nil, refuseNoKey()
+	case size > f.settings.MaxKeyBytes:
+		return nil, event.Refuse(event.TooLarge, "the key has %d bytes, and MAX_KEY_BYTES is %d", size, f.settings.MaxKeyBytes)
+	case f.keyFormat == keyHex:
+		d.key = hex.AppendEncode(d.key[:0], key)
+		return d.key, nil
+	case !isShortASCII(key) && !utf8.Valid(key):
+		return nil, refuseBinaryKey(key)
+	}
+	return key, nil
+}
+
+// isShortASCII settles most keys in two loads.
+func isShortASCII(key []byte) bool {
+	return len(key) >= 8 && len(key) <= 16 && (binary.LittleEndian.Uint64(key)|binary.LittleEndian.Uint64(key[len(key)-8:]))&highBits == 0
+}
+
+func refuseNoKey() error {
+	return event.Refuse(event.BadKey, "the record's key is null or empty; set KEY_FIELD to take the key from the value")
+}
+
+func refuseBinaryKey(key []byte) error {
+	return event.Refuse(event.BadKey, "the key %s is binary, not UTF-8 text; KEY_FORMAT=hex accepts any bytes%s", quote(key), binaryHint("KEY_FORMAT", key))
+}
+
+// recordKey decodes a record's own key, which is not empty.
+func (d *Decoder) recordKey(key []byte) ([]byte, error) {
+	switch format := d.format.keyFormat; {
+	case format == keyText || format == keyHex:
+		return key, nil
+	case format == keyInteger:
+		name := d.format.settings.KeyFormat
+		if len(key) != binarySizes[name] {
+			return nil, event.Refuse(event.BadKey, "the key has %d bytes, and KEY_FORMAT=%s needs %d%s", len(key), name, binarySizes[name], binaryHint("KEY_FORMAT", key))
+		}
+		d.key = strconv.AppendInt(d.key[:0], bigEndian(key), 10)
+		return d.key, nil
+	case key[0] == frameMagic:
+		return d.framedKey(key)
+	case format == keyJSON:
+		return d.jsonKey(key)
+	case d.aside.scan(key, envelopePaths) < 0 && d.aside.isEnvelope():
+		return d.envelopeKey()
+	}
+	return key, nil
+}
+
+// jsonKey reads a key that is known to be JSON.
+func (d *Decoder) jsonKey(key []byte) ([]byte, error) {
+	switch {
+	case d.aside.scan(key, envelopePaths) >= 0:
+		return nil, event.Refuse(event.BadKey, "the key %s is not valid JSON; KEY_FORMAT=text takes it as it is", quote(key))
+	case d.aside.isEnvelope():
+		return d.envelopeKey()
+	case d.aside.bare:
+		return d.fieldAsKey(d.aside.fields[slotValue])
+	}
+	return d.fieldAsKey(field{kindObject, key})
+}
+
+func (d *Decoder) envelopeKey() ([]byte, error) { return d.fieldAsKey(d.aside.fields[slotPayload]) }
+
+// fieldAsKey spells a whole decoded key: a scalar as its text, and a structure as compact JSON.
+func (d *Decoder) fieldAsKey(f field) ([]byte, error) {
+	switch f.kind {
+	case kindNull:
+		return nil, refuseNoKey()
+	case kindBroken:
+		return nil, event.Refuse(event.BadKey, "the key %s; set KEY_FIELD or KEY_FORMAT=hex", f.text)
+	case kindObject, kindArray:
+		compact := bytes.NewBuffer(d.key[:0])
+		if err := json.Compact(compact, f.text); err != nil {
+			return nil, event.Refuse(event.BadKey, "the key is not valid JSON: %v", err)
+		}
+		d.key = compact.Bytes()
+		return d.key, nil
+	default:
+		return f.text, nil
+	}
+}

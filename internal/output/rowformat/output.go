@@ -1,0 +1,67 @@
+// Package rowformat encodes rows for the sinks that read them, and reads them back.
+package rowformat
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+)
+
+// The values of OUTPUT_FORMAT.
+const (
+	FormatJSON    = "json"
+	FormatConnect = "connect"
+	FormatAvro    = "avro"
+)
+
+// RestampedHeader marks a row whose record has the time of writing as its timestamp, and not the row's.
+const RestampedHeader = "slidesum.restamped"
+
+// Settings says how rows are written.
+type Settings struct {
+	Format     string `env:"OUTPUT_FORMAT" envDefault:"json" help:"How rows are encoded: json (flat), connect (JSON in a Kafka Connect schema envelope) or avro (through the Schema Registry)."`
+	Tombstones bool   `env:"OUTPUT_TOMBSTONES" envDefault:"false" help:"Follow a key's last row of zeros with a tombstone, so that a compacted topic forgets the key."`
+}
+
+// Validate reports a bad setting.
+func (s Settings) Validate() error {
+	if s.Format != FormatJSON && s.Format != FormatConnect && s.Format != FormatAvro {
+		return fmt.Errorf("SLIDESUM_OUTPUT_FORMAT is %q, want json, connect or avro", s.Format)
+	}
+	return nil
+}
+
+// Encoder writes the rows of one topic. It is safe for concurrent use.
+type Encoder interface {
+	// Append adds a record value to dst, and allocates only to grow it. The row has one sum for each window.
+	Append(dst []byte, row *event.Row) []byte
+}
+
+// NewEncoder returns the encoder for a topic that carries the named windows. For Avro it registers the schema under
+// the subject <topic>-value; the error then wraps registry.ErrUnavailable if trying again may help.
+func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic string, windows []string) (Encoder, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	if s.Format == FormatJSON {
+		return newJSONEncoder("", windows, ""), nil
+	}
+	columns, err := columnNames(windows)
+	if err != nil {
+		return nil, err
+	}
+	if s.Format == FormatConnect {
+		return newConnectEncoder(columns), nil
+	}
+	if reg == nil {
+		return nil, errors.New("SLIDESUM_OUTPUT_FORMAT=avro needs SLIDESUM_SCHEMA_REGISTRY_URL")
+	}
+	id, err := reg.RegisterAvro(ctx, topic+"-value", avroSchema(columns))
+	if err != nil {
+		return nil, fmt.Errorf("register the Avro schema of topic %q: %w", topic, err)
+	}
+	return avroEncoder{schemaID: id}, nil
+}

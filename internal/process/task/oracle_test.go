@@ -1,0 +1,203 @@
+package task
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
+)
+
+// strictness says which promises hold under a schedule's faults. That complete answers are true, and that no row or
+// dead letter comes twice, always does.
+type strictness struct {
+	// complete: nothing was lost, so every row is complete and every key's latest row is current.
+	complete bool
+	// frugal: the state was rebuilt exactly, so no row repeats the sums of the one before it.
+	frugal bool
+}
+
+// series is the rows of one key in one topic.
+type series struct{ key, topic string }
+
+func windowsOf(spec *window.Spec, stream int) (windows []window.Window, topic string) {
+	if spec.PerWindow {
+		return spec.Windows[stream : stream+1], spec.Windows[stream].Name
+	}
+	return spec.Windows, "all"
+}
+
+// truth is the exact model: the accepted events, by key.
+type truth struct {
+	*world
+	// letterOf is the index of each refused offset's dead letter.
+	letterOf map[int64]int
+	// expired holds, for each key, the offsets after which KEY_TTL removed it.
+	expired map[string][]int64
+}
+
+// eventsOf returns the key's accepted events up to an offset, as of a number of dead letters, since it last expired.
+func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.Event) {
+	newestMs := int64(window.Never)
+	for at := range offset + 1 {
+		ev, ok := t.events[at]
+		if i, refused := t.letterOf[at]; ok && string(ev.Key) == key && (!refused || i >= letters) {
+			if t.spec.KeyTTLMs > 0 && ev.TimeMs > newestMs+t.spec.KeyTTLMs {
+				events = nil
+			}
+			events, newestMs = append(events, ev), max(newestMs, ev.TimeMs)
+		}
+		if slices.Contains(t.expired[key], at) {
+			events, newestMs = nil, window.Never
+		}
+	}
+	return events
+}
+
+// holds checks sums, or with nil zeros, against the exact ones.
+func holds(events []event.Event, spec *window.Spec, windows []window.Window, sums []event.Sum, timestampMs int64) error {
+	for i, win := range windows {
+		var exact, mass int64
+		for n, ev := range events {
+			if spec.Count && int64(len(events)-n) <= win.Length || !spec.Count && ev.TimeMs < timestampMs && ev.TimeMs >= timestampMs-win.Length*spec.TickMs {
+				exact, mass = exact+ev.Value, mass+max(ev.Value, -ev.Value)
+			}
+		}
+		var got event.Sum
+		if sums != nil {
+			got = sums[i]
+		}
+		if exact < got.Sum || exact > got.Sum+got.Err || got.Err > spec.MaxError+int64(spec.MaxErrorShare*float64(mass)) {
+			return fmt.Errorf("window %d at time %d is %+v, want %d (mass %d)", win.Length, timestampMs, got, exact, mass)
+		}
+	}
+	return nil
+}
+
+func isZero(sums []event.Sum) bool {
+	return !slices.ContainsFunc(sums, func(s event.Sum) bool { return s != event.Sum{} })
+}
+
+// audit checks everything that readers have seen.
+func (w *world) audit(strict strictness) error {
+	lossless := strict.complete
+	// A replay cannot know when the wall clock removed a key under KEY_TTL.
+	strict.complete = strict.complete && !w.resealed && !w.redecided && w.spec.KeyTTLMs == 0
+	t := &truth{w, map[int64]int{}, map[string][]int64{}}
+	for i, l := range w.letters {
+		if _, twice := t.letterOf[l.offset]; twice {
+			return fmt.Errorf("offset %d was dead-lettered twice", l.offset)
+		}
+		if l.overdue && !w.redecided {
+			return fmt.Errorf("offset %d was counted, and then dead-lettered", l.offset)
+		}
+		t.letterOf[l.offset] = i
+	}
+	latest := map[series]emitted{}
+	for _, row := range w.rows {
+		windows, topic := windowsOf(row.spec, row.stream)
+		s := series{string(row.Key), topic}
+		if w.spec.KeyTTLMs > 0 && isZero(row.Sums) {
+			t.expired[s.key] = append(t.expired[s.key], row.Offset)
+		}
+		last, seen := latest[s]
+		switch {
+		case seen && !w.redecided && (row.TimestampMs < last.TimestampMs || row.TimestampMs == last.TimestampMs && row.Offset <= last.Offset):
+			return fmt.Errorf("%+v came after %+v", row, last)
+		case strict.complete && !row.Complete:
+			return fmt.Errorf("%+v is incomplete, with nothing lost", row)
+		case strict.frugal && !w.spec.Count && slices.Equal(row.Sums, last.Sums):
+			return fmt.Errorf("%+v repeats %+v", row, last)
+		case row.Complete:
+			check := func() error {
+				return holds(t.eventsOf(s.key, row.Offset, row.letters), row.spec, windows, row.Sums, row.TimestampMs)
+			}
+			// Where the record of an expiry is lost, the key may go on with its earlier events.
+			for !lossless && len(t.expired[s.key]) > 0 && check() != nil {
+				t.expired[s.key] = t.expired[s.key][:len(t.expired[s.key])-1]
+			}
+			if err := check(); err != nil {
+				return fmt.Errorf("%+v: %w", row, err)
+			}
+		}
+		latest[s] = row
+	}
+	if err := t.auditQueries(); err != nil || !strict.complete || w.emitSpec == nil {
+		return err
+	}
+	if w.gaps > 0 {
+		return fmt.Errorf("%d gaps were reported, with nothing lost", w.gaps)
+	}
+	return t.auditLatest(latest)
+}
+
+func (t *truth) keys() map[string]bool {
+	keys := map[string]bool{}
+	for _, r := range t.input {
+		keys[string(r.Key)] = true
+	}
+	return keys
+}
+
+// auditQueries checks what the API would call complete: windows of every length that end now, for any key.
+func (t *truth) auditQueries() (err error) {
+	clockMs, ok := t.task.ClockMs()
+	if !ok || t.spec.Count || !t.task.Running() || t.task.Uncommitted() {
+		return nil
+	}
+	to := clockMs/t.spec.TickMs + 1
+	for key := range t.keys() {
+		events := t.eventsOf(key, t.task.NextOffset()-1, len(t.letters))
+		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= t.task.CompleteFromMs(); length++ {
+			var sums []event.Sum
+			t.task.Key([]byte(key), func(k view.Key) {
+				b := k.Series.Sum(to-length, to)
+				sums = []event.Sum{{Sum: b.Lo, Err: b.Width()}}
+			})
+			if err := holds(events, t.spec, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
+				return fmt.Errorf("a query for %s: %w", key, err)
+			}
+		}
+	}
+	return nil
+}
+
+// auditLatest checks that every key's latest row is true at the last committed emit, and that every record before
+// the committed offset was counted or refused.
+func (t *truth) auditLatest(latest map[series]emitted) error {
+	m, spec := &t.lastMark, t.emitSpec
+	var accepted int64
+	for _, r := range t.input[:m.NextOffset] {
+		_, isEvent := t.events[r.Offset]
+		if _, refused := t.letterOf[r.Offset]; isEvent && !refused {
+			accepted++
+		} else if r.Value != nil && !refused {
+			return fmt.Errorf("offset %d was neither counted nor dead-lettered", r.Offset)
+		}
+	}
+	if accepted != m.Accepted {
+		return fmt.Errorf("%d events were counted, want %d", m.Accepted, accepted)
+	}
+	for key := range t.keys() {
+		for stream := range spec.Windows {
+			windows, topic := windowsOf(spec, stream)
+			row, seen := latest[series{key, topic}]
+			if seen && row.spec.Horizon != spec.Horizon || seen && topicChanged(t.rows, row) {
+				continue
+			}
+			if err := holds(t.eventsOf(key, m.Window.BoundaryOffset-1, len(t.letters)), spec, windows, row.Sums, m.Window.BoundaryMs); err != nil {
+				return fmt.Errorf("the latest row of %s, %+v, is stale: %w", key, row, err)
+			}
+		}
+	}
+	return nil
+}
+
+// topicChanged reports that rows went elsewhere for a while after row, so that its key may have left unseen by its topic.
+func topicChanged(rows []emitted, row emitted) bool {
+	after := slices.IndexFunc(rows, func(r emitted) bool { return r.spec == row.spec })
+	return slices.ContainsFunc(rows[after:], func(r emitted) bool {
+		return r.spec.PerWindow != row.spec.PerWindow || r.spec.PerWindow && r.spec.Windows[row.stream] != row.spec.Windows[row.stream]
+	})
+}

@@ -1,0 +1,112 @@
+package task
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/topics"
+)
+
+// replay is a task's way from its checkpoint, or from nothing, to its last commit. It holds the events that it counts
+// to the commit's time index, so whatever is missing is noticed, along with how recent it can be.
+type replay struct {
+	target checkpoint.Mark
+	// segments are those of the target's index that have yet to be checked.
+	segments []window.Segment
+	// skipped says which offsets could not be read again. They explain what is missing before skippedTo.
+	skipped   string
+	skippedTo int64
+	// doubtMs is the latest time of an event that may have been counted differently the first time, and doubt why.
+	doubtMs int64
+	doubt   string
+}
+
+func (t *Task) beginReplay(commit checkpoint.Mark) {
+	if !t.loaded && commit.NextOffset > commit.FirstOffset {
+		t.notice("there is no usable checkpoint; rebuilding from the input up to offset %d", commit.NextOffset)
+	}
+	if !t.loaded || t.now.Epoch != commit.Epoch {
+		// Earlier epochs cannot be read again. The commit already carries the gap that ended the last one.
+		t.now.Lineage, t.now.Epoch, t.now.TopicID = commit.Lineage, commit.Epoch, commit.TopicID
+		t.now.NextOffset, t.now.LeaderEpoch = commit.FirstOffset, -1
+	}
+	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
+	var grace int64
+	for _, s := range t.replay.segments {
+		grace = max(grace, s.Grace)
+	}
+	t.windows.BeginReplay(commit.Window, grace)
+	t.pass(t.now.NextOffset)
+}
+
+// replayEvent counts an event that is not known to have been refused.
+func (t *Task) replayEvent(ev *window.Arrival, offset int64) {
+	r := t.replay
+	certain := t.journal.covers(offset)
+	if len(r.segments) == 0 || ev.TimeMs > r.segments[0].NewestMs {
+		if certain {
+			t.doubt(r.target.Window.NewestMs, "the input is read differently now")
+		}
+		return // no such event was accepted
+	}
+	if !certain {
+		t.doubt(r.segments[0].NewestMs, "dead letters that the replay needed are gone")
+	}
+	if t.windows.Replay(ev, offset, certain) {
+		t.now.Accepted++
+	}
+}
+
+// checkReplay checks the segments that the task has read past, and ends the replay at its target.
+func (t *Task) checkReplay() {
+	r := t.replay
+	for ; len(r.segments) > 0 && t.now.NextOffset >= r.segments[0].EndOffset; r.segments = r.segments[1:] {
+		s := &r.segments[0]
+		if t.now.Accepted != s.Accepted && (r.skipped == "" || !t.setup.Spec.Count) {
+			t.doubt(s.NewestMs, cmp.Or(r.skipped, fmt.Sprintf(
+				"the replay accepted %d events where there were %d: the input was compacted, or is read differently now", t.now.Accepted, s.Accepted)))
+		}
+		if t.now.Accepted = s.Accepted; s.EndOffset >= r.skippedTo {
+			r.skipped = ""
+		}
+	}
+	if t.now.NextOffset < r.target.NextOffset {
+		return
+	}
+	if r.doubtMs != window.Never {
+		t.reportGap(r.doubt)
+	}
+	t.windows.EndReplay(r.doubtMs)
+	t.now, t.committed = r.target, r.target
+	if t.replay = nil; !t.windows.Muted() {
+		t.journal = nil
+	}
+}
+
+func (t *Task) doubt(latestMs int64, cause string) {
+	if r := t.replay; latestMs > r.doubtMs && t.windows.Matters(latestMs) {
+		r.doubtMs, r.doubt = latestMs, cause
+	}
+}
+
+// alignReplay skips what the log no longer holds.
+func (t *Task) alignReplay(log topics.Span) {
+	r, next := t.replay, t.now.NextOffset
+	resume := min(log.Start, r.target.NextOffset)
+	if r.target.TopicID.Differs(log.TopicID) || r.target.NextOffset > log.End {
+		resume = r.target.NextOffset
+	}
+	if resume <= next {
+		return
+	}
+	r.skipped, r.skippedTo = fmt.Sprintf("offsets %d to %d are in no checkpoint and no longer in the log", next, resume-1), resume
+	if t.setup.Spec.Count && len(r.segments) > 0 {
+		// Count windows are whole again once they hold only events from after this point.
+		t.reportGap(r.skipped)
+		t.windows.Gap(r.target.Window.NewestMs)
+	}
+	t.now.LeaderEpoch = -1
+	t.pass(resume)
+}

@@ -1,0 +1,168 @@
+package task
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/topics"
+)
+
+// ErrSettings marks settings that the stored state cannot serve. No retry helps.
+var ErrSettings = errors.New("the stored state cannot serve these settings")
+
+// Unserved wraps the conflict between a setting and the stored state in ErrSettings, with what to do about it.
+func Unserved(conflict error) error {
+	return fmt.Errorf("%w: %w. Put the setting back, or rebuild from the input topic: "+
+		"use a new SLIDESUM_GROUP, or stop the group and run `slidesum reset`", ErrSettings, conflict)
+}
+
+// Found is what Kafka and Redis hold for a partition that has just been assigned, beside its checkpoint. It must be
+// read after the checkpoint, so that the commit is no older.
+type Found struct {
+	topics.Commit
+	Log topics.Span
+	// Released says that the checkpoint was the last thing that its owner did.
+	Released bool
+	// Lineage is a random number, used if the partition starts from nothing.
+	Lineage uint64
+}
+
+// CheckHead decodes a checkpoint's head, and fails with ErrSettings if spec asks more of it than it has.
+func CheckHead(data []byte, spec *window.Spec) (checkpoint.Head, error) {
+	head, err := checkpoint.DecodeHead(data)
+	if err != nil {
+		return head, err
+	}
+	if err := spec.ServedBy(&head.Spec); err != nil {
+		return head, Unserved(err)
+	}
+	return head, nil
+}
+
+// LoadHead starts to load a checkpoint. After an error here or in LoadPiece the task is of no further use.
+func (t *Task) LoadHead(data []byte) error {
+	head, err := CheckHead(data, &t.setup.Spec)
+	if err != nil {
+		return err
+	}
+	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Mark, head.LastLetter, true, head.TakenAtMs
+	t.windows.BeginLoad(head.Mark.Window, head.Grace)
+	return nil
+}
+
+// LoadPiece loads the checkpoint's next piece.
+func (t *Task) LoadPiece(piece []byte) error { return t.windows.LoadPiece(piece) }
+
+// Furthest is how far the partition had been read, by the later of its commit and its checkpoint.
+func (t *Task) Furthest(commit topics.Commit) topics.Reached {
+	if m, err := checkpoint.Parse(commit.Metadata); err == nil && (m.Lineage != t.now.Lineage || m.Seq >= t.now.Seq) {
+		return m.Reached()
+	}
+	if t.replay != nil {
+		return t.replay.target.Reached()
+	}
+	return t.Reached()
+}
+
+// Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a journal, the caller
+// fills it from the dead-letter topic before it offers any record.
+func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
+	commit, err := checkpoint.Parse(found.Metadata)
+	if err != nil && !errors.Is(err, checkpoint.ErrForeign) {
+		return nil, err
+	}
+	hasCommit := err == nil
+	t.mu.Lock()
+	defer t.unlock()
+	if t.loaded && hasCommit && commit.Lineage != t.now.Lineage {
+		t.notice("the checkpoint is from before the group last started afresh, and is ignored")
+		if err := t.clear(); err != nil {
+			return nil, err
+		}
+	}
+	if t.loaded {
+		t.windows.EndLoad(t.now.Window.Fingerprint)
+	}
+	t.committed = checkpoint.Mark{Seq: t.now.Seq, NextOffset: -1}
+	lastRefused := int64(-1)
+	switch {
+	case hasCommit && commit.Seq >= t.now.Seq:
+		t.beginReplay(commit)
+		lastRefused = commit.LastRefused
+	case t.loaded:
+		t.notice("the group's offset has expired or was changed by hand (it is %d); going on from the checkpoint at offset %d. "+
+			"To start over, run `slidesum reset`", found.Offset, t.now.NextOffset)
+		if t.windows.EndRestore(); !found.Released {
+			t.windows.Mute(t.loadedAtMs)
+		}
+	default:
+		t.startAfresh(found, wallMs)
+	}
+	if t.windows.Muted() {
+		lastRefused = math.MaxInt64 // an owner whose commits are lost may have gone further
+	}
+	epoch := t.now.Epoch
+	t.align(found.Log, wallMs)
+	if t.now.Epoch != epoch || lastRefused < t.now.NextOffset {
+		return nil, nil
+	}
+	t.journal = &Journal{From: t.lastLetter, chain: chainID(&t.now), first: t.now.NextOffset, last: lastRefused}
+	return t.journal, nil
+}
+
+func (t *Task) startAfresh(found Found, wallMs int64) {
+	first := min(max(found.Offset, found.Log.Start), found.Log.End)
+	t.now = checkpoint.Mark{Lineage: found.Lineage, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
+	if first > found.Log.Start {
+		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))
+	}
+}
+
+// Align moves the task to where it can read on, if log no longer holds its next offset.
+func (t *Task) Align(log topics.Span, wallMs int64) {
+	t.mu.Lock()
+	defer t.unlock()
+	t.align(log, wallMs)
+}
+
+func (t *Task) align(log topics.Span, wallMs int64) {
+	if t.replay != nil {
+		t.alignReplay(log)
+	}
+	offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset)
+	if t.replay != nil || lost == "" {
+		return
+	}
+	if rewound {
+		lost = fmt.Sprintf("%s, so reading goes on from offset %d", lost, offset)
+	}
+	t.gap(wallMs, lost)
+	if t.now.NextOffset, t.now.LeaderEpoch = offset, -1; rewound {
+		t.windows.Rewind()
+		t.now.Epoch++
+		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.journal = log.TopicID, offset, -1, nil
+		t.now.Index = window.NewTimeIndex(window.Segment{EndOffset: offset, Accepted: t.now.Accepted, NewestMs: window.Never})
+	}
+}
+
+// Identify gives a running task the ID of its topic, if the broker had none when the task began.
+func (t *Task) Identify(id topics.ID) {
+	if t.replay == nil {
+		t.now.TopicID = cmp.Or(t.now.TopicID, id)
+	}
+}
+
+// gap records the loss of input that was written before wallMs. It may have been stamped ahead of that.
+func (t *Task) gap(wallMs int64, cause string) {
+	t.reportGap(cause)
+	t.windows.Gap(max(wallMs+t.setup.Spec.SkewMs, t.windows.Position().NewestMs))
+}
+
+func (t *Task) reportGap(cause string) {
+	t.notice("gap in the input: %s; sums are marked incomplete until it has left their windows", cause)
+	t.tally.Gaps++
+}

@@ -1,0 +1,278 @@
+// Package task is the work on one input partition, from records to what must be committed and checkpointed.
+// It does no I/O and reads no clock, so that a simulation can stop it at any step.
+package task
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/topics"
+)
+
+// Reader turns a partition's records into events.
+type Reader interface {
+	// Decode fails as decode.Decoder does, or with an *event.Gap.
+	Decode(key, value []byte, timestampMs int64) (event.Event, error)
+	// Release lets go of the last record.
+	Release()
+}
+
+// Setup is what a task is made from.
+type Setup struct {
+	Topic     string
+	Partition int32
+	Spec      window.Spec
+	// Destination is as for window.New.
+	Destination string
+	Reader      Reader
+	// Original, if set, finds the user's record inside one of the topic's, and says whether it was cut.
+	Original func(*kgo.Record) (original kgo.Record, cut bool)
+	// Misplaced, if set, is asked about the record that first brings each key.
+	Misplaced func(*kgo.Record) bool
+}
+
+// Tally counts what a task has done since its last commit.
+type Tally struct {
+	Events, Tombstones, Misplaced, Gaps int64
+}
+
+// Task is one partition's state. One goroutine at a time drives it; the methods in view.go are for any goroutine.
+type Task struct {
+	setup Setup
+
+	mu       sync.RWMutex // guards windows against queries
+	windows  *window.Partition
+	clockMs  atomic.Int64 // as of the last unlock
+	complete atomic.Int64
+
+	now       checkpoint.Mark // but for Window, which windows holds
+	committed checkpoint.Mark
+	outbox    outbox.Outbox
+	tally     Tally
+	notices   []string
+	ahead     ahead
+
+	replay     *replay // nil once the task is running
+	journal    *Journal
+	lastLetter checkpoint.Place
+	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
+	loadedAtMs int64 // when that checkpoint was taken
+	inHistory  bool  // the log was last told that history is being replayed
+}
+
+// New returns a task with no state. Call LoadHead and LoadPiece if there is a checkpoint, and then Resume.
+func New(setup Setup) (*Task, error) {
+	t := &Task{setup: setup}
+	return t, t.clear()
+}
+
+func (t *Task) clear() (err error) {
+	t.now, t.lastLetter, t.loaded = checkpoint.Mark{LeaderEpoch: -1, LastRefused: -1}, checkpoint.Place{Partition: -1}, false
+	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.outbox)
+	return err
+}
+
+func (t *Task) unlock() {
+	pos := t.windows.Position()
+	t.clockMs.Store(pos.ClockMs)
+	t.complete.Store(pos.CompleteFromMs())
+	t.mu.Unlock()
+}
+
+// Process takes records in offset order and returns how many it is done with. It stops short when the outbox is
+// full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
+func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
+	for done := true; done && n < len(records); {
+		run := t.decode(records[n:])
+		t.mu.Lock()
+		for i := 0; done && i < run; i++ {
+			var failure error
+			if i == run-1 {
+				failure = t.ahead.failure
+			}
+			if done, err = t.step(records[n], &t.ahead.events[i], failure, wallMs); done {
+				n++
+			}
+		}
+		t.unlock()
+	}
+	return n, err
+}
+
+// step takes one record, for which the reader returned ev and failure.
+func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int64) (done bool, err error) {
+	if r.Offset < t.now.NextOffset {
+		return true, nil
+	}
+	if t.replay != nil && r.Offset > t.now.NextOffset {
+		t.pass(r.Offset)
+	}
+	if t.outbox.Full() {
+		return false, nil
+	}
+	if !r.Attrs.IsControl() && !t.wasRefused(r.Offset) {
+		switch {
+		case failure != nil:
+			if err = t.notAnEvent(r, failure); err != nil {
+				return false, err
+			}
+		case t.replay != nil:
+			t.replayEvent(ev, r.Offset)
+		case !t.add(r, ev, wallMs):
+			return false, nil
+		}
+	}
+	t.now.LeaderEpoch = r.LeaderEpoch
+	t.pass(r.Offset + 1)
+	return true, nil
+}
+
+func (t *Task) pass(nextOffset int64) {
+	if t.now.NextOffset = nextOffset; t.replay != nil {
+		t.checkReplay()
+	}
+}
+
+func (t *Task) wasRefused(offset int64) bool {
+	if !t.journal.holds(offset) {
+		return false
+	}
+	t.now.LastRefused = offset
+	return true
+}
+
+func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) {
+	keys := t.windows.Len()
+	refusal, done := t.windows.Add(ev, r.Offset, wallMs)
+	switch {
+	case !done:
+	case refusal != nil:
+		t.refuse(r, refusal, false)
+	default:
+		t.now.Accepted++
+		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs, Grace: t.windows.Grace()}, &t.setup.Spec)
+		t.tally.Events++
+		if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
+			t.tally.Misplaced++
+		}
+	}
+	return done
+}
+
+// notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
+func (t *Task) notAnEvent(r *kgo.Record, err error) error {
+	if errors.Is(err, decode.ErrTombstone) {
+		if t.replay == nil {
+			t.tally.Tombstones++
+		}
+		return nil
+	}
+	switch failure := err.(type) {
+	case *event.Gap:
+		if t.replay == nil { // otherwise the target has it
+			t.gap(failure.LatestMs, failure.Error())
+		}
+	case *event.Refusal:
+		if t.replay == nil {
+			t.refuse(r, failure, false)
+		}
+	default:
+		return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
+	}
+	return nil
+}
+
+func (t *Task) refuse(r *kgo.Record, refusal *event.Refusal, cut bool) {
+	letter := outbox.Letter{Refusal: refusal, Original: *r, Cut: cut, Chain: link(chainID(&t.now), r.Offset, t.now.LastRefused)}
+	if t.setup.Original != nil && !cut {
+		letter.Original, letter.Cut = t.setup.Original(r)
+	}
+	t.outbox.Refuse(letter)
+	t.now.LastRefused = r.Offset
+}
+
+// Unreadable dead-letters the offsets from first up to end, whose records cannot be fetched. It returns false if
+// the outbox filled up first, and must then be called again.
+func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) {
+	t.mu.Lock()
+	defer t.unlock()
+	for offset := max(first, t.now.NextOffset); offset < end; offset++ {
+		if t.outbox.Full() {
+			return false
+		}
+		if !t.wasRefused(offset) && t.replay == nil {
+			t.refuse(&kgo.Record{Topic: t.setup.Topic, Partition: t.setup.Partition, Offset: offset}, refusal, true)
+		}
+		t.now.LeaderEpoch = -1
+		t.pass(offset + 1)
+	}
+	return true
+}
+
+// AtEnd moves the clock of a running task that has read all that was written. See window.Partition.AtEnd.
+func (t *Task) AtEnd(end window.End) (done bool) {
+	if t.replay != nil {
+		return true
+	}
+	t.mu.Lock()
+	defer t.unlock()
+	done = t.windows.AtEnd(end, t.now.NextOffset)
+	switch pos := t.windows.Position(); {
+	case pos.LagMs > 0 && !t.inHistory:
+		t.inHistory = true
+		t.notice("the job has no event within SLIDESUM_HORIZON of now, so its input is taken for history: this partition's clock goes on "+
+			"from %s until any partition has a current event", time.UnixMilli(pos.ClockMs).UTC().Format(time.RFC3339))
+	case pos.LagMs == 0 && t.inHistory:
+		t.inHistory = false
+		t.notice("the job has current events, so this partition's clock leaves history and follows the wall clock")
+	}
+	return done
+}
+
+// BehindTheWall reports that the task has a clock which does not follow the wall clock, so that End.JobLive matters.
+func (t *Task) BehindTheWall() bool {
+	pos := t.windows.Position()
+	return pos.NewestMs != window.Never && pos.LagMs != 0
+}
+
+// Tick emits count windows if they are due.
+func (t *Task) Tick(wallMs int64) {
+	if t.replay == nil && t.setup.Spec.Count && !t.outbox.Full() {
+		t.mu.Lock()
+		defer t.unlock()
+		t.windows.Tick(wallMs, t.now.NextOffset)
+	}
+}
+
+// Waiting reports that Tick has rows to emit once their time comes.
+func (t *Task) Waiting() bool { return t.setup.Spec.Count && t.windows.Touched() }
+
+// NextOffset is the first offset that the task has not read.
+func (t *Task) NextOffset() int64 { return t.now.NextOffset }
+
+// Reached is NextOffset with what identifies the log that it is in.
+func (t *Task) Reached() topics.Reached { return t.now.Reached() }
+
+// Running reports that the replay is over.
+func (t *Task) Running() bool { return t.replay == nil }
+
+// Notices returns, once, the sentences that the person on call should read.
+func (t *Task) Notices() []string {
+	notices := t.notices
+	t.notices = nil
+	return notices
+}
+
+func (t *Task) notice(format string, args ...any) {
+	t.notices = append(t.notices, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,44 @@
+package task
+
+import (
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
+)
+
+// scanKeys is how many keys a scan reads before it lets ingest in.
+const scanKeys = 256
+
+// ID implements view.Partition.
+func (t *Task) ID() int32 { return t.setup.Partition }
+
+// ClockMs implements view.Partition.
+func (t *Task) ClockMs() (int64, bool) {
+	ms := t.clockMs.Load()
+	return ms, ms != window.Never
+}
+
+// CompleteFromMs implements view.Partition.
+func (t *Task) CompleteFromMs() int64 { return t.complete.Load() }
+
+// Key implements view.Partition.
+func (t *Task) Key(name []byte, read func(view.Key)) bool {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	key, ok := t.windows.Key(name)
+	if ok {
+		read(key)
+	}
+	return ok
+}
+
+// Scan implements view.Partition.
+func (t *Task) Scan(read func(view.Key)) {
+	some := func(cursor int) int {
+		t.mu.RLock()
+		defer t.mu.RUnlock()
+		return t.windows.Scan(cursor, scanKeys, read)
+	}
+	for cursor := 0; cursor >= 0; {
+		cursor = some(cursor)
+	}
+}

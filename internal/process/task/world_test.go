@@ -1,0 +1,278 @@
+package task
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/window"
+	"github.com/slidesum/slidesum/internal/topics"
+)
+
+// world is one partition with everything around it: Kafka, Redis, the wall clock and an owner that can crash. Its
+// seed draws the settings, how they change, the traffic and the clocks.
+type world struct {
+	spec   *window.Spec
+	random *rand.Rand
+	trueMs int64
+	// wrongMs is how far the owner's clock is off.
+	wrongMs int64
+	// behindMs is how old the traffic is when it is written.
+	behindMs int64
+	// fickle worlds change their settings at restarts, and jumpy ones their owner's clock at any time.
+	fickle, jumpy bool
+	// liveFromMs is when another partition of the job gets current traffic.
+	liveFromMs int64
+
+	input  []*kgo.Record
+	events map[int64]event.Event // by offset, for the records that hold one
+	start  int64                 // retention has deleted the input below this
+	// horizonOfLossMs is the latest time at which the owner would have accepted the events that it found deleted.
+	horizonOfLossMs int64
+
+	commit topics.Commit
+	// lastMark is the newest that was ever committed, and emitSpec the settings of its last emit.
+	lastMark checkpoint.Mark
+	emitSpec *window.Spec
+	furthest int64 // the highest offset ever committed
+	rows     []emitted
+	letters  []letter
+	// keptLetters is the index of the first dead letter that retention has left.
+	keptLetters int
+	// stored is every state that Redis has been in, oldest first.
+	stored []redisState
+	// resealed says that Redis went back to rankers which may have sealed what a later GRACE left open.
+	resealed bool
+	// redecided says that a commit was lost, and the settings or the clock under which its records were judged.
+	redecided bool
+	gaps      int64
+
+	task   *Task
+	intact bool // Redis holds the task's last checkpoint
+}
+
+type emitted struct {
+	event.Row
+	spec   *window.Spec
+	stream int
+	// letters is the number of dead letters as of the row's commit.
+	letters int
+}
+
+type letter struct {
+	offset int64
+	chain  string
+	// overdue says that an earlier commit had passed the offset.
+	overdue bool
+}
+
+type redisState struct {
+	head     []byte
+	pieces   [][]byte
+	released bool
+}
+
+var format = must(decode.New(decode.DefaultSettings(), nil))
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func (w *world) pick(of ...int64) int64 { return of[w.random.IntN(len(of))] }
+
+func (w *world) oneIn(n int) bool { return w.random.IntN(n) == 0 }
+
+func newWorld(seed uint64) *world {
+	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64]event.Event{}, commit: topics.Commit{Offset: -1}}
+	w.behindMs, w.liveFromMs = w.pick(0, 0, 0, 3000, 1e9), w.trueMs+w.pick(0, 20_000, 1e9)
+	w.fickle, w.jumpy = w.oneIn(2), w.oneIn(3)
+	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), MaxError: w.pick(0, 0, 0, 2500, 150_000)}
+	if w.spec.MaxError == 0 && w.oneIn(2) {
+		w.spec.MaxErrorShare = 0.2
+	}
+	if w.spec.Count {
+		w.spec.KeyTTLMs = w.pick(0, 0, 2000)
+	}
+	w.drawSettings()
+	w.stored = []redisState{{}}
+	w.restart()
+	return w
+}
+
+// drawSettings draws again all that stored state can serve.
+func (w *world) drawSettings() {
+	s := *w.spec
+	s.GraceMs, s.SkewMs, s.EmitEveryMs = w.pick(0, 250, 1000, 8000), w.pick(0, 400, 2000), w.pick(100, 300, 1000)
+	s.MaxValue, s.MaxKeys, s.PerWindow = w.pick(0, 0, 58_000), int(w.pick(3, 100)), w.oneIn(4)
+	if w.oneIn(8) {
+		s.Horizon, s.MaxError, s.MaxErrorShare = max(s.Horizon-5, 7), 2*s.MaxError, min(1.5*s.MaxErrorShare, 1)
+	}
+	if s.Count && w.oneIn(2) {
+		s.EmitEveryMs = 0
+	}
+	s.Windows = nil
+	for _, length := range []int64{w.pick(1, 2), s.Horizon - w.pick(0, 0, 4)} {
+		s.Windows = append(s.Windows, window.Window{Name: fmt.Sprint(length), Length: length})
+	}
+	w.spec = &s
+}
+
+func (w *world) wallMs() int64 { return w.trueMs + w.wrongMs }
+
+func (w *world) end() int64 { return int64(len(w.input)) }
+
+func (w *world) produce() {
+	r := w.random
+	// No sum of up to 63 such values is 0, so a row of zeros is an empty window.
+	ev := event.Event{Key: []byte(fmt.Sprint("k", r.IntN(1+r.IntN(5)))), TimeMs: w.trueMs - w.behindMs, Value: 64*r.Int64N(1000) + 1}
+	switch r.IntN(12) {
+	case 0:
+		ev.TimeMs += r.Int64N(2500) // some are refused, and would not be a moment later
+	case 1, 2:
+		ev.TimeMs -= r.Int64N(1500)
+	case 3:
+		ev.TimeMs -= r.Int64N(6000)
+	case 4:
+		ev.Value = 2 - ev.Value
+	case 5:
+		ev.Key = []byte("a key too long to be kept inline")
+	}
+	record := &kgo.Record{Offset: w.end(), Key: ev.Key, Value: []byte(fmt.Sprint(ev.Value)), Timestamp: time.UnixMilli(ev.TimeMs)}
+	switch r.IntN(25) {
+	case 0:
+		record.Value = []byte("{")
+	case 1:
+		record.Value = nil
+	default:
+		w.events[record.Offset] = ev
+	}
+	w.input = append(w.input, record)
+}
+
+// fetch processes some records, and lets the clock follow the wall if that reaches the end.
+func (w *world) fetch(most int, quiet bool) {
+	next := w.task.NextOffset()
+	must(w.task.Process(w.input[next:min(next+int64(most), w.end())], w.wallMs()))
+	if w.task.NextOffset() == w.end() {
+		w.task.AtEnd(window.End{WallMs: w.wallMs(), Quiet: quiet, JobLive: w.trueMs >= w.liveFromMs})
+	}
+	w.task.Tick(w.wallMs())
+}
+
+// transact makes the task's transaction visible. The task has yet to learn of it.
+func (w *world) transact() {
+	m := w.task.Mark()
+	for offset := w.lastMark.NextOffset; offset < w.start; offset++ {
+		if w.events[offset].TimeMs > w.horizonOfLossMs {
+			delete(w.events, offset)
+		}
+	}
+	for _, l := range w.task.Outbox().Letters {
+		w.letters = append(w.letters, letter{l.Original.Offset, l.Chain, l.Original.Offset < w.furthest})
+	}
+	for stream, row := range w.task.Outbox().Rows(0) {
+		copied := emitted{*row, w.spec, stream, len(w.letters)}
+		copied.Key, copied.Sums = slices.Clone(row.Key), slices.Clone(row.Sums)
+		w.rows = append(w.rows, copied)
+	}
+	if was, now := w.lastMark.Window, m.Window; was.BoundaryMs != now.BoundaryMs || was.BoundaryOffset != now.BoundaryOffset || was.Layout != now.Layout && now.Layout != 0 {
+		w.emitSpec = w.spec
+	}
+	w.furthest = max(w.furthest, m.NextOffset)
+	w.commit, w.lastMark = topics.Commit{Offset: m.NextOffset, Metadata: m.Metadata()}, m
+}
+
+func (w *world) commitTask() {
+	if w.task.Uncommitted() {
+		w.transact()
+		w.gaps += w.task.Committed(checkpoint.Place{Offset: int64(len(w.letters) - 1)}).Gaps
+	}
+}
+
+// checkpoint commits and saves. If the save fails, Redis stays as it was.
+func (w *world) checkpoint(succeeds, release bool) {
+	if !w.task.Running() {
+		return
+	}
+	w.commitTask()
+	head, pieces, snapshot := w.task.Checkpoint(!w.intact, w.wallMs())
+	if w.intact = succeeds; !succeeds {
+		return
+	}
+	if !snapshot {
+		pieces = slices.Concat(w.stored[len(w.stored)-1].pieces, pieces)
+	}
+	w.stored = append(w.stored, redisState{head, pieces, release})
+}
+
+// revertRedis takes Redis back to an earlier state, or to the empty one.
+func (w *world) revertRedis() {
+	earlier := w.stored[w.random.IntN(len(w.stored))]
+	earlier.released = false
+	w.stored, w.intact = append(w.stored, earlier), false
+	w.resealed = w.resealed || w.fickle && !w.spec.Count && earlier.head != nil
+}
+
+// restart drops the owner with all that it has not committed, and restores a new one.
+func (w *world) restart() {
+	if w.trueMs++; w.fickle && w.oneIn(2) {
+		w.drawSettings()
+	}
+	w.task, w.intact = must(New(Setup{Spec: *w.spec, Reader: format.NewDecoder()})), true
+	c := &w.stored[len(w.stored)-1]
+	if c.head != nil {
+		must(0, w.task.LoadHead(c.head))
+		for _, piece := range c.pieces {
+			must(0, w.task.LoadPiece(piece))
+		}
+	}
+	found := Found{Commit: w.commit, Log: topics.Span{Start: w.start, End: w.end()}, Released: c.released, Lineage: w.random.Uint64()}
+	c.released, w.horizonOfLossMs = false, w.wallMs()+w.spec.SkewMs
+	if journal := must(w.task.Resume(found, w.wallMs())); journal != nil {
+		for _, l := range w.letters[max(w.keptLetters, int(journal.From.Offset)):] {
+			journal.Add(l.chain)
+		}
+		journal.Whole()
+	}
+}
+
+// step does one ordinary thing.
+func (w *world) step() {
+	r := w.random
+	if w.jumpy && w.oneIn(30) {
+		w.wrongMs = w.pick(0, 0, -5000, -300, 300, 5000)
+	}
+	switch r.IntN(10) {
+	case 0, 1, 2:
+		for range 1 + r.IntN(4) {
+			w.produce()
+		}
+	case 3, 4:
+		w.trueMs += r.Int64N(1 + r.Int64N(1+r.Int64N(8000)))
+	case 5, 6, 7:
+		w.fetch(1+r.IntN(8), w.oneIn(3))
+	case 8:
+		w.commitTask()
+	case 9:
+		w.checkpoint(true, false)
+	}
+}
+
+// finish reads to the end, lets every key leave the horizon, and checkpoints.
+func (w *world) finish() {
+	for range 16 {
+		w.trueMs += 1500
+		w.fetch(len(w.input), true)
+		w.commitTask()
+	}
+	w.checkpoint(true, false)
+}

@@ -1,0 +1,112 @@
+// Package view is what the HTTP API and the metrics may see of a running operator. Every method is safe for
+// concurrent use, and none changes anything.
+package view
+
+import (
+	"context"
+	"time"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/ranker"
+)
+
+// Replica is this process as a member of the group.
+type Replica interface {
+	// Ready returns nil once the replica is in the group and every partition it owns is restored and can write,
+	// or else why not.
+	Ready() error
+	// Served returns the partitions that this replica can answer for now: owned, restored, and with its
+	// membership recently confirmed by the broker.
+	Served() []Partition
+	// PartitionCount is the number of partitions that the whole group shares, or 0 while it is unknown.
+	PartitionCount() int
+	// Peers asks Kafka for the other members of the group. It is a network call, so callers cache it.
+	Peers(ctx context.Context) ([]Peer, error)
+	Stats() Stats
+}
+
+// Peer is another replica.
+type Peer struct {
+	// URL is the replica's ADVERTISE_URL.
+	URL        string
+	Partitions []int32
+}
+
+// Partition reads one partition's keys. Callbacks run under the lock that ingest needs: they must be quick, and
+// must keep neither the Key nor anything it points to. A Partition that is revoked meanwhile stays readable, with
+// its last state.
+type Partition interface {
+	ID() int32
+	// ClockMs is the partition's clock; ok is false until it has accepted an event.
+	ClockMs() (ms int64, ok bool)
+	// Key calls read if the partition holds the key, and reports whether it does.
+	Key(name []byte, read func(Key)) bool
+	// Scan calls read for every key, releasing the lock every few hundred keys.
+	Scan(read func(Key))
+	// CompleteFromMs is the earliest start of a time window that no gap can reach. With either kind of window it
+	// is math.MinInt64 if, and only if, the partition has never had a gap.
+	CompleteFromMs() int64
+}
+
+// Key is one key's state. Positions in Series are ticks (epoch milliseconds divided by TICK, rounded down), or with
+// count windows the key's event numbers, rising by one for each event.
+type Key struct {
+	Name     []byte
+	Series   *ranker.Series
+	NewestMs int64
+	// ClockMs is the partition's clock, read under the same lock as Series.
+	ClockMs int64
+	// SinceGap is, with count windows, how many of the key's newest events follow the last gap (MaxInt64 if
+	// there was none). A window no longer than that is complete.
+	SinceGap int64
+}
+
+// Stats is a snapshot of the replica. Counters run from the start of the process.
+type Stats struct {
+	Events, Tombstones, Outputs int64
+	DeadLetters                 map[event.Reason]int64
+	Commits, Aborts             int64
+	Restores, Gaps              int64
+	// MisplacedKeys counts keys first seen on a partition where a Java-style partitioner would not put them.
+	MisplacedKeys                   int64
+	Checkpoints, CheckpointFailures int64
+	// CheckpointTime and RestoreTime are totals over all Checkpoints and Restores.
+	CheckpointTime, RestoreTime time.Duration
+	// RouterLag is the number of input records not yet repartitioned; 0 without repartitioning.
+	RouterLag int64
+	// ClockDoubt, unless empty, says what is wrong with the wall clock.
+	ClockDoubt string
+	Partitions []PartitionStats
+	// RecentDeadLetters holds the last few committed dead letters of each reason, newest first.
+	RecentDeadLetters []DeadLetter
+}
+
+// PartitionStats describes one owned partition.
+type PartitionStats struct {
+	Topic     string
+	Partition int32
+	// Phase is "loading", "replaying" or "running".
+	Phase string
+	// Stall, unless empty, says why the partition stands still.
+	Stall      string
+	NextOffset int64
+	Lag        int64
+	// ClockMs is 0 until the partition has accepted an event.
+	ClockMs int64
+	Keys    int
+	// StateBytes is the encoded size of the live keys as of the last checkpoint.
+	StateBytes int64
+	// CheckpointedAt is when Redis last held everything committed; the zero time if it never has.
+	CheckpointedAt time.Time
+}
+
+// DeadLetter describes a refused record. Key is cut to a length fit for display, and may be any bytes.
+type DeadLetter struct {
+	At        time.Time
+	Reason    event.Reason
+	Detail    string
+	Key       string
+	Topic     string
+	Partition int32
+	Offset    int64
+}

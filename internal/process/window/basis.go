@@ -1,0 +1,57 @@
+package window
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
+
+// AppendBasis encodes the settings that stored rankers depend on.
+func (s *Spec) AppendBasis(dst []byte) []byte {
+	dst = wire.AppendInts(dst, wire.Bool(s.Count), s.TickMs, s.Horizon, s.MaxError, int64(s.ValueScale))
+	return wire.AppendWord(dst, math.Float64bits(s.MaxErrorShare))
+}
+
+// ReadBasis decodes what AppendBasis wrote. The result has one window, the horizon, and is enough to open the keys.
+func ReadBasis(r *wire.Reader) Spec {
+	s := Spec{Count: r.Int() != 0}
+	r.Ints(&s.TickMs, &s.Horizon, &s.MaxError)
+	s.ValueScale = int(r.Int())
+	s.MaxErrorShare = math.Float64frombits(r.Word())
+	s.EmitEveryMs, s.Windows = s.TickMs, []Window{{Name: "horizon", Length: s.Horizon}}
+	return s
+}
+
+// ServedBy returns nil if state kept under stored can answer for s, and otherwise which setting is in the way.
+func (s *Spec) ServedBy(stored *Spec) error {
+	switch {
+	case s.Count != stored.Count:
+		kind := map[bool]string{true: "count", false: "time"}
+		return fmt.Errorf("SLIDESUM_WINDOWS has %s windows, but the stored state is for %s windows", kind[s.Count], kind[stored.Count])
+	case !s.Count && s.TickMs != stored.TickMs:
+		return fmt.Errorf("SLIDESUM_TICK is %s, but the stored state has ticks of %s", span(s.TickMs), span(stored.TickMs))
+	case s.Horizon > stored.Horizon:
+		return fmt.Errorf("SLIDESUM_HORIZON (by default the largest of SLIDESUM_WINDOWS) is %s, but the stored state reaches back only %s",
+			s.horizonText(), stored.horizonText())
+	case s.MaxError < stored.MaxError || s.MaxErrorShare < stored.MaxErrorShare:
+		return fmt.Errorf("SLIDESUM_MAX_ERROR is %s, but the stored state is only good to %s", s.errorText(), stored.errorText())
+	case s.ValueScale != stored.ValueScale:
+		return fmt.Errorf("SLIDESUM_VALUE_SCALE is %d, but the stored sums have %d decimal places", s.ValueScale, stored.ValueScale)
+	}
+	return nil
+}
+
+func (s *Spec) horizonText() string {
+	if s.Count {
+		return fmt.Sprintf("%d events", s.Horizon)
+	}
+	return span(s.Horizon * s.TickMs).String()
+}
+
+func (s *Spec) errorText() string {
+	if s.MaxErrorShare > 0 {
+		return fmt.Sprintf("%.6g%%", 100*s.MaxErrorShare)
+	}
+	return fmt.Sprint(s.MaxError)
+}

@@ -1,0 +1,70 @@
+package window
+
+import (
+	"math"
+
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
+
+// Never is the value of a time that has not been set. It is far enough from the end of int64 to add durations to.
+const Never = math.MinInt64 / 4
+
+// unpaced is Position.LagMs while events alone move the clock.
+const unpaced = -1
+
+// Position is all of a partition's state but its keys. It holds everything that the wall clock decided, and is
+// committed with each offset, so that a replay adopts those decisions and does not make them again.
+type Position struct {
+	// ClockMs is the partition's clock, and NewestMs its newest accepted event time.
+	ClockMs, NewestMs int64
+	// LagMs is how far behind the wall clock the clock runs while the partition is read to its end.
+	LagMs int64
+	// BoundaryMs is the clock at the last emit, and BoundaryOffset the first offset that it did not cover.
+	BoundaryMs, BoundaryOffset int64
+	// GapMs is the latest time that a lost event may have had.
+	GapMs int64
+	// FloorMs is the least timestamp of a count window's row. See raiseFloor.
+	FloorMs int64
+	// MutedMs, unless Never, holds back output until the partition is read to its end. It is the wall time after
+	// which an earlier owner may have emitted rows that nothing has a record of.
+	MutedMs int64
+	// Layout identifies the form of the rows that readers have. While it differs from the partition's own, they
+	// cannot be trusted to be current, and the next emit covers every key.
+	Layout uint64
+	// Fingerprint is the sum of the digests of each key's latest row, or with count windows of each key's number of events.
+	Fingerprint uint64
+}
+
+// Start is the position of a partition that has read nothing.
+func Start() Position {
+	return Position{
+		ClockMs: Never, NewestMs: Never, LagMs: unpaced, BoundaryMs: Never,
+		GapMs: Never, FloorMs: Never, MutedMs: Never,
+	}
+}
+
+// CompleteFromMs is the earliest start of a time window that no gap reaches, or math.MinInt64 if there never was one.
+func (p Position) CompleteFromMs() int64 {
+	if p.GapMs != Never {
+		return p.GapMs + 1
+	}
+	return math.MinInt64
+}
+
+// Append encodes the position. Its container carries the version.
+func (p Position) Append(dst []byte) []byte {
+	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.LagMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
+	return wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint)
+}
+
+// ReadPosition decodes what Append wrote, in this or an earlier version.
+func ReadPosition(r *wire.Reader, version int64) Position {
+	var p Position
+	r.Ints(&p.ClockMs, &p.NewestMs, &p.LagMs, &p.BoundaryMs, &p.BoundaryOffset, &p.GapMs)
+	if version == 1 { // it kept the newest gap apart
+		p.GapMs = max(p.GapMs, r.Int())
+	}
+	r.Ints(&p.FloorMs, &p.MutedMs)
+	p.Layout, p.Fingerprint = r.Word(), r.Word()
+	return p
+}

@@ -1,0 +1,156 @@
+package window
+
+import (
+	"fmt"
+
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
+
+// pieceBytes is just under one of Redis's allocation sizes, leaving room for its headers and the store's checksum.
+const pieceBytes = 256<<10 - 64
+
+// The kinds of record in a piece. docs/checkpoint-format.md draws them.
+const (
+	recordGone    = 0
+	recordSettled = 1 // the key's latest rows follow from its ranker
+	recordTouched = 2 // it has had events since, so its digests are stored too
+)
+
+// savedTotals tracks how much of the stored checkpoint is still current.
+type savedTotals struct {
+	liveBytes, storedBytes int64
+	pieces                 int
+	// firstGoneMs is the clock when a removed key was first left behind in an earlier piece, or 0.
+	firstGoneMs int64
+	// resealed says that the stored rankers hold more ticks open than those in memory.
+	resealed bool
+}
+
+func (p *Partition) markUnsaved(id int32, e *entry) {
+	if e.flags&unsaved == 0 {
+		e.flags |= unsaved
+		p.unsaved = append(p.unsaved, id)
+	}
+}
+
+func (p *Partition) evict(id int32) {
+	if e := p.keys.at(id); e.savedBytes > 0 {
+		p.gone = wire.AppendBytes(wire.AppendInts(p.gone, recordGone), p.keys.nameOf(e))
+		if p.saved.firstGoneMs == 0 {
+			p.saved.firstGoneMs = p.pos.BoundaryMs
+		}
+	}
+	p.forget(id)
+}
+
+func (p *Partition) forget(id int32) {
+	p.saved.liveBytes -= int64(p.keys.at(id).savedBytes)
+	if p.spec.Count {
+		p.pos.Fingerprint -= uint64(eventCount(p.keys.at(id)))
+	} else {
+		for i := range p.keys.stride {
+			p.setDigest(&p.keys.wordsOf(id)[i], 0)
+		}
+	}
+	p.keys.remove(id)
+}
+
+// SavedBytes is the encoded size of the live keys as of the last Save.
+func (p *Partition) SavedBytes() int64 { return p.saved.liveBytes }
+
+// Save encodes the keys that changed since the last Save, as pieces to append to those stored. It encodes every
+// key instead, to replace them, if asked to or if the stored pieces have gathered too much that is out of date.
+func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
+	w := pieceWriter{p: p}
+	if snapshot = snapshot || p.needsCompaction(); snapshot {
+		p.saved = savedTotals{liveBytes: p.saved.liveBytes}
+		for id := range p.keys.all {
+			w.key(id)
+		}
+	} else {
+		if len(p.gone) > 0 {
+			w.add(p.gone)
+		}
+		for _, id := range p.unsaved {
+			if p.keys.at(id).flags&live != 0 {
+				w.key(id)
+			}
+		}
+	}
+	for _, id := range p.unsaved {
+		p.keys.at(id).flags &^= unsaved
+	}
+	p.unsaved, p.gone = recycle(p.unsaved), recycle(p.gone)
+	p.saved.pieces += len(w.pieces)
+	return w.pieces, snapshot
+}
+
+// needsCompaction bounds three things: Redis holds at most a third more than the live keys, a restore reads a
+// bounded number of small pieces, and a removed key is gone from Redis within an eighth of the horizon.
+func (p *Partition) needsCompaction() bool {
+	s := p.saved
+	outdated := s.storedBytes - s.liveBytes + int64(len(p.gone))
+	for _, id := range p.unsaved {
+		outdated += int64(p.keys.at(id).savedBytes)
+	}
+	return s.resealed || outdated > s.liveBytes/3 ||
+		s.pieces > 1000+int(2*s.storedBytes/pieceBytes) ||
+		s.firstGoneMs != 0 && p.pos.ClockMs-s.firstGoneMs >= p.horizonMs/8
+}
+
+type pieceWriter struct {
+	p              *Partition
+	pieces         [][]byte
+	record, series []byte // scratch
+}
+
+func (w *pieceWriter) key(id int32) {
+	p := w.p
+	e := p.keys.at(id)
+	kind := int64(recordSettled)
+	if e.flags&touched != 0 {
+		kind = recordTouched
+	}
+	var err error
+	if w.series, err = e.series.AppendBinary(w.series[:0]); err != nil {
+		panic(fmt.Sprintf("encode a ranker that this partition built: %v", err))
+	}
+	b := wire.AppendBytes(wire.AppendInts(w.record[:0], kind), p.keys.nameOf(e))
+	b = wire.AppendBytes(wire.AppendInts(b, p.pos.NewestMs-e.newestMs), w.series)
+	if p.spec.Count {
+		b = wire.AppendInts(b, int64(p.keys.wordsOf(id)[0]))
+	} else if kind == recordTouched {
+		b = appendDigests(b, p.keys.wordsOf(id))
+	}
+	w.record = b
+	p.saved.liveBytes += int64(len(b)) - int64(e.savedBytes)
+	e.savedBytes = uint32(len(b))
+	w.add(b)
+}
+
+// appendDigests leaves out trailing zeros, so a new key stores none.
+func appendDigests(dst []byte, digests []uint64) []byte {
+	for len(digests) > 0 && digests[len(digests)-1] == 0 {
+		digests = digests[:len(digests)-1]
+	}
+	dst = wire.AppendInts(dst, int64(len(digests)))
+	for _, d := range digests {
+		dst = wire.AppendWord(dst, d)
+	}
+	return dst
+}
+
+func (w *pieceWriter) add(records []byte) {
+	n := len(w.pieces)
+	if n == 0 || len(w.pieces[n-1])+len(records) > pieceBytes {
+		var piece []byte
+		if n > 0 {
+			piece = make([]byte, 0, pieceBytes+8)
+		}
+		pos := &w.p.pos
+		w.pieces = append(w.pieces, wire.AppendInts(piece, pos.BoundaryMs, pos.BoundaryOffset, pos.NewestMs))
+		n++
+	}
+	w.pieces[n-1] = append(w.pieces[n-1], records...)
+	w.p.saved.storedBytes += int64(len(records))
+}

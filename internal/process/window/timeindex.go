@@ -1,0 +1,81 @@
+package window
+
+import "github.com/slidesum/slidesum/internal/base/wire"
+
+const (
+	segmentsPerHorizon = 8
+	// maxSegments leaves the oldest segment well past the horizon.
+	maxSegments = segmentsPerHorizon + 4
+)
+
+// Segment describes a stretch of a partition's accepted events, from the end of the segment before it.
+type Segment struct {
+	// EndOffset follows the stretch's last accepted event. Accepted and NewestMs cover all events before it.
+	EndOffset, Accepted, NewestMs int64
+	// Grace is the longest Partition.Grace under which an event of the stretch was accepted.
+	Grace int64
+}
+
+// TimeIndex maps offsets to event times, as Kafka's index of that name does, in steps of an eighth of the horizon.
+// It is committed with each offset, so that a replay which finds events missing knows how recent they can be.
+type TimeIndex struct {
+	segments [maxSegments]Segment
+	n        int
+}
+
+// NewTimeIndex returns an index of one segment.
+func NewTimeIndex(first Segment) TimeIndex { return TimeIndex{[maxSegments]Segment{first}, 1} }
+
+// Add extends the index to an accepted event. next.NewestMs is that event's own time.
+func (x *TimeIndex) Add(next Segment, spec *Spec) {
+	if x.n > 0 {
+		last := &x.segments[x.n-1]
+		if next.NewestMs <= last.NewestMs || stepOf(next.NewestMs, spec) == stepOf(last.NewestMs, spec) {
+			*last = Segment{next.EndOffset, next.Accepted, max(last.NewestMs, next.NewestMs), max(last.Grace, next.Grace)}
+			return
+		}
+	}
+	if x.n == maxSegments {
+		x.n = copy(x.segments[:], x.segments[1:])
+	}
+	x.segments[x.n] = next
+	x.n++
+}
+
+// stepOf puts all events of count windows in one step, since none is known to have left them.
+func stepOf(timeMs int64, spec *Spec) int64 {
+	if spec.Count {
+		return wire.Bool(timeMs != Never)
+	}
+	return floorDiv(timeMs, max(spec.RetentionMs()/segmentsPerHorizon, 1))
+}
+
+// After returns the segments that hold events beyond the first accepted ones.
+func (x *TimeIndex) After(accepted int64) []Segment {
+	segments := x.segments[:x.n]
+	for len(segments) > 0 && segments[0].Accepted <= accepted {
+		segments = segments[1:]
+	}
+	return segments
+}
+
+// Append encodes the index, each segment as its difference from the one before.
+func (x *TimeIndex) Append(dst []byte) []byte {
+	dst = wire.AppendInts(dst, int64(x.n))
+	var last Segment
+	for _, s := range x.segments[:x.n] {
+		dst = wire.AppendInts(dst, s.EndOffset-last.EndOffset, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs, s.Grace-last.Grace)
+		last = s
+	}
+	return dst
+}
+
+// ReadTimeIndex decodes what Append wrote.
+func ReadTimeIndex(r *wire.Reader) (x TimeIndex) {
+	var last Segment
+	for n := r.Int(); int64(x.n) < min(n, maxSegments); x.n++ {
+		last = Segment{last.EndOffset + r.Int(), last.Accepted + r.Int(), last.NewestMs + r.Int(), last.Grace + r.Int()}
+		x.segments[x.n] = last
+	}
+	return x
+}

@@ -1,0 +1,64 @@
+package window
+
+import (
+	"bytes"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+)
+
+// RunLength is how many keys are warmed together.
+const RunLength = 128
+
+// Arrival is an event on its way into a partition.
+type Arrival struct {
+	event.Event
+	// guess is the id at which Warm saw the key's hash. Any other value only costs a search.
+	guess int32
+}
+
+// Warm brings the keys of up to RunLength events into the processor's cache, and notes where they seem to be.
+// Go has no prefetch instruction, but in a short loop whose loads do not depend on each other the misses overlap.
+func (p *Partition) Warm(events []Arrival) {
+	t := &p.keys
+	var hashes [RunLength]uint32
+	for i := range events {
+		hashes[i] = t.hash(events[i].Key)
+	}
+	mask := uint32(len(t.slots) - 1)
+	var sum uint64
+	for _, hash := range hashes[:len(events)] {
+		sum += t.slots[hash&mask]
+	}
+	t.warmth = sum
+	ids := make([]int32, 0, RunLength)
+	for i, hash := range hashes[:len(events)] {
+		for slot := hash & mask; t.slots[slot] != 0; slot = (slot + 1) & mask {
+			if s := t.slots[slot]; uint32(s>>32) == hash {
+				events[i].guess = int32(s) - 1
+				ids = append(ids, int32(s)-1)
+				break
+			}
+		}
+	}
+	t.warm(ids)
+}
+
+// idOf is find for a key that may have been warmed.
+func (t *table) idOf(a *Arrival) int32 {
+	if a.guess < t.ids {
+		if e := t.at(a.guess); e.flags&live != 0 && bytes.Equal(t.nameOf(e), a.Key) {
+			return a.guess
+		}
+	}
+	return t.find(a.Key)
+}
+
+// warm loads the entries and their newest ticks.
+func (t *table) warm(ids []int32) {
+	var sum uint64
+	for _, id := range ids {
+		e := t.at(id)
+		sum += uint64(e.name[0]) + uint64(e.series.Prefetch())
+	}
+	t.warmth = sum
+}

@@ -1,0 +1,25 @@
+package window
+
+import (
+	"testing"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+)
+
+func TestAGuessIsNotTrustedOnceItsIDHasMovedOn(t *testing.T) {
+	s := newStory(t, timeSpec())
+	s.keys.insert([]byte("first"))
+	id := s.keys.insert([]byte("a"))
+	run := []Arrival{{Event: event.Event{Key: []byte("a")}}}
+	if s.Warm(run); run[0].guess != id || s.keys.idOf(&run[0]) != id {
+		t.Fatalf("guessed %d for the key at %d", run[0].guess, id)
+	}
+	s.keys.remove(id)
+	if got := s.keys.idOf(&run[0]); got != -1 {
+		t.Errorf("a removed key is at %d", got)
+	}
+	other, again := s.keys.insert([]byte("b")), s.keys.insert([]byte("a"))
+	if got := s.keys.idOf(&run[0]); other != id || got != again {
+		t.Errorf("with b at %d, a is found at %d, want %d", other, got, again)
+	}
+}

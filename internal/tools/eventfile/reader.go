@@ -1,0 +1,259 @@
+// Package eventfile reads events from files as people save them: CSV, TSV or JSON Lines, gzipped or not, in Unicode
+// or a named code page. Where a file has two readings it stops, and names the line, the text and the flag that
+// settles it.
+package eventfile
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/input/decode"
+)
+
+const nameTheCodePage = "name the file's code page, as in --encoding windows-1252"
+
+// rows yields the fields of each row, none for a row that holds no event, and the line on which the row starts.
+type rows interface {
+	next() (fields []string, line int, err error)
+}
+
+// badRow is an error that spoils one row and no more.
+type badRow struct{ error }
+
+// Reader reads one file from start to end. It holds one row at a time.
+type Reader struct {
+	name    string
+	file    io.Closer
+	options Options
+
+	lines   *lines
+	rows    rows
+	names   []string
+	columns columns
+	times   *decode.TimeParser
+	numbers *numbers // nil for JSON, whose numbers have one spelling
+
+	line         int
+	key          []byte
+	events       int
+	skipped      int
+	firstSkipped error
+	lookalikes   lookalikes
+}
+
+// Open reads the file at path, or stdin if path is "-", up to its first event.
+func Open(path string, stdin io.Reader, options Options) (*Reader, error) {
+	if err := options.validate(); err != nil {
+		return nil, err
+	}
+	r := &Reader{name: "standard input", file: io.NopCloser(nil), options: options}
+	if path != "-" {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		r.name, r.file, stdin = path, file, file
+	}
+	if err := r.start(stdin); err != nil {
+		r.Close()
+		return nil, err
+	}
+	return r, nil
+}
+
+func (r *Reader) start(file io.Reader) error {
+	declared, err := r.options.encoding()
+	if err != nil {
+		return err
+	}
+	text, err := decodeText(file, declared)
+	if err != nil {
+		return r.at(0, err)
+	}
+	r.lines = &lines{text: bufio.NewReader(text)}
+	if err := r.readHeader(); err != nil {
+		return err
+	}
+	format := r.options.TimeFormat
+	if r.columns.time >= 0 && cmp.Or(format, "auto") == "auto" {
+		format = unitsByName[foldName(r.names[r.columns.time])]
+	}
+	if r.times, err = decode.NewTimeParser(format, r.options.TimeZone); err != nil {
+		return errors.New(asFlags.Replace(err.Error()))
+	}
+	return nil
+}
+
+// Close closes the file.
+func (r *Reader) Close() { _ = r.file.Close() }
+
+// Next returns the next event, whose Key is valid until the following call, or io.EOF after the last. A file with no
+// events is an error.
+func (r *Reader) Next() (event.Event, error) {
+	for {
+		r.lines.rowBytes = 0
+		fields, line, err := r.rows.next()
+		if err == nil && len(fields) > 0 {
+			var next event.Event
+			if next, err = r.parse(fields); err == nil {
+				r.line = line
+				r.events++
+				r.lookalikes.watch(next.Key)
+				return next, nil
+			}
+			err = badRow{err}
+		}
+		switch {
+		case err == nil:
+		case errors.Is(err, io.EOF):
+			return event.Event{}, r.end()
+		case !errors.As(err, &badRow{}):
+			return event.Event{}, r.at(line, err)
+		case !r.options.SkipBadRows:
+			return event.Event{}, r.at(line, fmt.Errorf("%w (--skip-bad-rows leaves such rows out)", err))
+		default:
+			if r.skipped++; r.skipped == 1 {
+				r.firstSkipped = fmt.Errorf("line %d: %w", line, err)
+			}
+		}
+	}
+}
+
+func (r *Reader) end() error {
+	switch {
+	case r.events > 0:
+		return io.EOF
+	case r.skipped > 0:
+		return r.at(0, fmt.Errorf("no row could be read; the first on %w", r.firstSkipped))
+	}
+	return r.at(0, errors.New("the file has a header and no rows"))
+}
+
+// Summary says how much was read so far, from which columns, what was skipped, and whether keys look alike.
+func (r *Reader) Summary() string {
+	summary := fmt.Sprintf("Read %d events from %s: %s.", r.events, r.name, r.columns.describe(r.names))
+	if r.skipped > 0 {
+		summary += fmt.Sprintf(" Bad rows skipped: %d, the first on %v.", r.skipped, r.firstSkipped)
+	}
+	return summary + r.lookalikes.remark
+}
+
+func (r *Reader) at(line int, err error) error {
+	if line == 0 {
+		return fmt.Errorf("%s: %w", r.name, err)
+	}
+	return fmt.Errorf("%s, line %d: %w", r.name, line, err)
+}
+
+func (r *Reader) parse(fields []string) (parsed event.Event, err error) {
+	for _, column := range [...]int{r.columns.key, r.columns.date, r.columns.time, r.columns.value} {
+		switch {
+		case column < 0:
+		case column >= len(fields) || fields[column] == "":
+			return parsed, fmt.Errorf("the row has nothing for %s", quote(r.names[column]))
+		case strings.ContainsRune(fields[column], utf8.RuneError): // Such keys could merge.
+			return parsed, fmt.Errorf("%s under %s is not %s text: %s",
+				quote(fields[column]), quote(r.names[column]), cmp.Or(r.options.Encoding, "UTF-8"), nameTheCodePage)
+		}
+	}
+	// An accent is one character or two according to the system that saved the file. The key is the same.
+	r.key = norm.NFC.AppendString(r.key[:0], fields[r.columns.key])
+	parsed.Key = r.key
+	if parsed.TimeMs, err = r.parseTime(fields); err != nil {
+		return parsed, err
+	}
+	parsed.Value, err = r.parseValue(fields)
+	return parsed, err
+}
+
+func (r *Reader) parseTime(fields []string) (int64, error) {
+	if r.options.StampNow {
+		return time.Now().UnixMilli(), nil
+	}
+	text := fields[r.columns.time]
+	if r.columns.date >= 0 {
+		text = fields[r.columns.date] + " " + text
+	}
+	ms, err := r.times.Parse([]byte(text))
+	if err != nil {
+		return 0, fmt.Errorf("the time %s %s", quote(text), asFlags.Replace(err.Error()))
+	}
+	return ms, nil
+}
+
+func (r *Reader) parseValue(fields []string) (value int64, err error) {
+	if r.options.CountRows {
+		return 1, nil
+	}
+	text := fields[r.columns.value]
+	plain := text
+	if r.numbers != nil {
+		if plain, err = r.numbers.plain(text); err != nil {
+			return 0, err
+		}
+	}
+	switch value, err = decode.ParseDecimal([]byte(plain), r.options.ValueScale); {
+	case errors.Is(err, decode.ErrFraction):
+		return 0, fmt.Errorf("the value %s has more than %d decimal places: keep them with --value-scale %d",
+			quote(text), r.options.ValueScale, scaleFor(plain))
+	case err != nil:
+		return 0, fmt.Errorf("the value %s is %w", quote(text), err)
+	}
+	return value, nil
+}
+
+// scaleFor returns the least scale that keeps every digit of a number.
+func scaleFor(number string) (scale int) {
+	for ; scale < maxScale; scale++ {
+		if _, err := decode.ParseDecimal([]byte(number), scale); !errors.Is(err, decode.ErrFraction) {
+			break
+		}
+	}
+	return scale
+}
+
+// quote makes a user's text safe and short enough for a message.
+func quote(text string) string {
+	const mostRunes = 60
+	if utf8.RuneCountInString(text) > mostRunes {
+		return fmt.Sprintf("%.*q…", mostRunes, text)
+	}
+	return strconv.Quote(text)
+}
+
+// ReadAll returns every event of a file, in the file's order, with the reader's Summary. Events of one key share
+// its bytes.
+func ReadAll(path string, stdin io.Reader, options Options) (events []event.Event, summary string, err error) {
+	r, err := Open(path, stdin, options)
+	if err != nil {
+		return nil, "", err
+	}
+	defer r.Close()
+	keys := map[string][]byte{}
+	for {
+		next, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return events, r.Summary(), nil
+		} else if err != nil {
+			return nil, "", err
+		}
+		key, ok := keys[string(next.Key)]
+		if !ok {
+			key = append(key, next.Key...)
+			keys[string(key)] = key
+		}
+		next.Key = key
+		events = append(events, next)
+	}
+}

@@ -1,0 +1,129 @@
+package verify
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/scan"
+)
+
+// letter is one dead letter.
+type letter struct {
+	reason event.Reason
+	// writtenMs is the wall time at which it was sent.
+	writtenMs int64
+	// previous is the offset, in the partition that holds the windows, of the refusal before it; latest if unknown.
+	previous int64
+	print    uint32
+	cut      bool
+	// matched says that its record was found.
+	matched bool
+}
+
+func (a *auditor) readLetters(ctx context.Context) error {
+	topic := a.settings.DeadLetterTopic
+	ranges, err := scan.Ranges(ctx, a.admin, topic)
+	if errors.Is(err, kerr.UnknownTopicOrPartition) {
+		a.lettersTrimmed = true
+		return nil
+	} else if err != nil {
+		return err
+	}
+	a.lettersTrimmed = isTrimmed(ranges)
+	return scan.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+		parsed, err := scan.ParseLetter(r)
+		if err != nil {
+			a.report.find(Wrong, "%v", err)
+			return nil
+		}
+		l, offset := a.logs[logID{parsed.Topic, parsed.Partition}], parsed.Offset
+		switch {
+		case l == nil && slices.Contains(a.settings.InputTopics, parsed.Topic):
+			a.report.find(Wrong, "the dead letter at %v names %v, which does not exist", scan.OriginOf(r), parsed.Origin)
+		case l == nil, l.excuse != "": // Groups that read other topics may share this one.
+		case l.mark != nil && l.mark.Epoch > 0 && r.Timestamp.UnixMilli() < a.SinceMs:
+			a.lettersTrimmed = true // Its offset may be one of the topic's earlier life.
+		case l.letters[offset] != nil:
+			a.report.find(Duplicated, "%v has a second dead letter, at %v", place{l, offset}, scan.OriginOf(r))
+		default:
+			if offset >= l.next {
+				l.newestClaim = max(l.newestClaim, offset)
+			}
+			l.letters[offset] = &letter{
+				reason: parsed.Reason, writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
+				print: fingerprint(r.Key, r.Value), cut: parsed.Cut != "",
+			}
+		}
+		return nil
+	})
+}
+
+func isTrimmed(ranges map[int32]scan.Range) bool {
+	for _, r := range ranges {
+		if r.Start > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// previousRefusal reads the last field of a slidesum.chain header.
+func previousRefusal(chain string) int64 {
+	previous, err := strconv.ParseInt(chain[strings.LastIndexByte(chain, ':')+1:], 10, 64)
+	if err != nil {
+		return latest
+	}
+	return previous
+}
+
+// letter returns the dead letter of the record at the place, or nil.
+func (p place) letter() *letter {
+	if p.log == nil {
+		return nil
+	}
+	return p.log.letters[p.offset]
+}
+
+// match pairs a record with its dead letter, and reports whether the reason remains to be judged.
+func (a *auditor) match(at place, r *record, dead *letter) (open bool) {
+	dead.matched = true
+	a.report.DeadLetters++
+	switch {
+	case dead.cut && dead.reason == event.TooLarge: // It may have been in a batch past MAX_BATCH_BYTES, which the audit can open.
+	case !dead.cut && dead.print != r.print:
+		a.report.find(Wrong, "the dead letter of %v does not hold that record's key and value", at)
+	case r.kind == isTombstone:
+		a.report.find(Wrong, "%v is a tombstone, and was refused as %q", at, dead.reason)
+	case r.kind == isRefused && dead.reason != r.refusal():
+		a.report.find(Wrong, "%v was refused as %q, and should be %s", at, dead.reason, r.refusal())
+	case r.kind == isEvent:
+		return true
+	}
+	return false
+}
+
+// plausiblyFuture judges a refusal that rested on a wall clock, of which there is no record. That clock read no less
+// than clockMs, and not much less than when the letter was written.
+func (a *auditor) plausiblyFuture(r *record, dead *letter, clockMs int64) bool {
+	const longestUnsentMs = 15 * 60 * 1000
+	wallMs := max(clockMs, dead.writtenMs-max(longestUnsentMs, a.settings.SessionTimeout.Milliseconds()))
+	return r.timeMs > wallMs+a.spec.SkewMs
+}
+
+// checkStrayLetters finds the dead letters of records that do not exist, or whose transaction was aborted.
+func (a *auditor) checkStrayLetters(l *log) {
+	for _, offset := range slices.Sorted(maps.Keys(l.letters)) {
+		dead := l.letters[offset]
+		if !dead.matched && !dead.cut && offset >= l.firstRead() && offset < l.next && l.recordAt(offset) == nil {
+			a.report.find(Wrong, "a dead letter names %v, where no committed record is", place{l, offset})
+		}
+	}
+}

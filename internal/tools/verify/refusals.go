@@ -1,0 +1,127 @@
+package verify
+
+import (
+	"math"
+	"sort"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+)
+
+// checkRefusals goes through the records in order. Each must be refused with a cause, or accepted with none to
+// refuse it. It leaves each key with its accepted events.
+func (p *partition) checkRefusals() {
+	acceptedKeys, newestMs := 0, int64(earliest)
+	for i := range p.records {
+		r, at := &p.records[i], p.origin(i)
+		dead := at.letter()
+		if at.log == nil {
+			at = place{p.log, r.offset}
+		}
+		accepted, movesClock := false, false
+		switch {
+		case r.kind == isRecovered:
+			accepted = true
+		case r.offset < p.first || r.offset >= p.next:
+		case r.kind != isEvent:
+			p.checkUnrouted(at, r)
+		case dead == nil:
+			accepted = true
+			if reason := p.mustRefuse(r, newestMs); reason != "" && r.timeMs >= p.SinceMs {
+				p.report.find(Lost, "%v (key %q, value %d, time %v) has no dead letter, and should be refused as %s",
+					at, r.key.name, r.value, instant(r.timeMs), reason)
+				accepted = false
+			}
+		case p.match(at, r, dead):
+			if r.timeMs >= p.SinceMs && !p.mayRefuse(r, dead, newestMs, acceptedKeys) {
+				p.findUnjustified(at, r, dead)
+			}
+			// These two are decided after the clock has moved, which may make room.
+			movesClock = dead.reason == event.TooManyKeys || dead.reason == event.OutOfRange && !p.outsideMaxValue(r)
+		}
+
+		if (accepted || movesClock) && r.timeMs > newestMs {
+			newestMs = r.timeMs
+			p.advances = append(p.advances, advance{newestMs - p.skewMs(), r.offset})
+		}
+		if accepted {
+			if len(r.key.accepted) == 0 {
+				acceptedKeys++
+			}
+			p.report.Events++
+			r.key.accepted = append(r.key.accepted, int32(i))
+			r.key.newestMs = max(r.key.newestMs, r.timeMs)
+			r.key.mass += math.Abs(float64(r.value))
+		}
+	}
+}
+
+func (a *auditor) findUnjustified(at place, r *record, dead *letter) {
+	a.report.find(Wrong, "%v (key %q, value %d, time %v) was refused as %q, for which there is no cause",
+		at, r.key.name, r.value, instant(r.timeMs), dead.reason)
+}
+
+func (a *auditor) outsideMaxValue(r *record) bool {
+	return a.spec.MaxValue > 0 && (r.value < 0 || r.value > a.spec.MaxValue)
+}
+
+// clockAround bounds the clock as it was just before the record at offset was read. newestMs is the newest event
+// time before that record.
+func (p *partition) clockAround(offset, newestMs int64) (lowMs, highMs int64) {
+	lowMs, highMs = newestMs-p.skewMs(), p.nowMs
+	if p.spec.Count {
+		return lowMs, highMs // The timestamps of their rows are not the clock's.
+	}
+	if p.mark != nil {
+		highMs = p.clockMs()
+	}
+	i := sort.Search(len(p.timeline), func(i int) bool { return p.timeline[i].highOffset >= offset })
+	if i > 0 {
+		lowMs = max(lowMs, p.timeline[i-1].timeMs)
+	}
+	if i < len(p.timeline) {
+		highMs = min(highMs, p.timeline[i].timeMs)
+	}
+	if p.Backlog && !p.partial {
+		highMs = lowMs
+	}
+	return lowMs, highMs
+}
+
+func (p *partition) horizonMs() int64 { return p.spec.Horizon * p.spec.TickMs }
+
+// mustRefuse returns the reason for which an event had to be refused, whatever the wall clock said, or "".
+func (p *partition) mustRefuse(r *record, newestMs int64) event.Reason {
+	switch {
+	case r.timeMs > p.nowMs+p.spec.SkewMs:
+		return event.Future
+	case p.outsideMaxValue(r):
+		return event.OutOfRange
+	case p.spec.Count:
+		return ""
+	case r.timeMs < r.key.newestMs-p.spec.GraceMs && r.timeMs >= p.completeFromMs(): // A gap may take a key's newest with it.
+		return event.Late
+	}
+	if lowMs, _ := p.clockAround(r.offset, newestMs); r.timeMs < lowMs-p.horizonMs() {
+		return event.Late
+	}
+	return ""
+}
+
+// mayRefuse reports whether some course of the wall clock gives the letter's reason.
+func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedKeys int) bool {
+	lowMs, highMs := p.clockAround(r.offset, newestMs)
+	unseen := p.partial || p.mark != nil && p.mark.Epoch > 0 // The operator knew of events that the audit does not.
+	switch dead.reason {
+	case event.Future:
+		return p.plausiblyFuture(r, dead, lowMs)
+	case event.Late:
+		keyNewestMs := max(r.key.newestMs, p.knownFromMs, p.completeFromMs())
+		return !p.spec.Count && (r.timeMs < keyNewestMs-p.spec.GraceMs || r.timeMs < highMs-p.horizonMs())
+	case event.OutOfRange: // The bounds of a sum may pass 64 bits some way before the sum does.
+		return p.outsideMaxValue(r) || unseen && p.spec.MaxValue == 0 ||
+			r.key.mass+math.Abs(float64(r.value))+float64(p.spec.MaxError) >= 1<<62
+	case event.TooManyKeys:
+		return unseen || acceptedKeys >= p.spec.MaxKeys
+	}
+	return false
+}

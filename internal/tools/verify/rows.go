@@ -1,0 +1,251 @@
+package verify
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/scan"
+)
+
+// layout is a set of windows. Each row is checked by its own, so WINDOWS may have changed along the way.
+type layout struct {
+	index int
+	names []string
+	// lengths is in milliseconds or in events.
+	lengths []int64
+}
+
+// outputState is what is known of one output topic.
+type outputState struct {
+	trimmed, compacted bool
+	// configured is the windows that the settings give it.
+	configured *layout
+}
+
+// row is an output record of a known key and partition.
+type row struct {
+	timeMs, offset int64
+	// shelf is the partition of the output topic that it was read from.
+	shelf    int64
+	layout   *layout
+	complete bool
+	sums     []event.Sum
+}
+
+func (r *row) compare(other *row) int {
+	return cmp.Or(cmp.Compare(r.timeMs, other.timeMs), cmp.Compare(r.offset, other.offset))
+}
+
+func (r *row) isZero() bool {
+	return !slices.ContainsFunc(r.sums, func(s event.Sum) bool { return s != event.Sum{} })
+}
+
+func (a *auditor) layoutOf(names []string) (*layout, error) {
+	if i := slices.IndexFunc(a.layouts, func(l *layout) bool { return slices.Equal(l.names, names) }); i >= 0 {
+		return a.layouts[i], nil
+	}
+	l := &layout{index: len(a.layouts), names: slices.Clone(names)}
+	for _, name := range names {
+		length, err := strconv.ParseInt(name, 10, 64)
+		if !a.spec.Count {
+			d, parseErr := duration.Parse(strings.ReplaceAll(name, "_", ".")) // Formats with a schema spell 1.5h as 1_5h.
+			length, err = d.Milliseconds(), parseErr
+		}
+		if err != nil || length < 1 {
+			return nil, fmt.Errorf("its window %.40q is not of the kind in SLIDESUM_WINDOWS", name)
+		}
+		l.lengths = append(l.lengths, length)
+	}
+	a.layouts = append(a.layouts, l)
+	return l, nil
+}
+
+func (a *auditor) readRows(ctx context.Context) error {
+	var names []string
+	for _, w := range a.spec.Windows {
+		names = append(names, w.Name)
+	}
+	parser := rowformat.NewParser(a.schemas, names)
+	a.outputs = make([]outputState, len(a.settings.OutputTopics()))
+	for stream, topic := range a.settings.OutputTopics() {
+		ranges, err := scan.Ranges(ctx, a.admin, topic)
+		if errors.Is(err, kerr.UnknownTopicOrPartition) {
+			return fmt.Errorf("there is no output topic %s: check SLIDESUM_GROUP, and that the operator has run", topic)
+		} else if err != nil {
+			return err
+		}
+		state := outputState{trimmed: isTrimmed(ranges), compacted: a.isCompacted(ctx, topic)}
+		own := names
+		if a.spec.PerWindow {
+			own = names[stream : stream+1]
+		}
+		if state.configured, err = a.layoutOf(own); err != nil {
+			return err
+		}
+		a.outputs[stream] = state
+		if state.compacted {
+			a.report.note("%s is compacted, so missing rows are looked for only after each key's last.", topic)
+		} else if state.trimmed {
+			a.report.note("%s has lost its oldest records, so missing rows are looked for only after each key's first.", topic)
+		}
+
+		err = scan.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+			if r.Value == nil {
+				return nil // a tombstone, after a row of zeros
+			}
+			parsed, windows, err := parser.Parse(ctx, r.Value)
+			if errors.Is(err, registry.ErrUnavailable) {
+				return err
+			}
+			if err == nil {
+				err = a.addRow(stream, r, &parsed, windows)
+			}
+			if err != nil {
+				a.report.find(Wrong, "%v: %v", scan.OriginOf(r), err)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// isCompacted takes a topic whose settings may not be read for an ordinary one.
+func (a *auditor) isCompacted(ctx context.Context, topic string) bool {
+	described, _ := a.admin.DescribeTopicConfigs(ctx, topic)
+	for _, resource := range described {
+		for _, c := range resource.Configs {
+			if c.Key == "cleanup.policy" && strings.Contains(c.MaybeValue(), "compact") {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// addRow files a row under its partition and key. Packed as varints, it takes about a fifth of the memory.
+func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows []string) error {
+	shape, err := a.layoutOf(windows)
+	switch {
+	case err != nil:
+		return err
+	case parsed.Partition < 0 || int(parsed.Partition) >= len(a.windows):
+		return fmt.Errorf("the row names partition %d, which %s does not have", parsed.Partition, a.settings.WindowTopic())
+	case parsed.TimestampMs <= earliest || parsed.TimestampMs >= latest || parsed.Offset < -1 || parsed.Offset >= latest:
+		return errors.New("the row's timestamp or offset is out of all range")
+	}
+	l := a.windows[parsed.Partition]
+	switch {
+	case l.mark != nil && l.mark.Epoch > 0 && parsed.TimestampMs < a.SinceMs:
+		return nil // Its offset may be one of the topic's earlier life.
+	case l.excuse == "" && parsed.Offset >= l.next:
+		l.newestClaim = max(l.newestClaim, parsed.Offset)
+		return nil
+	}
+	a.report.Rows++
+	l.rowCount++
+	l.highestRow = max(l.highestRow, parsed.Offset)
+	if !a.spec.Count {
+		l.addEmit(parsed.TimestampMs, parsed.Offset, shape)
+	} else if n := len(l.flushes); n == 0 || l.flushes[n-1] != parsed.Offset {
+		l.flushes = append(l.flushes, parsed.Offset)
+	}
+
+	key := l.history(parsed.Key)
+	if key.rows == nil {
+		key.rows = make([][]byte, len(a.outputs))
+	}
+	flags := int64(shape.index) << 1
+	if parsed.Complete {
+		flags |= 1
+	}
+	packed := key.rows[stream]
+	for _, n := range [...]int64{flags, parsed.TimestampMs, parsed.Offset, int64(r.Partition)} {
+		packed = binary.AppendVarint(packed, n)
+	}
+	for _, sum := range parsed.Sums {
+		packed = binary.AppendVarint(binary.AppendVarint(packed, sum.Sum), sum.Err)
+	}
+	key.rows[stream] = packed
+
+	const createTime = 0
+	restamped := r.Attrs.TimestampType() != createTime || len(r.Headers) > 0 && r.Headers[0].Key == rowformat.RestampedHeader
+	if !bytes.Equal(r.Key, parsed.Key) || !restamped && r.Timestamp.UnixMilli() != max(parsed.TimestampMs, 0) {
+		return errors.New("the record's own key or timestamp is not that of its row")
+	}
+	return nil
+}
+
+// unpackedRows is memory that one key's rows after another are unpacked into.
+type unpackedRows struct {
+	rows []row
+	sums []event.Sum
+}
+
+// rowsOf returns a key's rows in order of timestamp and offset. It reports, and leaves out, those that a reader would
+// see twice or out of order.
+func (p *partition) rowsOf(key *history, stream int, into *unpackedRows) []row {
+	if key.rows == nil {
+		return nil
+	}
+	packed := key.rows[stream]
+	take := func() int64 {
+		n, size := binary.Varint(packed)
+		packed = packed[size:]
+		return n
+	}
+	rows, sums, moved := into.rows[:0], into.sums[:0], false
+	for len(packed) > 0 {
+		flags := take()
+		r := row{layout: p.layouts[flags>>1], complete: flags&1 != 0, timeMs: take(), offset: take(), shelf: take()}
+		for range r.layout.lengths {
+			sums = append(sums, event.Sum{Sum: take(), Err: take()})
+		}
+		r.sums = sums[len(sums)-len(r.layout.lengths):]
+		if n := len(rows); n > 0 && r.compare(&rows[n-1]) <= 0 {
+			if r.shelf == rows[n-1].shelf {
+				p.findDuplicate(key, &r)
+				continue
+			}
+			moved = true // The output topic has gained partitions, and there is no order across those.
+		}
+		rows = append(rows, r)
+	}
+	if moved {
+		slices.SortStableFunc(rows, func(a, b row) int { return a.compare(&b) })
+		rows = slices.CompactFunc(rows, func(a, b row) bool {
+			if a.compare(&b) == 0 {
+				p.findDuplicate(key, &a)
+			}
+			return a.compare(&b) == 0
+		})
+	}
+	into.rows, into.sums = rows, sums
+	return rows
+}
+
+func (p *partition) findDuplicate(key *history, r *row) {
+	if r.timeMs >= p.SinceMs {
+		p.report.find(Duplicated, "%v does not come after the key's previous row", p.describe(key, r))
+	}
+}
+
+func (p *partition) describe(key *history, r *row) string {
+	return fmt.Sprintf("the row of key %q at %v (partition %d, offset %d)", key.name, instant(r.timeMs), p.partition, r.offset)
+}
