@@ -1,0 +1,68 @@
+package extreme
+
+import (
+	"fmt"
+
+	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/process/span"
+)
+
+const version = 1
+
+var errCorrupt = fmt.Errorf("min or max series: %w", wire.ErrCorrupt)
+
+// AppendBinary appends the encoding that [Policy.Decode] reads. It never fails.
+func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
+	dst = wire.AppendInts(append(dst, version), s.policy.flip, int64(len(s.points)))
+	var prev point
+	for _, e := range s.points {
+		dst, prev = wire.AppendInts(dst, e.pos-prev.pos, e.value-prev.value), e
+	}
+	dst = span.AppendBoundaries(dst, prev.pos, s.floor, s.merged)
+	if s.past == nil {
+		return wire.AppendBytes(dst, nil), nil
+	}
+	return wire.AppendBytes(dst, s.past.data), nil
+}
+
+// Decode reads a series that was encoded under any policy with the same Min, and keeps no reference to b. What was
+// already rounded stays as wide. Errors for bad bytes wrap [wire.ErrCorrupt] or [wire.ErrTooNew].
+func (p *Policy) Decode(b []byte) (Series, error) {
+	switch {
+	case len(b) == 0 || b[0] == 0:
+		return Series{}, errCorrupt
+	case b[0] > version:
+		return Series{}, fmt.Errorf("min or max series of version %d: %w", b[0], wire.ErrTooNew)
+	}
+	r := wire.NewReader(b[1:])
+	flip, n := r.Int(), r.Int()
+	if flip != 0 && flip != -1 || n < 0 || n > int64(r.Len()/2) {
+		return Series{}, errCorrupt
+	}
+	s := Series{policy: p, points: make([]point, n)}
+	var prev point
+	for i := range s.points {
+		e := point{prev.pos + r.Int(), prev.value + r.Int()}
+		if i > 0 && e.pos <= prev.pos {
+			return Series{}, errCorrupt
+		}
+		s.points[i], prev = e, e
+	}
+	span.ReadBoundaries(&r, prev.pos, &s.floor, &s.merged)
+	steps := stepReader{rest: r.Bytes()}
+	if len(steps.rest) > 0 {
+		s.past = &stairs{data: make([]byte, 0, len(steps.rest))}
+	}
+	for h := s.past; len(steps.rest) > 0; h.push(steps.step) {
+		if !steps.next() || steps.pos >= s.merged || steps.read > 1 && (steps.pos <= h.last.pos || steps.hi() >= h.last.hi()) {
+			return Series{}, errCorrupt
+		}
+	}
+	switch {
+	case r.Close() != nil:
+		return Series{}, errCorrupt
+	case flip != p.flip:
+		return Series{}, fmt.Errorf("a min was stored where a max is expected, or the reverse: %w", wire.ErrCorrupt)
+	}
+	return s, nil
+}
