@@ -53,7 +53,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	}
 	l := &loop{shared: &shared{settings: settings}}
 	l.status = newStatus(l.shared)
-	if l.format, err = decode.New(settings.Source, nil); err != nil {
+	if l.format, err = decode.New(settings.Source, nil, nil); err != nil {
 		b.Fatal(err)
 	}
 	partitions := make([]*owned, hotPartitions)

@@ -91,7 +91,7 @@ func (s *shared) connect() (err error) {
 	if s.registry, err = registry.New(s.settings.Registry); err != nil {
 		return err
 	}
-	s.format, err = decode.New(s.settings.Source, s.registry)
+	s.format, err = decode.New(s.settings.Source, nil, s.registry)
 	return err
 }
 

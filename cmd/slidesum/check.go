@@ -52,7 +52,7 @@ func checkCommand(in invocation) *cobra.Command {
 			return err
 		}
 		defer schemas.Close()
-		format, err := decode.New(settings.Source, schemas)
+		format, err := decode.New(settings.Source, nil, schemas)
 		if err != nil {
 			return err
 		}

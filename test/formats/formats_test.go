@@ -82,7 +82,7 @@ func input(from, to int64) (log []*kgo.Record) {
 }
 
 func newTask(spec window.Spec) *task.Task {
-	return must(task.New(task.Setup{Spec: spec, Reader: must(decode.New(decode.DefaultSettings(), nil)).NewDecoder()}))
+	return must(task.New(task.Setup{Spec: spec, Reader: must(decode.New(decode.DefaultSettings(), nil, nil)).NewDecoder()}))
 }
 
 var (

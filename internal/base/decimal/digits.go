@@ -71,14 +71,14 @@ const maxExponent = 1 << 40
 
 // Split takes apart the spellings that Parse reads.
 func Split(text []byte) (d Digits, ok bool) {
-	d.Negative, text = cutSign(bytes.TrimSpace(text))
-	d.Whole, text = cutDigits(text)
+	d.Negative, text = CutSign(bytes.TrimSpace(text))
+	d.Whole, text = CutDigits(text)
 	if len(text) > 0 && text[0] == '.' {
-		d.Fraction, text = cutDigits(text[1:])
+		d.Fraction, text = CutDigits(text[1:])
 	}
 	if len(text) > 0 && text[0]|0x20 == 'e' {
-		negative, rest := cutSign(text[1:])
-		digits, rest := cutDigits(rest)
+		negative, rest := CutSign(text[1:])
+		digits, rest := CutDigits(rest)
 		if len(digits) == 0 {
 			return d, false
 		}
@@ -93,14 +93,16 @@ func Split(text []byte) (d Digits, ok bool) {
 	return d, len(text) == 0 && len(d.Whole)+len(d.Fraction) > 0
 }
 
-func cutSign(text []byte) (negative bool, rest []byte) {
+// CutSign removes a leading + or -.
+func CutSign(text []byte) (negative bool, rest []byte) {
 	if len(text) > 0 && (text[0] == '-' || text[0] == '+') {
 		return text[0] == '-', text[1:]
 	}
 	return false, text
 }
 
-func cutDigits(text []byte) (digits, rest []byte) {
+// CutDigits splits text after its leading digits.
+func CutDigits(text []byte) (digits, rest []byte) {
 	i := SkipDigits(text, 0)
 	return text[:i], text[i:]
 }

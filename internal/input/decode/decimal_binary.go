@@ -5,6 +5,8 @@ import (
 	"math/big"
 	"slices"
 	"strconv"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // maxDecimalBytes holds 2,400 digits: beyond any database's precision, and still quick to convert.
@@ -56,7 +58,7 @@ func (d *Decoder) binaryDecimal(unscaled []byte, scale int) field {
 		}
 		text = n.Append(text, 10)
 	}
-	_, digits := cutSign(text[start:])
+	_, digits := decimal.CutSign(text[start:])
 	switch {
 	case scale > 0 && scale < len(digits):
 		text = slices.Insert(text, len(text)-scale, '.')

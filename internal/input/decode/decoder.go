@@ -35,8 +35,8 @@ type Format struct {
 	keyFormat keyFormat
 }
 
-// New checks the settings. reg is nil without a registry.
-func New(s Settings, reg *registry.Client) (*Format, error) {
+// New checks the settings and the job. job is nil for settings alone, and reg is nil without a registry.
+func New(s Settings, job *Job, reg *registry.Client) (*Format, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}

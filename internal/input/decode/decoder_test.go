@@ -30,7 +30,7 @@ func parseSettings(t testing.TB, assignments string) Settings {
 
 func newDecoder(t testing.TB, assignments string, reg *registry.Client) *Decoder {
 	t.Helper()
-	f, err := New(parseSettings(t, assignments), reg)
+	f, err := New(parseSettings(t, assignments), nil, reg)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,6 +3,8 @@ package decode
 import (
 	"bytes"
 	"math/bits"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // jsonShape is a JSON text with its scalars cut out. The records of a topic mostly share one, and a record that matches
@@ -90,7 +92,7 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 			// This spares plain integers a call; the same loop inside skipNumber measured slower.
 			i = start
 			for digits := 8; digits == 8; i += digits {
-				digits = bits.TrailingZeros64(nonDigits(word(b, i))) / 8
+				digits = bits.TrailingZeros64(decimal.NonDigits(word(b, i))) / 8
 			}
 			if c <= '0' || i == len(b) || b[i] == '.' || b[i]|0x20 == 'e' { // not a plain positive integer
 				if i = skipNumber(b, start); i < 0 {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // Multiplying a byte by eachByte repeats it across a word, so that eight bytes are tested at once.
@@ -42,24 +44,19 @@ func skipWord(b []byte, i int) (k kind, end int) {
 	return kindNull, ^i
 }
 
-// nonDigits has a high bit set in the first byte of w that is not a digit, and in none before it.
-func nonDigits(w uint64) uint64 {
-	return ((w - '0'*eachByte) | (w + (0x7f-'9')*eachByte) | w) & highBits
-}
-
 func skipNumber(b []byte, i int) int {
 	if b[i] == '-' {
 		i++
 	}
 	end := i
 	if i+8 <= len(b) {
-		end += bits.TrailingZeros64(nonDigits(binary.LittleEndian.Uint64(b[i:]))) / 8
+		end += bits.TrailingZeros64(decimal.NonDigits(binary.LittleEndian.Uint64(b[i:]))) / 8
 	}
-	if end = skipDigits(b, end); end == i || (b[i] == '0' && end > i+1) {
+	if end = decimal.SkipDigits(b, end); end == i || (b[i] == '0' && end > i+1) {
 		return ^i
 	}
 	if end < len(b) && b[end] == '.' {
-		if i, end = end+1, skipDigits(b, end+1); end == i {
+		if i, end = end+1, decimal.SkipDigits(b, end+1); end == i {
 			return ^i
 		}
 	}
@@ -67,7 +64,7 @@ func skipNumber(b []byte, i int) int {
 		if i = end + 1; i < len(b) && (b[i] == '+' || b[i] == '-') {
 			i++
 		}
-		if end = skipDigits(b, i); end == i {
+		if end = decimal.SkipDigits(b, i); end == i {
 			return ^i
 		}
 	}

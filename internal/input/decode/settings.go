@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/caarlos0/env/v10"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // The values of VALUE_FORMAT, KEY_FORMAT, TIME_FORMAT and DEBEZIUM.
@@ -24,8 +26,6 @@ const (
 )
 
 const (
-	// maxScale is the most decimal places with which 1 still fits in an int64.
-	maxScale = 18
 	// maxKeyLimit keeps a row, which holds its key twice and may escape each byte into six, within a default Kafka batch.
 	maxKeyLimit = 65535
 	// maxPathNames bounds the ways in which a path can be split among names that hold dots.
@@ -67,7 +67,7 @@ func (s Settings) Validate() error {
 		checkPath("VALUE_FIELD", s.ValueField),
 		checkPath("KEY_FIELD", s.KeyField),
 		checkPath("TIME_FIELD", s.TimeField),
-		checkRange("VALUE_SCALE", s.ValueScale, 0, maxScale),
+		checkRange("VALUE_SCALE", s.ValueScale, 0, decimal.MaxScale),
 		checkRange("MAX_KEY_BYTES", s.MaxKeyBytes, 1, maxKeyLimit),
 		checkRange("MAX_RECORD_BYTES", s.MaxRecordBytes, 1, 1<<30),
 		checkRange("MAX_BATCH_BYTES", s.MaxBatchBytes, 1, 1<<30),

@@ -18,7 +18,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		"MAX_KEY_BYTES=0", "MAX_KEY_BYTES=65536", "MAX_RECORD_BYTES=0", "MAX_BATCH_BYTES=10 MAX_RECORD_BYTES=11",
 		"VALUE_FORMAT=int64 KEY_FIELD=k", "VALUE_FORMAT=int32 TIME_FIELD=t", "VALUE_FORMAT=count VALUE_SCALE=2", "KEY_FORMAT=int64 KEY_FIELD=k",
 	} {
-		_, err := New(parseSettings(t, assignments), nil)
+		_, err := New(parseSettings(t, assignments), nil, nil)
 		for assignment := range strings.FieldsSeq(assignments) {
 			if name, _, _ := strings.Cut(assignment, "="); err == nil || !strings.Contains(err.Error(), "SLIDESUM_"+name) {
 				t.Errorf("%s: got %v, want it to name %s", assignments, err, name)

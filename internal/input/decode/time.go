@@ -8,6 +8,8 @@ import (
 	"strings"
 	"time"
 	_ "time/tzdata" // a container image may hold no zone database
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // MaxTimeMs is the last millisecond of the year 9999. Every event time is between 0 and it, so sums and differences of
@@ -70,7 +72,7 @@ func loadZone(name string) (*time.Location, error) {
 // Parse returns text as epoch milliseconds between 0 and MaxTimeMs, dropping anything finer. An error's message
 // follows the quoted text in a sentence, and names the setting that would help.
 func (p *TimeParser) Parse(text []byte) (int64, error) {
-	if n, ok := parseDigits(text); ok && p.layout == "" && !p.epoch && n >= 1e12 && n < 1e13 {
+	if n, ok := decimal.ParseDigits(text); ok && p.layout == "" && !p.epoch && n >= 1e12 && n < 1e13 {
 		return n, nil // milliseconds, 2001 to 2286
 	}
 	ms, err := p.parse(bytes.TrimSpace(text))
@@ -88,7 +90,7 @@ func (p *TimeParser) parse(text []byte) (int64, error) {
 		}
 		return ms, err
 	}
-	if number, ok := splitDecimal(text); ok {
+	if number, ok := decimal.Split(text); ok {
 		return p.parseNumber(&number, text)
 	}
 	if p.epoch {
@@ -120,10 +122,10 @@ func (p *TimeParser) Format(ms int64) (text string, isNumber bool) {
 }
 
 // parseNumber tells units apart by magnitude: each unit takes the years 1973 to 5138, and these ranges do not overlap.
-func (p *TimeParser) parseNumber(number *decimal, text []byte) (int64, error) {
+func (p *TimeParser) parseNumber(number *decimal.Digits, text []byte) (int64, error) {
 	places := p.places
 	if !p.epoch {
-		switch n, _, ok := number.shift(0); {
+		switch n, _, ok := number.Shift(0); {
 		case !ok || n >= 1e17:
 			places = -6
 		case n >= 1e14:
@@ -134,12 +136,12 @@ func (p *TimeParser) parseNumber(number *decimal, text []byte) (int64, error) {
 			}
 		case n >= 1e8:
 			places = 3
-		case !number.negative:
+		case !number.Negative:
 			return 0, errTimeSmall
 		}
 	}
-	ms, _, ok := number.shift(places)
-	if !ok || number.negative {
+	ms, _, ok := number.Shift(places)
+	if !ok || number.Negative {
 		return 0, errTimeRange
 	}
 	return ms, nil

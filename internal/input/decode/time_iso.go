@@ -3,6 +3,8 @@ package decode
 import (
 	"bytes"
 	"time"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 // clockReading is a date and time as written: wallMs is the instant it would be in UTC.
@@ -81,10 +83,10 @@ func isZoneRemark(text []byte) bool {
 
 // cutOffset reads +05, +0530 or +05:30.
 func cutOffset(text []byte) (seconds int, rest []byte, ok bool) {
-	negative, unsigned := cutSign(text)
+	negative, unsigned := decimal.CutSign(text)
 	r := digitReader{rest: unsigned}
 	hours, minutes := r.number(2, 2), 0
-	if r.accept(':') || skipDigits(r.rest, 0) > 0 {
+	if r.accept(':') || decimal.SkipDigits(r.rest, 0) > 0 {
 		minutes = r.number(2, 2)
 	}
 	if seconds = hours*3600 + minutes*60; negative {
@@ -123,7 +125,7 @@ func (r *digitReader) number(leastDigits, mostDigits int) (n int) {
 }
 
 func (r *digitReader) milliseconds() int {
-	digits, rest := cutDigits(r.rest)
+	digits, rest := decimal.CutDigits(r.rest)
 	n := r.number(1, 3)
 	for range 3 - len(digits) {
 		n *= 10

@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
@@ -72,7 +73,7 @@ func treeMember(tree any, name string) (v any, ok bool) {
 }
 
 func arrayIndex(name string, length int) (int, bool) {
-	i, ok := parseDigits([]byte(name))
+	i, ok := decimal.ParseDigits([]byte(name))
 	return int(i), ok && i < int64(length)
 }
 

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 )
 
@@ -24,7 +25,7 @@ func (d *Decoder) pick(value []byte) error {
 	}
 	text := value
 	if len(text) == 0 || text[0] != '{' {
-		if len(text) > 0 && skipDigits(text, 0) == len(text) {
+		if len(text) > 0 && decimal.SkipDigits(text, 0) == len(text) {
 			d.record.setBare(field{kindNumber, text})
 			return nil
 		}
@@ -33,7 +34,7 @@ func (d *Decoder) pick(value []byte) error {
 			return event.Refuse(event.BadValue, "the value is empty; %s", d.format.fieldlessHint())
 		}
 		if c := text[0]; c != '{' && c != '[' && c != '"' {
-			if _, ok := splitDecimal(text); !ok {
+			if _, ok := decimal.Split(text); !ok {
 				return d.format.refuseUnknown(value)
 			}
 			d.record.setBare(field{kindNumber, text})
@@ -128,8 +129,8 @@ func (d *Decoder) number(n slot) (int64, error) {
 		}
 	}
 	text := d.record.fields[n%slotCount].text
-	if d.format.settings.ValueScale == 0 { // ParseDecimal starts the same way, but the calls cost 4% of a decode
-		if value, ok := parseDigits(text); ok {
+	if d.format.settings.ValueScale == 0 { // decimal.Parse starts the same way, but the calls cost 4% of a decode
+		if value, ok := decimal.ParseDigits(text); ok {
 			return value, nil
 		}
 	}
@@ -138,13 +139,13 @@ func (d *Decoder) number(n slot) (int64, error) {
 
 func (f *Format) scaled(text []byte) (int64, error) {
 	scale := f.settings.ValueScale
-	n, err := ParseDecimal(text, scale)
+	n, err := decimal.Parse(text, scale)
 	switch {
 	case err == nil:
 		return n, nil
-	case errors.Is(err, ErrFraction):
+	case errors.Is(err, decimal.ErrFraction):
 		return 0, event.Refuse(event.BadValue, "the value %s has more than the %d decimal places of VALUE_SCALE, and is never rounded; raise VALUE_SCALE", quote(text), scale)
-	case errors.Is(err, ErrRange):
+	case errors.Is(err, decimal.ErrRange):
 		return 0, event.Refuse(event.OutOfRange, "the value %s does not fit in a 64-bit integer with VALUE_SCALE=%d", quote(text), scale)
 	case isBase64(text):
 		return 0, event.Refuse(event.BadValue, "the value %s in VALUE_FIELD is not a number; if it is a Connect decimal in base64, its scale is missing: "+

@@ -19,7 +19,7 @@ import (
 const startMs = 1_800_000_000_000
 
 func newMerge(t *testing.T, lanes int) *Merge {
-	format, err := decode.New(decode.DefaultSettings(), nil)
+	format, err := decode.New(decode.DefaultSettings(), nil, nil)
 	if err != nil {
 		t.Fatal(err)
 	}

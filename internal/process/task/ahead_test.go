@@ -18,7 +18,7 @@ func TestKeysThatTheReaderSpellsInOneBufferStayApart(t *testing.T) {
 	settings.KeyFormat = "hex"
 	task := must(New(Setup{
 		Spec:   window.Spec{Windows: []window.Window{{Name: "1m", Length: 60}}, Horizon: 60, TickMs: 1000, EmitEveryMs: 1000, MaxKeys: count},
-		Reader: must(decode.New(settings, nil)).NewDecoder(),
+		Reader: must(decode.New(settings, nil, nil)).NewDecoder(),
 	}))
 	var records []*kgo.Record
 	for i := range int64(count) {

@@ -78,7 +78,7 @@ type redisState struct {
 	released bool
 }
 
-var format = must(decode.New(decode.DefaultSettings(), nil))
+var format = must(decode.New(decode.DefaultSettings(), nil, nil))
 
 func must[T any](v T, err error) T {
 	if err != nil {

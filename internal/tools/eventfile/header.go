@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/base/decimal"
 )
 
 const (
@@ -79,8 +79,8 @@ func (r *Reader) readHeader() error {
 // explain adds to the header's error what else may lie behind it.
 func (h header) explain() error {
 	isNumber := func(field string) bool {
-		_, err := decode.ParseDecimal([]byte(field), 0)
-		return !errors.Is(err, decode.ErrNotNumber)
+		_, err := decimal.Parse([]byte(field), 0)
+		return !errors.Is(err, decimal.ErrNotNumber)
 	}
 	switch {
 	case !utf8.ValidString(strings.Join(h.names, "")):

@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
 )
@@ -203,8 +204,8 @@ func (r *Reader) parseValue(fields []string) (value int64, err error) {
 			return 0, err
 		}
 	}
-	switch value, err = decode.ParseDecimal([]byte(plain), r.options.ValueScale); {
-	case errors.Is(err, decode.ErrFraction):
+	switch value, err = decimal.Parse([]byte(plain), r.options.ValueScale); {
+	case errors.Is(err, decimal.ErrFraction):
 		return 0, fmt.Errorf("the value %s has more than %d decimal places: keep them with --value-scale %d",
 			quote(text), r.options.ValueScale, scaleFor(plain))
 	case err != nil:
@@ -216,7 +217,7 @@ func (r *Reader) parseValue(fields []string) (value int64, err error) {
 // scaleFor returns the least scale that keeps every digit of a number.
 func scaleFor(number string) (scale int) {
 	for ; scale < maxScale; scale++ {
-		if _, err := decode.ParseDecimal([]byte(number), scale); !errors.Is(err, decode.ErrFraction) {
+		if _, err := decimal.Parse([]byte(number), scale); !errors.Is(err, decimal.ErrFraction) {
 			break
 		}
 	}

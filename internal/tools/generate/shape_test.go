@@ -36,7 +36,7 @@ func TestTheOperatorReadsBackWhatWasWritten(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			settings := decode.DefaultSettings()
 			c.change(&settings)
-			format, err := decode.New(settings, nil)
+			format, err := decode.New(settings, nil, nil)
 			if err != nil {
 				t.Fatal(err)
 			}

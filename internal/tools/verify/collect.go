@@ -117,7 +117,7 @@ func (l *log) reserve(r scan.Range) {
 }
 
 func (a *auditor) readInput(ctx context.Context, topic string) error {
-	format, err := decode.New(a.settings.Source, a.schemas)
+	format, err := decode.New(a.settings.Source, nil, a.schemas)
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package decode
+package decimal
 
 import (
 	"errors"
@@ -12,10 +12,10 @@ import (
 
 var decimalSyntax = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)(?:[eE][+-]?(\d+))?$`)
 
-// checkDecimal holds ParseDecimal to exact rational arithmetic.
+// checkDecimal holds Parse to exact rational arithmetic.
 func checkDecimal(t *testing.T, text string, scale int) {
 	t.Helper()
-	got, err := ParseDecimal([]byte(text), scale)
+	got, err := Parse([]byte(text), scale)
 	var want int64
 	wantErr := ErrNotNumber
 	if parts := decimalSyntax.FindStringSubmatch(strings.TrimSpace(text)); parts != nil {
@@ -34,11 +34,11 @@ func checkDecimal(t *testing.T, text string, scale int) {
 		}
 	}
 	if got != want || !errors.Is(err, wantErr) {
-		t.Fatalf("ParseDecimal(%q, %d) = %d, %v; want %d, %v", text, scale, got, err, want, wantErr)
+		t.Fatalf("Parse(%q, %d) = %d, %v; want %d, %v", text, scale, got, err, want, wantErr)
 	}
 }
 
-func TestParseDecimalIsExact(t *testing.T) {
+func TestParseIsExact(t *testing.T) {
 	rng := rand.New(rand.NewPCG(7, 8))
 	for range 30000 {
 		digits := fmt.Sprint(rng.Uint64() >> rng.IntN(64))
@@ -52,13 +52,13 @@ func TestParseDecimalIsExact(t *testing.T) {
 		if rng.IntN(2) == 0 {
 			digits += fmt.Sprint("e", rng.IntN(44)-22)
 		}
-		checkDecimal(t, []string{"", "-", "+"}[rng.IntN(3)]+digits, rng.IntN(2)*rng.IntN(maxScale+1))
+		checkDecimal(t, []string{"", "-", "+"}[rng.IntN(3)]+digits, rng.IntN(2)*rng.IntN(MaxScale+1))
 	}
 }
 
-func FuzzParseDecimal(f *testing.F) {
+func FuzzParse(f *testing.F) {
 	for _, text := range []string{"0", "-12.50", "+.5e1", "9223372036854775807", " 1E-3\n", "1e", "--1"} {
 		f.Add(text, uint8(2))
 	}
-	f.Fuzz(func(t *testing.T, text string, scale uint8) { checkDecimal(t, text, int(scale)%(maxScale+1)) })
+	f.Fuzz(func(t *testing.T, text string, scale uint8) { checkDecimal(t, text, int(scale)%(MaxScale+1)) })
 }
