@@ -11,9 +11,9 @@ import (
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/task"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 const (
@@ -60,7 +60,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	for id := range partitions {
 		o := &owned{id: int32(id)}
 		if o.task, err = l.newTask(o.id); err == nil {
-			_, err = o.task.Resume(task.Found{Commit: topics.Commit{Offset: -1}}, time.Now().UnixMilli())
+			_, err = o.task.Resume(task.Found{Commit: kafka.Commit{Offset: -1}}, time.Now().UnixMilli())
 		}
 		if partitions[id] = o; err != nil {
 			b.Fatal(err)
@@ -74,10 +74,10 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 		}
 		inParallel(partitions, parallel, func(o *owned) { o.work(l, time.Now().UnixMilli()) })
 		for _, o := range partitions {
-			if len(o.task.Outbox().Letters) > 0 {
-				b.Fatal(o.task.Outbox().Letters[0].Refusal)
+			if len(o.task.Pending().Letters) > 0 {
+				b.Fatal(o.task.Pending().Letters[0].Refusal)
 			}
-			events += o.task.Committed(checkpoint.Place{}).Events
+			events += o.task.Committed(deadletter.Place{}).Events
 		}
 	}
 	return time.Since(began)

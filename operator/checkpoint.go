@@ -141,7 +141,7 @@ func (s *saver) trim(ctx context.Context) {
 	var offsets kadm.Offsets
 	offsets.AddOffset(s.settings.RepartitionTopic(), s.partition, s.savedOffset, -1)
 	deleted, err := briefly(ctx, func(ctx context.Context) (kadm.DeleteRecordsResponses, error) {
-		return kadm.NewClient(s.admin).DeleteRecords(ctx, offsets)
+		return s.topics.DeleteRecords(ctx, offsets)
 	})
 	if err == nil {
 		err = deleted.Error()

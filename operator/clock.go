@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/base/wallclock"
 )
 
@@ -35,7 +36,7 @@ func (s *shared) askRedisTheTime(ctx context.Context) error {
 // watchRedisClock asks often enough for a jump to be judged within wallclock.Settle. While Redis does not answer,
 // its last time runs on by the monotonic clock.
 func (s *shared) watchRedisClock(ctx context.Context) {
-	for sleep(ctx, wallclock.Settle/5) {
+	for retry.Sleep(ctx, wallclock.Settle/5) {
 		_ = s.askRedisTheTime(ctx)
 	}
 }

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/view"
-	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/sink"
 )
 
@@ -39,7 +39,7 @@ func (l *loop) commitDue() bool {
 		if !o.committable() {
 			continue
 		}
-		if out := o.task.Outbox(); out.Full() || out.Bytes() > 0 && since >= outputLinger || since >= offsetLinger {
+		if out := o.task.Pending(); out.Full() || out.Bytes() > 0 && since >= outputLinger || since >= offsetLinger {
 			return true
 		}
 	}
@@ -102,7 +102,7 @@ func (l *loop) isolate(parts []*sending, refusal error) (again []*owned) {
 		return again
 	}
 	r := again[0].refused
-	r.err, r.retryAt = refusal, time.Now().Add(min(busyWait<<min(r.tries, 10), maxRefusedWait))
+	r.err, r.retryAt = refusal, time.Now().Add(retry.Backoff{First: busyWait, Most: maxRefusedWait}.After(r.tries))
 	r.tries++
 	l.warnings.warn(warnEvery, "a partition's output was refused; it is sent again, and other partitions go on", "partition", again[0].id, "error", refusal)
 	return nil
@@ -111,14 +111,14 @@ func (l *loop) isolate(parts []*sending, refusal error) (again []*owned) {
 func (l *loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*owned) {
 	size, nowMs := 0, l.now().NowMs
 	for i, o := range partitions {
-		size += o.task.Outbox().Bytes()
+		size += o.task.Pending().Bytes()
 		if len(parts) > 0 && (size > transactionBytes || o.refused != nil || parts[0].owned.refused != nil) {
 			return parts, partitions[i:]
 		}
 		if o.task.Uncommitted() {
-			m := o.task.Mark()
+			m := o.task.Metadata()
 			parts = append(parts, &sending{
-				txn.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Metadata(), Outbox: o.task.Outbox(), NowMs: nowMs}, o,
+				txn.Batch{Topic: l.topic, Partition: o.id, NextOffset: m.NextOffset, Metadata: m.Text(), Pending: o.task.Pending(), NowMs: nowMs}, o,
 			})
 		}
 	}
@@ -158,11 +158,11 @@ func (l *loop) recoverSink(ctx context.Context) error {
 		return nil
 	}
 	witness := l.inDoubt[0]
-	commits, err := topics.Commits(ctx, l.admin, l.settings.Group, l.topic, []int32{witness.Partition}, true)
+	commits, err := l.topics.StableCommits(ctx, l.settings.Group, map[string][]int32{l.topic: {witness.Partition}})
 	if err != nil {
 		return err
 	}
-	if commits[witness.Partition].Metadata == witness.Metadata {
+	if commits.Of(l.topic, witness.Partition).Metadata == witness.Metadata {
 		l.settle(l.inDoubt)
 	} else {
 		l.status.count(func(s *view.Stats) { s.Aborts++ })
@@ -174,7 +174,7 @@ func (l *loop) recoverSink(ctx context.Context) error {
 func (l *loop) settle(parts []*sending) {
 	l.status.count(func(s *view.Stats) { s.Commits++ })
 	for _, part := range parts {
-		rows, letters := part.Outbox.RowCount(), part.Outbox.Letters
+		rows, letters := part.Pending.RowCount(), part.Pending.Letters
 		tally := part.owned.task.Committed(part.LastLetter)
 		l.status.committed(tally, rows, letters)
 		part.owned.refused = nil

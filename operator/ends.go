@@ -5,15 +5,16 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/view"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // ends says that everything written before at lies below the given offsets. It is the only evidence on which a
 // clock follows the wall: a poll that returns nothing may just be a stalled fetch.
 type ends struct {
-	topics.Extent
+	kafka.Extent
 	at     time.Time
 	wallMs int64 // at that moment
 	// settled is false if input from before at is still on its way through the router.
@@ -46,9 +47,9 @@ func (s *shared) watchEnds(ctx context.Context, behind *atomic.Bool, report func
 			}
 			e.wallMs = s.now().PassedMs
 			e.wallMs -= time.Since(e.at).Milliseconds()
-			e.Extent, err = topics.Measure(ctx, s.admin, s.settings.WindowTopic(), topics.End)
+			e.Extent, err = s.topics.Ends(ctx, s.settings.WindowTopic())
 			if err == nil && behind.Load() {
-				e.live = s.jobLive(ctx, e.Partitions, e.wallMs)
+				e.live = s.jobLive(ctx, e.wallMs)
 			}
 			return e, err
 		})
@@ -57,7 +58,7 @@ func (s *shared) watchEnds(ctx context.Context, behind *atomic.Bool, report func
 		} else if ctx.Err() == nil {
 			s.warnings.warn(warnEvery, kafkaDown, "error", err, "brokers", s.settings.Kafka.Address())
 		}
-		if !sleep(ctx, time.Duration(period-s.now().PassedMs%period)*time.Millisecond) {
+		if !retry.Sleep(ctx, time.Duration(period-s.now().PassedMs%period)*time.Millisecond) {
 			return
 		}
 	}
@@ -65,9 +66,9 @@ func (s *shared) watchEnds(ctx context.Context, behind *atomic.Bool, report func
 
 // jobLive goes by the commits of all partitions, whichever replica has them. If it cannot tell, it says no: a clock
 // can still go from history to the present, but not back.
-func (s *shared) jobLive(ctx context.Context, partitions int, wallMs int64) bool {
-	commits, _ := topics.Commits(ctx, s.admin, s.settings.Group, s.settings.WindowTopic(), topics.Numbered(partitions), false)
-	for _, commit := range commits {
+func (s *shared) jobLive(ctx context.Context, wallMs int64) bool {
+	commits, _ := s.topics.Commits(ctx, s.settings.Group)
+	for _, commit := range commits[s.settings.WindowTopic()] {
 		if m, err := checkpoint.Parse(commit.Metadata); err == nil && s.settings.Spec.Live(&m.Window, wallMs) {
 			return true
 		}
@@ -78,22 +79,25 @@ func (s *shared) jobLive(ctx context.Context, partitions int, wallMs int64) bool
 // routerWatch follows the router, which may run on another replica, through the offsets that it commits.
 type routerWatch struct {
 	at    time.Time
-	goals map[string]topics.Extent // the inputs' ends at that moment, until they have been routed
+	goals map[string]kafka.Extent // the inputs' ends at that moment, until they have been routed
 }
 
 // check returns a moment, and whether all input from before it is in the repartition topic by now.
 func (w *routerWatch) check(ctx context.Context, s *shared) (at time.Time, settled bool, err error) {
-	now, latest := time.Now(), map[string]topics.Extent{}
+	now, latest := time.Now(), map[string]kafka.Extent{}
 	reachedGoals, reachedLatest, lag := w.goals != nil, true, int64(0)
 	for _, topic := range s.settings.InputTopics {
-		if latest[topic], err = topics.Measure(ctx, s.admin, topic, topics.End); err != nil {
+		if latest[topic], err = s.topics.Ends(ctx, topic); err != nil {
 			return now, false, err
 		}
-		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, topics.Numbered(latest[topic].Partitions), false)
-		if err != nil {
-			return now, false, err
-		}
-		for p, commit := range commits {
+	}
+	commits, err := s.topics.Commits(ctx, s.settings.Group)
+	if err != nil {
+		return now, false, err
+	}
+	for topic := range latest {
+		for p := range int32(latest[topic].Partitions) {
+			commit := commits.Of(topic, p)
 			end, known := latest[topic].Offsets[p]
 			if !known {
 				return now, false, nil
@@ -103,7 +107,7 @@ func (w *routerWatch) check(ctx context.Context, s *shared) (at time.Time, settl
 			reachedGoals = reachedGoals && commit.Offset >= w.goals[topic].Offsets[p]
 		}
 	}
-	s.status.count(func(stats *view.Stats) { stats.RouterLag = lag })
+	s.status.count(func(stats *view.Stats) { stats.RepartitionLag = lag })
 	// Under steady traffic the router never reaches the latest ends, only those of a moment ago. Older ones than
 	// that mean a backlog, in which events move the clocks.
 	fresh := now.Sub(w.at) < 2*time.Second

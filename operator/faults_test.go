@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -146,7 +147,7 @@ func TestSlowRestoreHoldsUpNoOtherPartition(t *testing.T) {
 	stalled.Store(true)
 	j.FakeKafka.ControlKey(kmsg.OffsetFetch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 		fetch := req.(*kmsg.OffsetFetchRequest)
-		if asked := fetch.Groups[0].Topics[0].Partitions; !stalled.Load() || len(asked) != 1 || asked[0] != 1 {
+		if asked := fetch.Groups[0].Topics; !stalled.Load() || len(asked) != 1 || !slices.Equal(asked[0].Partitions, []int32{1}) {
 			return nil, nil, false
 		}
 		j.FakeKafka.KeepControl()

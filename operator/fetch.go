@@ -9,8 +9,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // newFetcher returns a client that reads the partitions it is told to, from the offsets it is told to.
@@ -119,17 +120,17 @@ func (l *loop) stopFetching(o *owned) {
 func (l *loop) seek(o *owned, divergedAt *int64) {
 	o.seeking = true
 	l.stopFetching(o)
-	reached := o.task.Furthest(topics.Commit{})
+	reached := o.task.Furthest(kafka.Commit{})
 	l.background.Go(func() {
-		var span topics.Span
+		var span kafka.Span
 		err := l.persist(o.ctx, "cannot find where a partition goes on; waiting", func() (err error) {
-			span, err = briefly(o.ctx, func(ctx context.Context) (topics.Span, error) {
-				return topics.SpanOf(ctx, l.admin, l.topic, o.id, reached)
+			span, err = briefly(o.ctx, func(ctx context.Context) (kafka.Span, error) {
+				return l.topics.SpanOf(ctx, l.topic, o.id, reached)
 			})
 			return err
 		})
 		// The pause keeps a broker that disagrees with its own offsets from making this a hot loop.
-		if err == nil && sleep(o.ctx, busyWait) {
+		if err == nil && retry.Sleep(o.ctx, busyWait) {
 			if divergedAt != nil {
 				span.Truncate(*divergedAt)
 			}
@@ -138,7 +139,7 @@ func (l *loop) seek(o *owned, divergedAt *int64) {
 	})
 }
 
-func (l *loop) sought(o *owned, span topics.Span) {
+func (l *loop) sought(o *owned, span kafka.Span) {
 	if l.owned[o.id] != o {
 		return
 	}

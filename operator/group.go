@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -135,7 +134,7 @@ func (m *membership) reportErrors(ctx context.Context) {
 
 // peers lists the group's members other than self.
 func (s *shared) peers(ctx context.Context, self string) ([]view.Peer, error) {
-	groups, err := kadm.NewClient(s.admin).DescribeGroups(ctx, s.settings.Group)
+	groups, err := s.topics.DescribeGroups(ctx, s.settings.Group)
 	if err == nil {
 		err = groups.Error()
 	}

@@ -12,8 +12,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/txn"
-	"github.com/slidesum/slidesum/internal/pool"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/sink"
 )
@@ -67,7 +68,7 @@ func newLoop(s *shared) *loop {
 }
 
 func (l *loop) run(ctx context.Context) (err error) {
-	if l.fetcher, err = l.newFetcher(500*time.Millisecond, kgo.WithPools(new(pool.Records))); err != nil {
+	if l.fetcher, err = l.newFetcher(500*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))); err != nil {
 		return err
 	}
 	defer l.fetcher.Close()
@@ -94,7 +95,7 @@ func (l *loop) run(ctx context.Context) (err error) {
 
 func (l *loop) pass(ctx context.Context) {
 	if l.failures > 0 {
-		retryAt := l.committedAt.Add(backoff(l.failures - 1))
+		retryAt := l.committedAt.Add(backoff.After(l.failures - 1))
 		l.mail.wait(ctx, time.Until(retryAt), func(ctx context.Context) { <-ctx.Done() })
 		if l.mail.deliver(); l.failures > 0 && !time.Now().Before(retryAt) {
 			l.commit(ctx, l.those((*owned).running))
@@ -103,7 +104,7 @@ func (l *loop) pass(ctx context.Context) {
 		return
 	}
 	if l.now().Unsure {
-		sleep(ctx, busyWait)
+		retry.Sleep(ctx, busyWait)
 	} else if wait := l.patience(); wait > 0 {
 		l.mail.wait(ctx, wait, l.poll)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/wallclock"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
@@ -40,6 +41,7 @@ type shared struct {
 
 	options  []kgo.Opt   // how every client connects
 	admin    *kgo.Client // for requests that are neither fetches nor part of a transaction
+	topics   kafka.Admin
 	redis    redis.UniversalClient
 	store    *state.Store
 	registry *registry.Client
@@ -84,6 +86,7 @@ func (s *shared) connect() (err error) {
 	if s.admin, err = s.newClient(kgo.MetadataMinAge(250 * time.Millisecond)); err != nil {
 		return err
 	}
+	s.topics = kafka.NewAdmin(s.admin)
 	if s.redis, err = s.settings.Redis.Client(); err != nil {
 		return err
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/pool"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -68,7 +68,7 @@ func (o *owned) work(l *loop, nowMs int64) {
 	for len(o.queue) > 0 {
 		some := o.queue[:min(len(o.queue), recycleEvery)]
 		n, err := o.task.Process(some, nowMs)
-		pool.Recycle(some[:n])
+		kafka.Recycle(some[:n])
 		if o.queue, o.blocked = o.queue[n:], err; n < len(some) {
 			o.unfinished = err == nil
 			return

@@ -99,7 +99,7 @@ func (c *positionsCopy) write() {
 			return
 		}
 		if again = nil; store(false) != nil {
-			again = time.After(maxBackoff)
+			again = time.After(backoff.Most)
 		}
 	}
 }

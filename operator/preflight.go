@@ -5,19 +5,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/task"
-	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
 )
@@ -59,7 +59,7 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 		ctx, explain := context.WithCancelCause(ctx)
 		defer explain(nil)
 		defer time.AfterFunc(requestTimeout, func() {
-			if cause := topics.CheckReplication(ctx, kadm.NewClient(s.admin)); cause != nil {
+			if cause := s.topics.CheckReplication(ctx); cause != nil {
 				explain(cause)
 			}
 		}).Stop()
@@ -73,7 +73,7 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 		if err == nil {
 			err = s.warnOfLimits(ctx)
 		}
-		if err != nil && errors.Is(context.Cause(ctx), topics.ErrTooFewBrokers) {
+		if err != nil && errors.Is(context.Cause(ctx), kafka.ErrTooFewBrokers) {
 			err = context.Cause(ctx)
 		}
 		return s.status.waitingFor("the topics and checkpoints", err)
@@ -83,7 +83,7 @@ func (s *shared) preflight(ctx context.Context, out *sink.Sink) error {
 // warnOfLimits names the settings of the written topics that cost something, or may stall a partition.
 func (s *shared) warnOfLimits(ctx context.Context) error {
 	rowBytes, err := s.largestRow(ctx)
-	for topic, limits := range topics.DescribeLimits(ctx, kadm.NewClient(s.admin), topics.Written(s.settings)...) {
+	for topic, limits := range s.topics.DescribeLimits(ctx, maps.Keys(s.settings.WrittenTopics())) {
 		isOutput := slices.Contains(s.settings.OutputTopics(), topic)
 		if limits.Compacted && !isOutput {
 			s.log.Warn("compaction deletes records that a restore needs, which is then a gap; set cleanup.policy=delete", "topic", topic)
@@ -123,16 +123,12 @@ func (s *shared) largestRow(ctx context.Context) (int, error) {
 // checkRouting refuses to turn repartitioning on or off under a group, as its offsets would then skip events that
 // the new state has never counted.
 func (s *shared) checkRouting(ctx context.Context) error {
+	commits, err := s.topics.Commits(ctx, s.settings.Group)
+	if err != nil {
+		return err
+	}
 	for _, topic := range s.settings.InputTopics {
-		extent, err := topics.Measure(ctx, s.admin, topic, topics.End)
-		if err != nil {
-			return err
-		}
-		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, topics.Numbered(extent.Partitions), false)
-		if err != nil {
-			return err
-		}
-		for _, commit := range commits {
+		for _, commit := range commits[topic] {
 			_, err := checkpoint.Parse(commit.Metadata)
 			if direct := !errors.Is(err, checkpoint.ErrForeign); s.settings.Repartition && direct || !s.settings.Repartition && repartition.Committed(commit.Metadata) {
 				return task.Unserved(fmt.Errorf("SLIDESUM_REPARTITION is %t, but the group read %s with it %t",
@@ -145,12 +141,12 @@ func (s *shared) checkRouting(ctx context.Context) error {
 
 func (s *shared) checkCheckpoints(ctx context.Context) error {
 	topic := s.settings.WindowTopic()
-	extent, err := topics.Measure(ctx, s.admin, topic, topics.End)
+	extent, err := s.topics.Ends(ctx, topic)
 	if err != nil {
 		return err
 	}
 	s.status.partitions.Store(int32(extent.Partitions))
-	for _, p := range topics.Numbered(extent.Partitions) {
+	for p := range int32(extent.Partitions) {
 		head, err := s.store.Slot(topic, p).Head(ctx)
 		if head != nil {
 			_, err = task.CheckHead(head, &s.settings.Spec)

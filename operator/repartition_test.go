@@ -9,7 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 
@@ -41,8 +41,8 @@ func TestBackfillFromSeveralTopicsIsReadInStepAndTrimmed(t *testing.T) {
 	}
 	// Offsets tell, where a reader would wait for records that are deleted under it.
 	testenv.Eventually(t, "the repartition topic to be trimmed", func() bool {
-		ranges := must(scan.Ranges(t.Context(), j.Admin, j.group()+".repartition"))
-		return !slices.ContainsFunc(slices.Collect(maps.Values(ranges)), func(r scan.Range) bool { return r.Start < r.End })
+		ranges := must(j.Admin.Spans(t.Context(), j.group()+".repartition"))
+		return !slices.ContainsFunc(slices.Collect(maps.Values(ranges)), func(r kafka.Span) bool { return r.Start < r.End })
 	})
 }
 

@@ -10,9 +10,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/task"
-	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -20,7 +21,7 @@ import (
 func (l *loop) restore(o *owned, member string) {
 	s := &saver{shared: l.shared, partition: o.id, member: member, slot: l.store.Slot(l.topic, o.id)}
 	var t *task.Task
-	found := task.Found{Lineage: rand.Uint64()}
+	found := task.Found{StateID: rand.Uint64()}
 	var err error
 	try := func(step func() error) {
 		if err == nil {
@@ -32,7 +33,7 @@ func (l *loop) restore(o *owned, member string) {
 		return err
 	})
 	try(func() error { return l.find(o.ctx, t, &found) })
-	var journal *task.Journal
+	var journal *deadletter.Index
 	if err == nil {
 		journal, err = t.Resume(found, l.now().NowMs)
 	}
@@ -85,7 +86,7 @@ func (s *shared) newTask(id int32) (*task.Task, error) {
 		Destination: fmt.Sprint(s.settings.OutputTopic, " ", s.settings.Output.Format),
 	}
 	if s.settings.Repartition {
-		setup.Reader, setup.Original = repartition.Reader{}, repartition.Original
+		setup.Reader, setup.Original = new(repartition.Reader), repartition.Original
 	} else {
 		setup.Reader = s.format.NewDecoder()
 	}
@@ -102,13 +103,13 @@ func (s *shared) find(ctx context.Context, t *task.Task, found *task.Found) erro
 	defer cancel()
 	topic, id := s.settings.WindowTopic(), t.ID()
 	for open := false; ; open = true {
-		commits, err := topics.Commits(ctx, s.admin, s.settings.Group, topic, []int32{id}, true)
-		if errors.Is(err, kerr.UnstableOffsetCommit) && sleep(ctx, 100*time.Millisecond) {
+		commits, err := s.topics.StableCommits(ctx, s.settings.Group, map[string][]int32{topic: {id}})
+		if errors.Is(err, kerr.UnstableOffsetCommit) && retry.Sleep(ctx, 100*time.Millisecond) {
 			continue
 		}
 		if err == nil {
-			found.Commit = commits[id]
-			found.Log, err = topics.SpanOf(ctx, s.admin, topic, id, t.Furthest(found.Commit))
+			found.Commit = commits.Of(topic, id)
+			found.Log, err = s.topics.SpanOf(ctx, topic, id, t.Furthest(found.Commit))
 		} else if ctx.Err() != nil && (open || errors.Is(err, kerr.UnstableOffsetCommit)) {
 			err = fmt.Errorf("an earlier owner's transaction is still open; if it stays so, see `kafka-transactions.sh find-hanging`: %w", err)
 		}

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/sink"
@@ -15,7 +16,6 @@ import (
 const (
 	// requestTimeout bounds one small request, so that a silent server is named within seconds.
 	requestTimeout = 4 * time.Second
-	maxBackoff     = 2 * time.Second
 	// warnEvery is how often a lasting trouble is logged.
 	warnEvery = 15 * time.Second
 )
@@ -27,33 +27,19 @@ func isFatal(err error) bool {
 
 // persist calls try until it succeeds or fails fatally, or ctx ends. Each failure is a warning with the given message.
 func (s *shared) persist(ctx context.Context, message string, try func() error, attrs ...any) error {
-	for failures := 0; ; failures++ {
-		err := try()
-		if err == nil || isFatal(err) {
-			return err
-		}
-		if ctx.Err() == nil {
+	err := backoff.Do(ctx, try, func(err error) bool {
+		if ctx.Err() == nil && !isFatal(err) {
 			s.warnings.warn(warnEvery, message, append([]any{"error", err}, attrs...)...)
 		}
-		if !sleep(ctx, backoff(failures)) {
-			return ctx.Err()
-		}
+		return !isFatal(err)
+	})
+	if err != nil && !isFatal(err) {
+		return ctx.Err()
 	}
+	return err
 }
 
-func backoff(failures int) time.Duration {
-	return min(25*time.Millisecond<<min(failures, 10), maxBackoff)
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
-}
+var backoff = retry.Backoff{First: 25 * time.Millisecond, Most: 2 * time.Second}
 
 // briefly runs a small request under requestTimeout.
 func briefly[T any](ctx context.Context, request func(context.Context) (T, error)) (T, error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/txn"
@@ -35,10 +36,10 @@ type router struct {
 
 	// The fields below last for one run.
 	merge       *repartition.Merge
-	lanes       map[string][]*repartition.Lane // by topic and partition
+	lanes       map[string][]*repartition.InputQueue // by topic and partition
 	fetcher     *kgo.Client
-	paused      map[*repartition.Lane]bool
-	committed   map[*repartition.Lane]int64
+	paused      map[*repartition.InputQueue]bool
+	committed   map[*repartition.InputQueue]int64
 	committedAt time.Time
 	refreshedAt time.Time
 	measuredAt  time.Time
@@ -84,7 +85,7 @@ func (r *router) run(ctx context.Context) error {
 	for used := 0; ctx.Err() == nil; {
 		now := r.now()
 		if now.Unsure {
-			sleep(ctx, busyWait)
+			retry.Sleep(ctx, busyWait)
 			continue
 		}
 		more, waiting, err := r.merge.Run(routeBytes-used, now.NowMs)
@@ -92,7 +93,7 @@ func (r *router) run(ctx context.Context) error {
 			if !errors.Is(err, registry.ErrFetching) {
 				r.warnings.warn(warnEvery, "repartitioning is paused until the next record can be read", "error", err)
 			}
-			sleep(ctx, busyWait)
+			retry.Sleep(ctx, busyWait)
 		} else if err != nil {
 			return err
 		}
@@ -117,17 +118,17 @@ func (r *router) commit(ctx context.Context) error {
 	// The group does not subscribe to the input topics, so Kafka lets their offsets expire unless they are renewed.
 	refresh := time.Since(r.refreshedAt) > 10*time.Minute
 	var batches []*txn.Batch
-	for _, l := range r.merge.Lanes {
+	for _, l := range r.merge.Queues {
 		if refresh || l.NextOffset != r.committed[l] {
 			batches = append(batches, &txn.Batch{
-				Topic: l.Topic, Partition: l.Partition, NextOffset: l.NextOffset, Metadata: l.Metadata(), Outbox: &l.Outbox, NowMs: r.now().NowMs,
+				Topic: l.Topic, Partition: l.Partition, NextOffset: l.NextOffset, Metadata: l.Metadata(), Pending: &l.Pending, NowMs: r.now().NowMs,
 			})
 		}
 	}
 	if len(batches) == 0 {
 		return nil
 	}
-	batches[0].Routed, r.merge.Routed = r.merge.Routed, nil
+	batches[0].Repartitioned = r.merge.Take()
 	if err := r.sink.Commit(ctx, r.member, batches); err != nil {
 		r.status.count(func(s *view.Stats) { s.Aborts++ })
 		if refusal, ok := errors.AsType[*txn.Refused](err); ok {
@@ -136,17 +137,17 @@ func (r *router) commit(ctx context.Context) error {
 		}
 		return err
 	}
-	if len(batches[0].Routed) > 0 || !refresh {
+	if batches[0].Repartitioned != nil || !refresh {
 		r.refusals.Store(0)
 	}
 	if r.committedAt = time.Now(); refresh {
 		r.refreshedAt = r.committedAt
 	}
 	r.status.count(func(s *view.Stats) { s.Commits++ })
-	positions := make([]repartition.Position, len(r.merge.Lanes))
-	for i, l := range r.merge.Lanes {
-		r.status.committed(task.Tally{Tombstones: l.Tombstones}, 0, l.Outbox.Letters)
-		l.Outbox.Reset()
+	positions := make([]repartition.Position, len(r.merge.Queues))
+	for i, l := range r.merge.Queues {
+		r.status.committed(task.Tally{Tombstones: l.Tombstones}, 0, l.Pending.Letters)
+		l.Pending.Reset()
 		r.committed[l], l.Tombstones, positions[i] = l.NextOffset, 0, l.Position
 	}
 	r.copy.save(positions)

@@ -9,8 +9,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/repartition"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 const (
@@ -26,7 +26,7 @@ func (r *router) fetch(ctx context.Context, waiting, uncommitted bool) error {
 			return err
 		}
 	}
-	for _, l := range r.merge.Lanes {
+	for _, l := range r.merge.Queues {
 		if pause := l.Queued() >= laneRecords; pause != r.paused[l] {
 			if r.paused[l] = pause; pause {
 				r.fetcher.PauseFetchPartitions(map[string][]int32{l.Topic: {l.Partition}})
@@ -52,7 +52,7 @@ func (r *router) fetch(ctx context.Context, waiting, uncommitted bool) error {
 	return err
 }
 
-func (r *router) fetched(l *repartition.Lane, topicID topics.ID, p *kgo.FetchPartition) error {
+func (r *router) fetched(l *repartition.InputQueue, topicID kafka.ID, p *kgo.FetchPartition) error {
 	if topicID.Differs(l.TopicID) {
 		return fmt.Errorf("topic %s was created again", l.Topic)
 	}
@@ -71,8 +71,8 @@ func (r *router) measure(ctx context.Context) error {
 	r.measuredAt = time.Now()
 	nowMs := r.now().NowMs
 	for topic, lanes := range r.lanes {
-		extent, err := briefly(ctx, func(ctx context.Context) (topics.Extent, error) {
-			return topics.Measure(ctx, r.admin, topic, topics.End)
+		extent, err := briefly(ctx, func(ctx context.Context) (kafka.Extent, error) {
+			return r.topics.Ends(ctx, topic)
 		})
 		switch {
 		case ctx.Err() != nil:

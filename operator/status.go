@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 const (
@@ -83,7 +83,7 @@ func (s *status) leased(member string) bool {
 func (s *status) waitingFor(what string, err error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if delete(s.waiting, what); errors.Is(err, topics.ErrTooFewBrokers) {
+	if delete(s.waiting, what); errors.Is(err, kafka.ErrTooFewBrokers) {
 		s.waiting[what] = err
 	} else if err != nil { // probes need no token, and other errors may name hosts and users
 		s.waiting[what] = fmt.Errorf("waiting for %s; the log says why", what)
@@ -140,7 +140,7 @@ func (s *status) count(update func(*view.Stats)) {
 }
 
 // committed counts one partition's part of a transaction.
-func (s *status) committed(tally task.Tally, rows int, letters []outbox.Letter) {
+func (s *status) committed(tally task.Tally, rows int, letters []deadletter.Letter) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stats.Events += tally.Events

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 const (
@@ -19,8 +21,8 @@ const (
 // block, and its payload holds the steps of Q, one for each block.
 type chunk struct {
 	start, end uint64
-	before     wide   // P(start)
-	gain, loss uint64 // the sums of the positive ticks and of the negative ticks' magnitudes
+	before     int128.Int // P(start)
+	gain, loss uint64     // the sums of the positive ticks and of the negative ticks' magnitudes
 
 	unit  uint64 // the paper's Δ; 1 is exact
 	block uint64 // the paper's ν; above 1 only if block*largest <= unit, so that every step is 0 or 1
@@ -50,8 +52,8 @@ const (
 	hasSlack     = 0x80
 )
 
-func (c *chunk) mass() uint64 { return addSaturating(c.gain, c.loss) }
-func (c *chunk) after() wide  { return c.before.plus(c.gain).minus(c.loss) }
+func (c *chunk) mass() uint64      { return addSaturating(c.gain, c.loss) }
+func (c *chunk) after() int128.Int { return c.before.Plus(c.gain).Minus(c.loss) }
 
 func (c *chunk) endPoint() point { return point{c.end, c.after()} }
 
@@ -59,7 +61,7 @@ func (c *chunk) endPoint() point { return point{c.end, c.after()} }
 func (c *chunk) maxError() uint64 { return c.unit - 1 + c.slack }
 
 // phase is P(start) mod unit. Quotients are taken on one grid for the whole series, so that chunks can merge.
-func (c *chunk) phase(unit uint64) uint64 { return remainder(c.before.lo, unit) }
+func (c *chunk) phase(unit uint64) uint64 { return remainder(c.before.Lo, unit) }
 
 // blockOf numbers the block that holds pos. Blocks are aligned to multiples of their length, for the same reason.
 func (c *chunk) blockOf(pos uint64) uint64 { return divide(pos, c.block) - c.firstBlock() }
@@ -149,7 +151,7 @@ func (c *chunk) valid() bool {
 		c.unit == 1 && c.slack > 0,
 		c.largest > 0 && (c.loss > 0 || c.slack > 0),
 		c.block > 1 && (c.largest == 0 || c.block > c.unit/c.largest),
-		c.mass() > maxMass && (c.unit > 1 || c.end-c.start > 1 || c.after().sub(c.before) != widen(int64(c.gain-c.loss))),
+		c.mass() > maxMass && (c.unit > 1 || c.end-c.start > 1 || c.after().Sub(c.before) != int128.Of(int64(c.gain-c.loss))),
 		c.least < 0 && c.loss == 0:
 		return false
 	}

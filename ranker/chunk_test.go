@@ -1,6 +1,10 @@
 package ranker
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 // checkChunk holds c to the values at its positions, after a trip through its encoding.
 func checkChunk(t *testing.T, packed *chunk, values []int64) {
@@ -37,7 +41,7 @@ func exactPart(w *workspace, values []int64, start, total uint64) part {
 		ticks = append(ticks, tick{start + uint64(i), value})
 	}
 	w.parts, w.arena = w.parts[:0], w.arena[:0]
-	w.addExact(ticks, wide{lo: total})
+	w.addExact(ticks, int128.Int{Lo: total})
 	return w.parts[0]
 }
 

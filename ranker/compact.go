@@ -1,6 +1,10 @@
 package ranker
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 const (
 	// headerSize is about what one more chunk costs, in bytes.
@@ -29,7 +33,7 @@ type compaction struct {
 // cost does not grow with the history.
 func (c compaction) run(h *history, fresh []tick, all bool) {
 	if h.count == 0 {
-		h.first = point{total: wide{lo: origin}}
+		h.first = point{total: int128.Int{Lo: origin}}
 		h.last = h.first
 	}
 	h.debt++
@@ -81,7 +85,7 @@ func (c compaction) expire(parts []part) []part {
 	// P is not known exactly at the new start, so that must stay before the floor, where nobody asks.
 	p := &parts[0]
 	start := c.floor - 1 - remainder(c.floor-1, p.block)
-	if start <= p.start || p.before.hi != p.after().hi {
+	if start <= p.start || p.before.Hi != p.after().Hi {
 		return parts
 	}
 	high, low := bits.Mul64(uint64(len(p.payload)), start-p.start)
@@ -94,7 +98,7 @@ func (c compaction) expire(parts []part) []part {
 		steps, level = steps[1:], level+steps[0].value
 	}
 	passed, _ := p.narrow(p.cell(level))
-	p.start, p.before, p.gain = start, p.before.plus(uint64(passed)), p.gain-uint64(passed)
+	p.start, p.before, p.gain = start, p.before.Plus(uint64(passed)), p.gain-uint64(passed)
 	c.pack(p, steps)
 	return parts
 }
@@ -163,7 +167,7 @@ func (c compaction) planMerge(a, b *part, limit, newer uint64) (m chunk, ok bool
 		a.maxError() > limit,
 		mass > maxMass,
 		!isSealed && a.end <= c.sealed,
-		a.before.hi != b.before.hi,                            // the grid restarts where the total passes 2^64
+		a.before.Hi != b.before.Hi,                            // the grid restarts where the total passes 2^64
 		a.loss+b.loss > 0 && b.end-a.start > c.policy.reach/4: // it could only expire as a whole
 		return m, false
 	}

@@ -1,6 +1,10 @@
 package ranker
 
-import "sort"
+import (
+	"sort"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 // origin is the running total at which a history starts. Its bits alternate, so a total that hovers about its
 // starting point, as a gauge's does, is a third of a unit away from the grid lines of every power of two.
@@ -12,7 +16,7 @@ const markEvery = 8
 // A point is the running total at a position.
 type point struct {
 	pos   uint64
-	total wide
+	total int128.Int
 }
 
 // A mark is the point at which a chunk ends, with the offset in history.data from which the next can be read.
@@ -136,12 +140,12 @@ func (h *history) edit(pos uint64, value int64) {
 		h.reindex(group)
 		return
 	}
-	growth, change := len(w.out)-(r.in.at-from.offset), w.parts[0].after().sub(r.after())
+	growth, change := len(w.out)-(r.in.at-from.offset), w.parts[0].after().Sub(r.after())
 	for i := group; i < len(h.marks); i++ {
 		m := &h.marks[i]
-		m.offset, m.total = m.offset+growth, m.total.add(change)
+		m.offset, m.total = m.offset+growth, m.total.Add(change)
 	}
-	h.last.total = h.last.total.add(change)
+	h.last.total = h.last.total.Add(change)
 }
 
 // addTick adds t to an ascending list.

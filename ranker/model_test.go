@@ -6,13 +6,15 @@ import (
 	"slices"
 	"sort"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 // model is the exact truth that a Series is held to: every accepted event, in order of position.
 type model struct {
 	events []event
 	// sums[i] and masses[i] are the totals of events[:i]. They are rebuilt on demand.
-	sums, masses []wide
+	sums, masses []int128.Int
 }
 
 type event struct{ pos, value int64 }
@@ -34,27 +36,27 @@ func (m *model) add(pos, value int64) {
 	m.sums, m.masses = m.sums[:min(len(m.sums), i+1)], m.masses[:min(len(m.masses), i+1)]
 }
 
-func (m *model) window(from, to int64) (sum, mass wide) {
+func (m *model) window(from, to int64) (sum, mass int128.Int) {
 	if len(m.sums) == 0 {
-		m.sums, m.masses = []wide{{}}, []wide{{}}
+		m.sums, m.masses = []int128.Int{{}}, []int128.Int{{}}
 	}
 	for i := len(m.sums) - 1; i < len(m.events); i++ {
 		v := m.events[i].value
-		m.sums, m.masses = append(m.sums, m.sums[i].add(widen(v))), append(m.masses, m.masses[i].plus(magnitude(v)))
+		m.sums, m.masses = append(m.sums, m.sums[i].Add(int128.Of(v))), append(m.masses, m.masses[i].Plus(magnitude(v)))
 	}
 	i, j := m.index(from), m.index(max(from, to))
-	return m.sums[j].sub(m.sums[i]), m.masses[j].sub(m.masses[i])
+	return m.sums[j].Sub(m.sums[i]), m.masses[j].Sub(m.masses[i])
 }
 
 func (m *model) sum(from, to int64) int64 {
 	sum, _ := m.window(from, to)
-	return sum.clamp()
+	return sum.Clamp()
 }
 
 // allowed is the width that c permits for the window.
 func (m *model) allowed(c Config, from, to int64) int64 {
 	_, mass := m.window(from, to)
-	return c.MaxError + int64(min(c.MaxShare*(float64(mass.hi)*0x1p64+float64(mass.lo)), 0x1p62))
+	return c.MaxError + int64(min(c.MaxShare*(float64(mass.Hi)*0x1p64+float64(mass.Lo)), 0x1p62))
 }
 
 // A shape makes the distance to the next event and its value.

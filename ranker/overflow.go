@@ -1,6 +1,10 @@
 package ranker
 
-import "math"
+import (
+	"math"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 const (
 	loadShift = 40
@@ -33,28 +37,28 @@ func (s *Series) checkOverflow(pos uint64, value int64) (load uint64, fits bool)
 	load = min(loadOf(addSaturating(addSaturating(gain, loss), magnitude(value))), maxLoad)
 
 	// A window is too full for the value if its total is at or past brim.
-	brim, sameSign := widen(math.MaxInt64).plus(1), gain
+	brim, sameSign := int128.Of(math.MaxInt64).Plus(1), gain
 	if value < 0 {
-		brim, sameSign = widen(math.MinInt64).minus(1), loss
+		brim, sameSign = int128.Of(math.MinInt64).Minus(1), loss
 	}
-	brim = brim.sub(widen(value))
+	brim = brim.Sub(int128.Of(value))
 	if value == 0 || addSaturating(sameSign, magnitude(value)) <= math.MaxInt64 {
 		return load, true
 	}
 
 	// Try each end at which the total changes. A later end has fewer starts to choose from, so it matters only if
 	// the total there is further out than at all before it.
-	var record wide
+	var record int128.Int
 	for last := pos; last-pos < s.policy.horizon; {
 		end := edge{next: never}
 		if last < s.newest {
 			c := s.cursor()
 			end = s.edgeAt(&c, last+1)
 		}
-		if last == pos || record != end.lo && record.less(end.lo) == (value > 0) {
+		if last == pos || record != end.lo && record.Less(end.lo) == (value > 0) {
 			record = end.lo
 			first := max(subSaturating(last, s.policy.horizon-1), s.floor())
-			if _, full := s.search(first, pos, goal{target: end.lo.sub(brim), above: value < 0}); full {
+			if _, full := s.search(first, pos, goal{target: end.lo.Sub(brim), above: value < 0}); full {
 				return load, false
 			}
 		}

@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 func TestLargestValueIsCountedAndThenLeaves(t *testing.T) {
@@ -41,7 +43,7 @@ func (m *model) overflows(horizon, pos, value int64) bool {
 	for from := pos - horizon + 1; from <= pos; from++ {
 		for to := pos + 1; to <= from+horizon; to++ {
 			sum, _ := m.window(from, to)
-			if sum = sum.add(widen(value)); sum != widen(sum.clamp()) {
+			if sum = sum.Add(int128.Of(value)); sum != int128.Of(sum.Clamp()) {
 				return true
 			}
 		}
@@ -83,7 +85,7 @@ func TestRunningTotalMayPassAnyLimit(t *testing.T) {
 		c.Horizon = 1000
 		tr := trial{T: t, config: c, rng: rand.New(rand.NewPCG(1, 1)), series: mustPolicy(t, c).New(), twin: mustPolicy(t, c).New()}
 		tr.run(func(rng *rand.Rand, _ int) (int64, int64) { return 1, rng.Int64N(1 << 53) }, 30000)
-		if total, _ := tr.model.window(0, math.MaxInt64); total.hi < 5 {
+		if total, _ := tr.model.window(0, math.MaxInt64); total.Hi < 5 {
 			t.Errorf("%+v: the total only reached %v", c, total)
 		}
 	}

@@ -1,6 +1,10 @@
 package ranker
 
-import "sort"
+import (
+	"sort"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 // Select bounds the length of the shortest window that ends at to and whose total is at least amount.
 //
@@ -21,8 +25,8 @@ func (s *Series) Select(to, amount int64) (length Bounds, sure bool) {
 	}
 	c := s.cursor()
 	last := s.edgeAt(&c, end)
-	target := last.lo.minus(uint64(amount))
-	start, possible := s.search(first, end-1, goal{target: target.plus(last.width)})
+	target := last.lo.Minus(uint64(amount))
+	start, possible := s.search(first, end-1, goal{target: target.Plus(last.width)})
 	if !possible {
 		return length, false
 	}
@@ -35,21 +39,21 @@ func (s *Series) Select(to, amount int64) (length Bounds, sure bool) {
 
 // A goal is met where the running total may be at or below target.
 type goal struct {
-	target  wide
+	target  int128.Int
 	above   bool // at or above it instead
 	certain bool // must be, instead of may be
 }
 
 // metBy reports whether the goal is met by a total between base+lo and base+hi.
-func (g goal) metBy(base wide, lo, hi int64) bool {
+func (g goal) metBy(base int128.Int, lo, hi int64) bool {
 	if g.above != g.certain {
 		lo = hi
 	}
-	total := base.add(widen(lo))
+	total := base.Add(int128.Of(lo))
 	if g.above {
-		return !total.less(g.target)
+		return !total.Less(g.target)
 	}
-	return !g.target.less(total)
+	return !g.target.Less(total)
 }
 
 // search returns the last position in [first, last] whose edge meets the goal.
@@ -58,7 +62,7 @@ func (s *Series) search(first, last uint64, g goal) (pos uint64, ok bool) {
 	c := s.cursor()
 	c.seek(last)
 	h := s.past
-	for total := (wide{}).sub(c.sum); h.empty() || last >= h.last.pos; {
+	for total := (int128.Int{}).Sub(c.sum); h.empty() || last >= h.last.pos; {
 		if g.metBy(total, 0, 0) {
 			return last, true
 		}
@@ -69,13 +73,13 @@ func (s *Series) search(first, last uint64, g goal) (pos uint64, ok bool) {
 		if t.pos < first {
 			return 0, false
 		}
-		last, total, c.sum = t.pos, total.sub(widen(t.value)), c.sum.add(widen(t.value))
+		last, total, c.sum = t.pos, total.Sub(int128.Of(t.value)), c.sum.Add(int128.Of(t.value))
 	}
 	if h.empty() {
 		return 0, false
 	}
 
-	g.target = g.target.add(c.sum).add(h.last.total)
+	g.target = g.target.Add(c.sum).Add(h.last.total)
 	var chunks [markEvery]chunk
 	var r chunkReader
 	for group := h.groupOf(last); group >= 0; group-- {

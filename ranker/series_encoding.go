@@ -3,6 +3,8 @@ package ranker
 import (
 	"encoding/binary"
 	"fmt"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 // AppendBinary appends the series' encoding to dst. It is a short header and a copy of the bytes in memory, with no
@@ -17,7 +19,7 @@ func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
 		dst = append(dst, 0)
 	} else {
 		dst = binary.AppendUvarint(binary.AppendUvarint(dst, uint64(len(h.data))), s.newest-h.first.pos)
-		dst = binary.AppendUvarint(binary.AppendVarint(dst, int64(h.first.total.lo-origin)), uint64(h.debt))
+		dst = binary.AppendUvarint(binary.AppendVarint(dst, int64(h.first.total.Lo-origin)), uint64(h.debt))
 		dst = append(dst, h.data...)
 	}
 	return append(dst, s.tail...), nil
@@ -42,7 +44,7 @@ func (p *Policy) Decode(data []byte) (Series, error) {
 	var h history
 	var depth, debt uint64
 	if size > 0 {
-		depth, h.first.total.lo, debt = r.uvarint(), uint64(r.varint())+origin, r.uvarint()
+		depth, h.first.total.Lo, debt = r.uvarint(), uint64(r.varint())+origin, r.uvarint()
 		h.first.pos, h.debt, h.data = s.newest-depth, uint32(debt), r.bytes(size)
 	}
 	if r.bad || r.at == len(data) || open > s.newest || depth > s.newest || debt > size {
@@ -90,19 +92,19 @@ func (s *Series) loadTail(tail []byte) (oldest, mass uint64, ok bool) {
 func (s *Series) loadHistory(end uint64) (mass uint64, err error) {
 	h, sealed := s.past, s.sealed()
 	h.last = h.first
-	var sealedMass wide
+	var sealedMass int128.Int
 	var r chunkReader
 	for r.seek(h, 0); r.next(); h.noteChunk(&r.chunk, r.offset) {
 		if r.in.bad || r.start < h.last.pos || r.end > end || !r.valid() || r.unit > 1 && r.end > sealed {
 			return 0, fmt.Errorf("series chunk %d: %w", h.count, ErrCorrupt)
 		}
 		if mass = addSaturating(mass, r.mass()); r.end <= sealed {
-			sealedMass = sealedMass.plus(r.mass())
+			sealedMass = sealedMass.Plus(r.mass())
 		}
 	}
 	for r.seek(h, 0); r.next() && r.end <= sealed; {
-		sealedMass = sealedMass.minus(r.mass())
-		newer := sealedMass.lo | -min(sealedMass.hi, 1)
+		sealedMass = sealedMass.Minus(r.mass())
+		newer := sealedMass.Lo | -min(sealedMass.Hi, 1)
 		if limit := s.policy.limit(newer); r.maxError() > limit {
 			return 0, fmt.Errorf("series was written with an error of %d where %d is allowed: %w", r.maxError(), limit, ErrRange)
 		}

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 var seeds = flag.Uint64("seeds", 1, "seeds for each shape and limit in the property tests")
@@ -106,8 +108,8 @@ func (t *trial) end() int64 {
 func (t *trial) check(from, to, allowed int64) Bounds {
 	got := t.series.Sum(from, to)
 	want, _ := t.model.window(from, to)
-	if want != widen(want.clamp()) || !got.Contains(want.clamp()) || got.Width() < 0 || got.Width() > allowed || got.Lo < 0 && !t.signed {
-		t.Fatalf("newest %d: Sum(%d, %d) = %v, want bounds on %d within %d", t.newest, from, to, got, want.clamp(), allowed)
+	if want != int128.Of(want.Clamp()) || !got.Contains(want.Clamp()) || got.Width() < 0 || got.Width() > allowed || got.Lo < 0 && !t.signed {
+		t.Fatalf("newest %d: Sum(%d, %d) = %v, want bounds on %d within %d", t.newest, from, to, got, want.Clamp(), allowed)
 	}
 	if other := t.twin.Sum(from, to); other != got {
 		t.Fatalf("Sum(%d, %d) = %v, but %v after a decode", from, to, got, other)

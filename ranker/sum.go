@@ -1,8 +1,10 @@
 package ranker
 
+import "github.com/slidesum/slidesum/internal/base/int128"
+
 // An edge bounds the running total at one end of a window, counted from the total of the whole series.
 type edge struct {
-	lo    wide
+	lo    int128.Int
 	width uint64
 	next  uint64 // the next position at which the bounds may differ, or never
 	// within is the end of the chunk that the edge lies strictly inside, or 0, and gain and loss are that chunk's.
@@ -14,12 +16,12 @@ func (s *Series) edgeAt(c *tailCursor, t uint64) edge {
 	c.seek(t)
 	h := s.past
 	if h.empty() || t >= h.last.pos {
-		return edge{lo: wide{}.sub(c.sum), next: c.next}
+		return edge{lo: int128.Int{}.Sub(c.sum), next: c.next}
 	}
 	var r chunkReader
 	r.find(h, t)
 	lo, hi, next := r.at(t)
-	e := edge{lo: r.before.add(widen(lo)).sub(h.last.total).sub(c.sum), width: uint64(hi - lo), next: next}
+	e := edge{lo: r.before.Add(int128.Of(lo)).Sub(h.last.total).Sub(c.sum), width: uint64(hi - lo), next: next}
 	if t > r.start {
 		e.within, e.gain, e.loss = r.end, r.gain, r.loss
 	}
@@ -28,8 +30,8 @@ func (s *Series) edgeAt(c *tailCursor, t uint64) edge {
 
 // between bounds the sum from one edge to a later one.
 func between(from, to *edge) Bounds {
-	lo := to.lo.sub(from.lo)
-	b := Bounds{lo.minus(from.width).clamp(), lo.plus(to.width).clamp()}
+	lo := to.lo.Sub(from.lo)
+	b := Bounds{lo.Minus(from.width).Clamp(), lo.Plus(to.width).Clamp()}
 	if from.within != 0 && from.within == to.within {
 		b.Lo = min(max(b.Lo, -int64(from.loss)), b.Hi)
 		b.Hi = max(min(b.Hi, int64(from.gain)), b.Lo)

@@ -1,6 +1,10 @@
 package ranker
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
+)
 
 // A tick is a value at a position. Inside the package positions are unsigned: see toIndex.
 type tick struct {
@@ -82,10 +86,10 @@ func readEntry(b []byte) (skipped uint64, value int64, start int) {
 
 // tailCursor walks a tail from its newest entry to its oldest.
 type tailCursor struct {
-	rest []byte // the entries not yet passed
-	pos  uint64 // of the last entry of rest
-	sum  wide   // of the entries passed
-	next uint64 // one past the oldest non-zero entry passed, or never
+	rest []byte     // the entries not yet passed
+	pos  uint64     // of the last entry of rest
+	sum  int128.Int // of the entries passed
+	next uint64     // one past the oldest non-zero entry passed, or never
 }
 
 // never stands for no further change. A change always follows some position, so it is never at 0.
@@ -133,11 +137,11 @@ func (c *tailCursor) seek(pos uint64) (passed int) {
 		}
 		skipped, value, start := readEntry(rest)
 		if value != 0 {
-			c.sum, c.next = c.sum.add(widen(value)), at+1
+			c.sum, c.next = c.sum.Add(int128.Of(value)), at+1
 		}
 		rest, at, passed = rest[:start], at-skipped-1, passed+1
 	}
-	c.rest, c.pos, c.sum = rest, at, c.sum.plus(short)
+	c.rest, c.pos, c.sum = rest, at, c.sum.Plus(short)
 	return passed
 }
 

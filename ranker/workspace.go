@@ -3,6 +3,8 @@ package ranker
 import (
 	"math/bits"
 	"sync"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 // smallChunk is the number of steps up to which a chunk is cheap to query and to rewrite in either form.
@@ -35,7 +37,7 @@ func (w *workspace) release() {
 }
 
 // addExact makes parts of ascending ticks, the running total before which is given. It reuses their memory.
-func (w *workspace) addExact(ticks []tick, total wide) {
+func (w *workspace) addExact(ticks []tick, total int128.Int) {
 	for len(ticks) > 0 {
 		take := len(ticks)
 		if take > smallChunk {

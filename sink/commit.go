@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/output/txn"
 )
 
@@ -66,7 +67,7 @@ func (s *Sink) transact(ctx context.Context, member txn.Member, batches []*txn.B
 	}
 	// The client knows nothing of the offsets, so with no records it takes the transaction for empty and sends nothing.
 	if err = s.client.EndTransaction(ctx, kgo.TryCommit); err == nil && !produced {
-		err = retry(ctx, func() error {
+		err = whenReady(ctx, func() error {
 			req := kmsg.NewPtrEndTxnRequest()
 			req.TransactionalID, req.ProducerID, req.ProducerEpoch, req.Commit = s.id, producer, epoch, true
 			resp, err := req.RequestWith(ctx, s.client)
@@ -83,7 +84,7 @@ func (s *Sink) transact(ctx context.Context, member txn.Member, batches []*txn.B
 }
 
 func (s *Sink) addOffsets(ctx context.Context, producer int64, epoch int16, member txn.Member, batches []*txn.Batch) error {
-	err := retry(ctx, func() error {
+	err := whenReady(ctx, func() error {
 		req := kmsg.NewPtrAddOffsetsToTxnRequest()
 		req.TransactionalID, req.ProducerID, req.ProducerEpoch, req.Group = s.id, producer, epoch, s.settings.Group
 		resp, err := req.RequestWith(ctx, s.client)
@@ -98,7 +99,7 @@ func (s *Sink) addOffsets(ctx context.Context, producer int64, epoch int16, memb
 	req := kmsg.NewPtrTxnOffsetCommitRequest()
 	req.TransactionalID, req.ProducerID, req.ProducerEpoch = s.id, producer, epoch
 	req.Group, req.MemberID, req.Topics = s.settings.Group, member.ID, offsetsOf(batches)
-	return retry(ctx, func() error {
+	return whenReady(ctx, func() error {
 		if req.Generation = member.Generation(); req.Generation < 0 {
 			return kerr.IllegalGeneration // an empty group would take the commit from anyone
 		}
@@ -133,20 +134,13 @@ func offsetsOf(batches []*txn.Batch) []kmsg.TxnOffsetCommitRequestTopic {
 	return topics
 }
 
-// retry repeats a request, for up to about two seconds, while the broker says that it will soon be ready for it:
-// the last transaction is still being completed, or a rebalance is under way.
-func retry(ctx context.Context, request func() error) error {
-	for wait := time.Millisecond; ; wait += wait / 2 {
-		err := request()
-		soon := kerr.IsRetriable(err) || errors.Is(err, kerr.ConcurrentTransactions) ||
+// whenReady repeats a request, for up to two seconds, while the broker says that it will soon be ready for it: the
+// last transaction is still being completed, or a rebalance is under way.
+func whenReady(ctx context.Context, request func() error) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	return retry.Backoff{First: time.Millisecond, Most: 250 * time.Millisecond}.Do(ctx, request, func(err error) bool {
+		return kerr.IsRetriable(err) || errors.Is(err, kerr.ConcurrentTransactions) ||
 			errors.Is(err, kerr.RebalanceInProgress) || errors.Is(err, kerr.IllegalGeneration)
-		if !soon || wait > 700*time.Millisecond {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return err
-		case <-time.After(wait):
-		}
-	}
+	})
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/txn"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 const (
@@ -22,14 +22,14 @@ const (
 // limits is what each topic will take. A topic's settings may not be readable, so it also learns from refusals, and
 // forgets what it learnt when the settings change.
 type limits struct {
-	described, inUse map[string]topics.Limits
+	described, inUse map[string]kafka.Limits
 	// current is false when the topics must be looked at again.
 	current bool
 }
 
-func (l *limits) update(described map[string]topics.Limits, outputs []string) {
+func (l *limits) update(described map[string]kafka.Limits, outputs []string) {
 	if l.inUse == nil {
-		l.inUse = map[string]topics.Limits{}
+		l.inUse = map[string]kafka.Limits{}
 	}
 	for topic, now := range described {
 		now.MaxBytes = min(max(now.MaxBytes, minBatchBytes), maxBatchBytes)

@@ -10,11 +10,10 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/output/txn"
-	"github.com/slidesum/slidesum/internal/process/checkpoint"
-	"github.com/slidesum/slidesum/internal/process/repartition"
 )
 
 const (
@@ -39,7 +38,7 @@ func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool
 	out := &sending{s, ctx, fail}
 	lastLetters := make([]*kgo.Record, len(batches))
 	for i, b := range batches {
-		if b.Outbox.Bytes() > 0 || len(b.Routed) > 0 {
+		if b.Pending.Bytes() > 0 || b.Repartitioned != nil {
 			produced, lastLetters[i] = true, out.batch(b) // goroutines would only contend for the client's locks
 		}
 	}
@@ -48,7 +47,7 @@ func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool
 	}
 	for i, r := range lastLetters {
 		if r != nil {
-			batches[i].LastLetter = checkpoint.Place{Partition: r.Partition, Offset: r.Offset}
+			batches[i].LastLetter = deadletter.Place{Partition: r.Partition, Offset: r.Offset}
 		}
 	}
 	return produced, nil
@@ -59,7 +58,7 @@ func (s *sending) check(r *kgo.Record, err error) {
 	case err == nil:
 		s.acknowledged.Add(1)
 	case txn.Refuses(err):
-		s.fail(&txn.Refused{Topic: r.Topic, Bytes: outbox.Size(r) + batchOverhead, Err: err})
+		s.fail(&txn.Refused{Topic: r.Topic, Bytes: kafka.RecordBytes(r) + batchOverhead, Err: err})
 	default:
 		s.fail(fmt.Errorf("topic %s: %w", r.Topic, err))
 	}
@@ -74,7 +73,7 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 		stream.fromMs, stream.toMs = s.limits.inUse[stream.topic].Timestamps(b.NowMs, s.timeout)
 	}
 	block := s.newBlock()
-	for index, row := range b.Outbox.Rows(b.Partition) {
+	for index, row := range b.Pending.Rows(b.Partition) {
 		if block.used+2 > len(block.records) {
 			block.release()
 			if s.ctx.Err() != nil {
@@ -92,17 +91,18 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 	}
 	block.release()
 
-	for i := range b.Outbox.Letters {
+	for i := range b.Pending.Letters {
 		topic := s.settings.DeadLetterTopic
 		limits := s.limits.inUse[topic]
-		last = letterRecord(&b.Outbox.Letters[i], limits.MaxBytes-batchOverhead, limits.Compacted)
+		last = b.Pending.Letters[i].Record(limits.MaxBytes-batchOverhead, limits.Compacted)
 		last.Topic, last.Partition, last.Timestamp = topic, b.Partition, now
 		s.client.Produce(s.ctx, last, s.check)
 	}
-	for _, r := range b.Routed {
-		r = repartition.Fit(r, s.limits.inUse[r.Topic].MaxBytes-batchOverhead)
-		r.Timestamp = now
-		s.client.Produce(s.ctx, r, s.check)
+	if b.Repartitioned != nil {
+		for r := range b.Repartitioned(s.limits.inUse[s.settings.RepartitionTopic()].MaxBytes - batchOverhead) {
+			r.Timestamp = now
+			s.client.Produce(s.ctx, r, s.check)
+		}
 	}
 	return last
 }

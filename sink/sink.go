@@ -13,16 +13,15 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/output/txn"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // ErrFormat marks an output format that no retry will set up, such as a schema that the registry rejects.
@@ -32,7 +31,7 @@ var ErrFormat = errors.New("cannot use SLIDESUM_OUTPUT_FORMAT")
 type Sink struct {
 	settings *config.Settings
 	registry *registry.Client
-	admin    *kadm.Client
+	admin    kafka.Admin
 	connect  func(...kgo.Opt) (*kgo.Client, error)
 	id       string // the transactional ID
 
@@ -59,7 +58,7 @@ type stream struct {
 // New returns a sink that manages topics through admin and makes its producers with connect. It makes no network call.
 func New(settings *config.Settings, reg *registry.Client, admin *kgo.Client, connect func(...kgo.Opt) (*kgo.Client, error)) *Sink {
 	return &Sink{
-		settings: settings, registry: reg, admin: kadm.NewClient(admin), connect: connect,
+		settings: settings, registry: reg, admin: kafka.NewAdmin(admin), connect: connect,
 		id: settings.Group + "-" + rand.Text(), timeout: usualTimeout(settings),
 	}
 }
@@ -95,7 +94,7 @@ func (s *Sink) Open(ctx context.Context) error {
 }
 
 func (s *Sink) prepare(ctx context.Context) error {
-	if err := topics.Ensure(ctx, s.admin, s.settings); err != nil {
+	if err := s.admin.Ensure(ctx, s.settings.WrittenTopics(), s.settings.InputTopics); err != nil {
 		return err
 	}
 	names := make([]string, len(s.settings.Spec.Windows))
@@ -115,11 +114,11 @@ func (s *Sink) prepare(ctx context.Context) error {
 		}
 		s.streams = append(s.streams, stream{topic: topic, encoder: encoder})
 	}
-	s.limits.update(topics.DescribeLimits(ctx, s.admin, topics.Written(s.settings)...), s.settings.OutputTopics())
+	s.limits.update(s.admin.DescribeLimits(ctx, maps.Keys(s.settings.WrittenTopics())), s.settings.OutputTopics())
 	return nil
 }
 
-func (s *Sink) producerOptions(limits map[string]topics.Limits) []kgo.Opt {
+func (s *Sink) producerOptions(limits map[string]kafka.Limits) []kgo.Opt {
 	// Offsets are added to the transaction by hand, which needs the protocol in which only InitProducerID changes
 	// the producer's epoch.
 	versions := kversion.Stable()

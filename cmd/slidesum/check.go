@@ -10,13 +10,12 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
-	"github.com/slidesum/slidesum/internal/scan"
 )
 
 const maxSample = 100_000
@@ -61,7 +60,7 @@ func checkCommand(in invocation) *cobra.Command {
 			return err
 		}
 		defer client.Close()
-		s.admin, s.connection = kadm.NewClient(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
+		s.admin, s.connection = kafka.NewAdmin(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
 
 		report := &checkReport{settings: settings, decoder: format.NewDecoder()}
 		for _, topic := range settings.InputTopics {
@@ -81,7 +80,7 @@ func checkCommand(in invocation) *cobra.Command {
 
 // sampler takes committed records from one end of a topic.
 type sampler struct {
-	admin      *kadm.Client
+	admin      kafka.Admin
 	connection []kgo.Opt
 	count      int
 	oldest     bool
@@ -91,7 +90,7 @@ type sampler struct {
 const sampleWait = 30 * time.Second
 
 func (s *sampler) sample(ctx context.Context, topic string, visit func(record *kgo.Record, partitions int) error) error {
-	ranges, err := scan.Ranges(ctx, s.admin, topic)
+	ranges, err := s.admin.Spans(ctx, topic)
 	if errors.Is(err, kerr.UnknownTopicOrPartition) {
 		return fmt.Errorf("there is no topic %s (SLIDESUM_INPUT_TOPICS)", topic)
 	} else if err != nil {
@@ -116,7 +115,7 @@ func (s *sampler) sample(ctx context.Context, topic string, visit func(record *k
 	read := map[int32][]*kgo.Record{}
 	readCtx, cancel := context.WithTimeout(ctx, sampleWait)
 	defer cancel()
-	err = scan.Read(readCtx, s.connection, topic, ranges, func(record *kgo.Record) error {
+	err = kafka.Read(readCtx, s.connection, topic, ranges, func(record *kgo.Record) error {
 		read[record.Partition] = append(read[record.Partition], record)
 		return nil
 	})

@@ -15,8 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/kafka/registry"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 // The outcomes that are not a refusal's reason.
@@ -27,7 +26,7 @@ const (
 
 // checkedRecord is how one record would be read.
 type checkedRecord struct {
-	scan.Origin
+	kafka.Origin
 	Outcome   string `json:"outcome"`
 	Key       string `json:"key,omitempty"`
 	Timestamp *int64 `json:"timestamp,omitempty"`
@@ -46,7 +45,7 @@ type checkReport struct {
 
 func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions int) error {
 	e, err := r.read(ctx, record)
-	checked := checkedRecord{Origin: scan.OriginOf(record), Outcome: outcomeCounted}
+	checked := checkedRecord{Origin: kafka.OriginOf(record), Outcome: outcomeCounted}
 	switch refusal, refused := errors.AsType[*event.Refusal](err); {
 	case refused:
 		checked.Outcome, checked.Detail = string(refusal.Reason), refusal.Detail
@@ -69,21 +68,19 @@ func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions in
 }
 
 // read decodes a record, waiting for its schemas, and applies the operator's rules that need no state.
-func (r *checkReport) read(ctx context.Context, record *kgo.Record) (event.Event, error) {
-	for {
-		e, err := r.decoder.Decode(record.Key, record.Value, record.Timestamp.UnixMilli())
-		if errors.Is(err, registry.ErrFetching) && pause(ctx, 5*time.Millisecond) {
-			continue
-		}
-		switch spec, nowMs := &r.settings.Spec, time.Now().UnixMilli(); {
-		case err != nil:
-		case e.TimeMs > nowMs+spec.SkewMs:
-			err = spec.RefuseFuture(e.TimeMs, nowMs)
-		case !spec.Allows(e.Value):
-			err = spec.RefuseValue(e.Value)
-		}
-		return e, err
+func (r *checkReport) read(ctx context.Context, record *kgo.Record) (event.Sample, error) {
+	events, err := r.decoder.DecodePatiently(ctx, record)
+	if err != nil {
+		return event.Sample{}, err
 	}
+	e := event.Sample{Key: events[0].Key, TimeMs: events[0].TimeMs, Value: events[0].Values[0]}
+	switch spec, nowMs := &r.settings.Spec, time.Now().UnixMilli(); {
+	case e.TimeMs > nowMs+spec.SkewMs:
+		err = spec.RefuseFuture(e.TimeMs, nowMs)
+	case !spec.Allows(e.Value):
+		err = spec.RefuseValue(e.Value)
+	}
+	return e, err
 }
 
 func (r *checkReport) print(w io.Writer, asJSON bool) error {
@@ -142,7 +139,7 @@ func (r *checkReport) conclude(in invocation) error {
 			"If one key can be on two partitions, set SLIDESUM_REPARTITION=true.", withCommas(r.misplaced))
 	}
 	if first := r.firstRefused; first != nil {
-		in.notef("The first one refused is %v:\n  key    %s\n  value  %s", scan.OriginOf(first), excerpt(string(first.Key), 200), excerpt(string(first.Value), 1000))
+		in.notef("The first one refused is %v:\n  key    %s\n  value  %s", kafka.OriginOf(first), excerpt(string(first.Key), 200), excerpt(string(first.Value), 1000))
 		return errors.New("these settings would refuse records")
 	}
 	return nil

@@ -13,6 +13,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 )
@@ -122,15 +123,15 @@ func (d *demo) showTraffic(ctx context.Context, group *errgroup.Group) error {
 }
 
 // splitAt parts endless events, which are in order of time, into those before an instant and the rest.
-func splitAt(instant time.Time, events iter.Seq[event.Event]) (before, after iter.Seq[event.Event]) {
+func splitAt(instant time.Time, events iter.Seq[event.Sample]) (before, after iter.Seq[event.Sample]) {
 	next, stop := iter.Pull(events)
 	head, _ := next()
-	before = func(yield func(event.Event) bool) {
+	before = func(yield func(event.Sample) bool) {
 		for head.TimeMs < instant.UnixMilli() && yield(head) {
 			head, _ = next()
 		}
 	}
-	after = func(yield func(event.Event) bool) {
+	after = func(yield func(event.Sample) bool) {
 		defer stop()
 		for yield(head) {
 			head, _ = next()
@@ -163,7 +164,7 @@ func (d *demo) follow(ctx context.Context) error {
 			defer cancel()
 			first = false
 		}
-		if !pause(until, 500*time.Millisecond) {
+		if !retry.Sleep(until, 500*time.Millisecond) {
 			return errDemoOver
 		}
 	}
@@ -200,7 +201,7 @@ func (d *demo) showFile(ctx context.Context, group *errgroup.Group) error {
 	}
 
 	title, untilMs := "Sums of each key's last events", int64(noLimitMs)
-	newestMs := partitions[0].Mark.Window.NewestMs
+	newestMs := partitions[0].Metadata.Window.NewestMs
 	if !spec.Count {
 		untilMs = (newestMs/spec.EmitEveryMs + 1) * spec.EmitEveryMs
 		title = "Sums at the end of the file, up to " + time.UnixMilli(untilMs).UTC().Format(time.RFC3339Nano)

@@ -12,9 +12,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 )
 
@@ -26,7 +26,7 @@ type board struct {
 	windows []string
 	parser  *rowformat.Parser
 	// read holds, by topic, the ranges that have been taken in.
-	read     map[string]map[int32]scan.Range
+	read     map[string]map[int32]kafka.Span
 	latest   map[boardKey]*event.Row
 	newestMs int64
 }
@@ -40,22 +40,22 @@ func (s *sandbox) newBoard() *board {
 	windows := windowNames(&s.settings.Spec)
 	return &board{
 		sandbox: s, windows: windows, parser: rowformat.NewParser(nil, windows),
-		read: map[string]map[int32]scan.Range{}, latest: map[boardKey]*event.Row{},
+		read: map[string]map[int32]kafka.Span{}, latest: map[boardKey]*event.Row{},
 	}
 }
 
 // refresh takes in the rows committed since its last call, up to a timestamp, and reports whether there were any.
 func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err error) {
 	for stream, topic := range b.settings.OutputTopics() {
-		ranges, err := scan.Ranges(ctx, b.admin, topic)
+		ranges, err := b.admin.Spans(ctx, topic)
 		if err != nil {
 			return false, err
 		}
 		for partition, r := range ranges {
-			ranges[partition] = scan.Range{Start: b.read[topic][partition].End, End: r.End}
+			ranges[partition] = kafka.Span{Start: b.read[topic][partition].End, End: r.End}
 		}
 		b.read[topic] = ranges
-		err = scan.Read(ctx, b.connection, topic, ranges, func(record *kgo.Record) error {
+		err = kafka.Read(ctx, b.connection, topic, ranges, func(record *kgo.Record) error {
 			if record.Value == nil {
 				return nil
 			}
@@ -125,7 +125,7 @@ func (s *screen) show(ctx context.Context, title string, b *board, inPlace bool)
 		return s.showJSON(ctx, shown, b.windows)
 	}
 
-	lines := append([]string{title}, sumsTable(shown, b.windows, s.settings.Spec.ValueScale, isTerminal)...)
+	lines := append([]string{title}, sumsTable(shown, b.windows, s.settings.Spec.Aggregates[0].Scale, isTerminal)...)
 	if hidden := len(rows) - len(shown); hidden > 0 {
 		lines = append(lines, fmt.Sprintf("and %s more keys; --top shows more", withCommas(hidden)))
 	}

@@ -12,15 +12,15 @@ import (
 	"time"
 
 	"github.com/alicebob/miniredis/v2"
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
-	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 	"github.com/slidesum/slidesum/internal/tools/progress"
 	"github.com/slidesum/slidesum/operator"
@@ -34,7 +34,7 @@ type sandbox struct {
 	// ownDefaults holds the assignments that another command needs besides the user's own settings.
 	ownDefaults string
 
-	admin      *kadm.Client
+	admin      kafka.Admin
 	connection []kgo.Opt
 	sender     *generate.Sender
 	closers    []func()
@@ -69,7 +69,7 @@ func openSandbox(ctx context.Context, environ map[string]string, in invocation, 
 	if err != nil {
 		return nil, err
 	}
-	s.admin, s.connection, s.closers = kadm.NewClient(client), connection, append(s.closers, client.Close)
+	s.admin, s.connection, s.closers = kafka.NewAdmin(client), connection, append(s.closers, client.Close)
 	partitions := int32(4)
 	if forFile {
 		partitions = 1
@@ -168,13 +168,13 @@ func (s *sandbox) catchUp(ctx context.Context, emitted bool) ([]progress.Partiti
 
 // reportRefusals says how many events were refused for each reason, with the first of each, and returns the total.
 func (s *sandbox) reportRefusals(ctx context.Context) (total int, err error) {
-	ranges, err := scan.Ranges(ctx, s.admin, s.settings.DeadLetterTopic)
+	ranges, err := s.admin.Spans(ctx, s.settings.DeadLetterTopic)
 	if err != nil {
 		return 0, err
 	}
 	counts, examples := map[event.Reason]int{}, map[event.Reason]string{}
-	err = scan.Read(ctx, s.connection, s.settings.DeadLetterTopic, ranges, func(record *kgo.Record) error {
-		letter, err := scan.ParseLetter(record)
+	err = kafka.Read(ctx, s.connection, s.settings.DeadLetterTopic, ranges, func(record *kgo.Record) error {
+		letter, err := deadletter.Parse(record)
 		total++
 		if counts[letter.Reason]++; counts[letter.Reason] == 1 {
 			examples[letter.Reason] = fmt.Sprintf("key %.60q: %s", record.Key, letter.Detail)

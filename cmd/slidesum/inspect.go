@@ -17,6 +17,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 	"github.com/slidesum/slidesum/internal/tools/progress"
@@ -94,25 +95,25 @@ func inspectCommand(in invocation) *cobra.Command {
 }
 
 // reachServers connects to Kafka and to the group's store in Redis. done closes both.
-func reachServers(ctx context.Context, settings *config.Settings) (admin *kadm.Client, store *state.Store, done func(), err error) {
+func reachServers(ctx context.Context, settings *config.Settings) (admin kafka.Admin, store *state.Store, done func(), err error) {
 	var checkpoints redis.UniversalClient
 	if checkpoints, err = settings.Redis.Client(); err != nil {
-		return nil, nil, nil, err
+		return admin, nil, nil, err
 	}
 	if err = checkpoints.Ping(ctx).Err(); err != nil {
 		_ = checkpoints.Close()
-		return nil, nil, nil, fmt.Errorf("cannot reach Redis at %s (SLIDESUM_REDIS_URL): %w", settings.Redis.Address(), err)
+		return admin, nil, nil, fmt.Errorf("cannot reach Redis at %s (SLIDESUM_REDIS_URL): %w", settings.Redis.Address(), err)
 	}
 	client, _, err := reachKafka(ctx, settings, 0)
 	if err != nil {
 		_ = checkpoints.Close()
-		return nil, nil, nil, err
+		return admin, nil, nil, err
 	}
-	return kadm.NewClient(client), state.New(checkpoints, settings.Group), func() { client.Close(); _ = checkpoints.Close() }, nil
+	return kafka.NewAdmin(client), state.New(checkpoints, settings.Group), func() { client.Close(); _ = checkpoints.Close() }, nil
 }
 
 // describeGroup gives a group that Kafka does not know the state Dead, as older brokers do.
-func describeGroup(ctx context.Context, admin *kadm.Client, name string) (kadm.DescribedGroup, error) {
+func describeGroup(ctx context.Context, admin kafka.Admin, name string) (kadm.DescribedGroup, error) {
 	groups, err := admin.DescribeGroups(ctx, name)
 	switch err = cmp.Or(err, groups.Error()); {
 	case errors.Is(err, kerr.GroupIDNotFound):
@@ -144,12 +145,12 @@ func ownerOf(group kadm.DescribedGroup, topic string, partition int32) string {
 	return ""
 }
 
-func inspectGroup(ctx context.Context, admin *kadm.Client, settings *config.Settings) (*groupReport, error) {
+func inspectGroup(ctx context.Context, admin kafka.Admin, settings *config.Settings) (*groupReport, error) {
 	group, err := describeGroup(ctx, admin, settings.Group)
 	if err != nil {
 		return nil, err
 	}
-	commits, err := progress.Commits(ctx, admin, settings.Group)
+	commits, err := admin.Commits(ctx, settings.Group)
 	if err != nil {
 		return nil, err
 	}
@@ -166,8 +167,8 @@ func inspectGroup(ctx context.Context, admin *kadm.Client, settings *config.Sett
 			if topic != settings.WindowTopic() {
 				line.Owner = ownerOf(group, settings.WindowTopic(), 0) // who routes all of the input
 			}
-			if p.Mark != nil {
-				line.ClockMs, line.GapMs = max(p.Mark.Window.ClockMs, 0), max(p.Mark.Window.CompleteFromMs(), 1)-1
+			if p.Metadata != nil {
+				line.ClockMs, line.GapMs = max(p.Metadata.Window.ClockMs, 0), max(p.Metadata.Window.CompleteFromMs(), 1)-1
 			}
 			report.Partitions = append(report.Partitions, line)
 		}
@@ -222,7 +223,7 @@ func (r *groupReport) lines(key string) []string {
 func (k *keyReport) lines(name string, partition int32, stored *window.Spec) []string {
 	cells := [][]string{{"window", "sum", "err"}}
 	for _, w := range k.Windows {
-		cells = append(cells, []string{w.Window, generate.Decimal(w.Sum, stored.ValueScale), generate.Decimal(w.Err, stored.ValueScale)})
+		cells = append(cells, []string{w.Window, generate.Decimal(w.Sum, stored.Aggregates[0].Scale), generate.Decimal(w.Err, stored.Aggregates[0].Scale)})
 	}
 	heading := fmt.Sprintf("Key %s in partition %d: %d bytes, newest event at %s, sums as of %s.",
 		printable(name), partition, k.Bytes, formatInstant(k.NewestMs), formatInstant(k.AsOfMs))

@@ -58,7 +58,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if err != nil {
 		return nil, err
 	}
-	report := &checkpointReport{Offset: head.Mark.NextOffset, TakenMs: head.TakenAtMs, Keys: head.Keys, Bytes: int64(len(data)), stored: head.Spec}
+	report := &checkpointReport{Offset: head.Metadata.NextOffset, TakenMs: head.TakenAtMs, Keys: head.Keys, Bytes: int64(len(data)), stored: head.Spec}
 	if err := spec.ServedBy(&head.Spec); err != nil {
 		report.Conflict, spec = err.Error(), &head.Spec
 	}
@@ -66,7 +66,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if err != nil {
 		return nil, err
 	}
-	keys.BeginLoad(head.Mark.Window, head.Grace)
+	keys.BeginLoad(head.Metadata.Window, head.Grace)
 	err = slot.Pieces(ctx, func(piece []byte) error {
 		if report.Bytes += int64(len(piece)); key == "" {
 			return nil

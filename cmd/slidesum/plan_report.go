@@ -31,9 +31,9 @@ func (r *planReport) describeFile(sample plan.Sample, scaled bool) {
 }
 
 func (r *planReport) String() string {
-	e, limit := r.estimate, strconv.FormatInt(r.spec.MaxError, 10)
-	if r.spec.MaxErrorShare > 0 {
-		limit = strconv.FormatFloat(100*r.spec.MaxErrorShare, 'g', 10, 64) + "%"
+	e, limit := r.estimate, strconv.FormatInt(r.spec.Aggregates[0].MaxError, 10)
+	if r.spec.Aggregates[0].MaxShare > 0 {
+		limit = strconv.FormatFloat(100*r.spec.Aggregates[0].MaxShare, 'g', 10, 64) + "%"
 	}
 	perKey := func(bytes float64) string { return roughBytes(bytes / e.Keys) }
 	cost := func(name string, c plan.Cost) []string {
@@ -55,7 +55,7 @@ func (r *planReport) String() string {
 		"Redis is a fresh snapshot; it holds up to a third more in between, and two copies while it takes the next.",
 		"Output is "+r.format+", before compression.",
 		"B is what the worst stream with each key's largest tick would need. Quieter streams need less.")
-	if r.spec.MaxErrorShare > 0 {
+	if r.spec.Aggregates[0].MaxShare > 0 {
 		lines = append(lines, "It allows every window the error of the longest; keeping short windows to "+limit+" too takes more.")
 	}
 	if len(e.Refused) > 0 {

@@ -15,12 +15,12 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 )
@@ -151,13 +151,13 @@ func runProduce(ctx context.Context, in invocation, f *produceFlags) error {
 	return file.report(in, settings)
 }
 
-func (f *produceFlags) generate(ctx context.Context, settings *config.Settings) iter.Seq[event.Event] {
+func (f *produceFlags) generate(ctx context.Context, settings *config.Settings) iter.Seq[event.Sample] {
 	generator := generate.NewGenerator(f.seed, f.keys, settings.Spec.MaxValue)
 	events := generator.Flood()
 	if f.rate > 0 {
 		events = generate.OnTime(ctx, generator.Steady(time.Now().Add(-f.history), f.rate))
 	}
-	return func(yield func(event.Event) bool) {
+	return func(yield func(event.Sample) bool) {
 		left := f.count
 		for next := range events {
 			if left--; !yield(next) || left == 0 {
@@ -174,7 +174,7 @@ func (f *produceFlags) prepareTopic(ctx context.Context, in invocation, settings
 		return err
 	}
 	defer client.Close()
-	admin, topic := kadm.NewClient(client), settings.InputTopics[0]
+	admin, topic := kafka.NewAdmin(client), settings.InputTopics[0]
 	details, err := admin.ListTopics(ctx, topic)
 	if err != nil || !errors.Is(details[topic].Err, kerr.UnknownTopicOrPartition) {
 		if err = cmp.Or(err, details[topic].Err); err != nil {
@@ -194,7 +194,7 @@ func (f *produceFlags) prepareTopic(ctx context.Context, in invocation, settings
 		return fmt.Errorf("create topic %s: %w", topic, err)
 	}
 	for deadline := time.Now().Add(time.Minute); ; {
-		if _, err := scan.Ranges(ctx, admin, topic); err == nil || time.Now().After(deadline) || !pause(ctx, 50*time.Millisecond) {
+		if _, err := admin.Spans(ctx, topic); err == nil || time.Now().After(deadline) || !retry.Sleep(ctx, 50*time.Millisecond) {
 			return err
 		}
 	}
@@ -212,7 +212,7 @@ func (f *produceFlags) showProgress(in invocation, sender *generate.Sender, tota
 	ctx, cancel := context.WithCancel(context.Background())
 	var done sync.WaitGroup
 	done.Go(func() {
-		for last := int64(0); pause(ctx, every); {
+		for last := int64(0); retry.Sleep(ctx, every); {
 			sent, share := sender.Sent(), ""
 			if total > 0 {
 				share = fmt.Sprintf(" (%d%%)", 100*sent/total)

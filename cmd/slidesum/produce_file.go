@@ -17,7 +17,7 @@ import (
 
 // fileEvents is the events of one file, on their way to Kafka.
 type fileEvents struct {
-	all   iter.Seq[event.Event]
+	all   iter.Seq[event.Sample]
 	close func()
 	// count is 0 for a pipe, whose length is not known beforehand.
 	count int64
@@ -63,7 +63,7 @@ func streamEvents(f *produceFlags, in invocation) (*fileEvents, error) {
 		return nil, err
 	}
 	file := &fileEvents{close: reader.Close}
-	file.all = func(yield func(event.Event) bool) {
+	file.all = func(yield func(event.Sample) bool) {
 		for newestMs := int64(0); ; {
 			next, err := reader.Next()
 			if err != nil {
@@ -82,8 +82,8 @@ func streamEvents(f *produceFlags, in invocation) (*fileEvents, error) {
 }
 
 // sortByTime keeps the order of events that have the same time, and reports whether it had to move any.
-func sortByTime(events []event.Event) (moved bool) {
-	byTime := func(a, b event.Event) int { return cmp.Compare(a.TimeMs, b.TimeMs) }
+func sortByTime(events []event.Sample) (moved bool) {
+	byTime := func(a, b event.Sample) int { return cmp.Compare(a.TimeMs, b.TimeMs) }
 	moved = !slices.IsSortedFunc(events, byTime)
 	slices.SortStableFunc(events, byTime)
 	return moved

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/api"
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/config"
 )
 
 type queryClient struct {
@@ -21,11 +23,11 @@ type queryClient struct {
 	patience time.Duration
 }
 
-func newQueryClient(settings api.Settings, address string, patience time.Duration) (*queryClient, error) {
+func newQueryClient(settings config.HTTP, address string, patience time.Duration) (*queryClient, error) {
 	if address == "" {
 		address = ownReplicaURL(settings)
 	}
-	base, err := api.ParseURL(address)
+	base, err := config.ParseURL(address)
 	if err != nil {
 		return nil, misuse("--url %v", err)
 	}
@@ -43,7 +45,7 @@ func newQueryClient(settings api.Settings, address string, patience time.Duratio
 }
 
 // ownReplicaURL finds the replica that runs on this host with the same settings.
-func ownReplicaURL(settings api.Settings) string {
+func ownReplicaURL(settings config.HTTP) string {
 	if settings.AdvertiseURL != "" {
 		return settings.AdvertiseURL
 	}
@@ -87,7 +89,7 @@ func (c *queryClient) ask(ctx context.Context, route string, params url.Values, 
 		case unavailable == "" || ctx.Err() == nil:
 			return nil, fmt.Errorf("no answer from %s (--url names another replica): %w", c.base, err)
 		}
-		if !pause(ctx, time.Second) {
+		if !retry.Sleep(ctx, time.Second) {
 			return nil, fmt.Errorf("gave up waiting: %s", printable(unavailable))
 		}
 	}

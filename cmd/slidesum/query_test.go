@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/api"
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
@@ -101,7 +102,7 @@ func TestQueryMisuse(t *testing.T) {
 }
 
 func TestOwnReplicaURL(t *testing.T) {
-	for want, settings := range map[string]api.Settings{
+	for want, settings := range map[string]config.HTTP{
 		"http://127.0.0.1:80":  {Addr: ":80"},
 		"https://127.0.0.1:81": {Addr: "[::]:81", TLSCertFile: "cert"},
 		"http://[::1]:82":      {Addr: "[::1]:82"},

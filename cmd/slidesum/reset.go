@@ -16,7 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/slidesum/slidesum/internal/config"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -59,7 +59,7 @@ func resetCommand(in invocation) *cobra.Command {
 	})
 }
 
-func requireNoMembers(ctx context.Context, admin *kadm.Client, name string) error {
+func requireNoMembers(ctx context.Context, admin kafka.Admin, name string) error {
 	group, err := describeGroup(ctx, admin, name)
 	if err != nil || len(group.Members) == 0 {
 		return err
@@ -94,7 +94,7 @@ func confirmReset(ctx context.Context, in invocation, settings *config.Settings,
 
 // reset deletes the group first, because the broker refuses that if a member has joined meanwhile. The checkpoints
 // outlast the repartitioned records: a group that started with those records and nothing else would count them twice.
-func reset(ctx context.Context, in invocation, admin *kadm.Client, store *state.Store, settings *config.Settings, outputs []string) error {
+func reset(ctx context.Context, in invocation, admin kafka.Admin, store *state.Store, settings *config.Settings, outputs []string) error {
 	say := func(format string, args ...any) { _, _ = fmt.Fprintf(in.stdout, format+"\n", args...) }
 	deleted, err := admin.DeleteGroup(ctx, settings.Group)
 	switch err = cmp.Or(err, deleted.Err); {
@@ -132,8 +132,8 @@ func reset(ctx context.Context, in invocation, admin *kadm.Client, store *state.
 }
 
 // emptyTopic deletes a topic's records, and keeps the topic with its settings and ACLs.
-func emptyTopic(ctx context.Context, admin *kadm.Client, topic string) (found bool, err error) {
-	ranges, err := scan.Ranges(ctx, admin, topic)
+func emptyTopic(ctx context.Context, admin kafka.Admin, topic string) (found bool, err error) {
+	ranges, err := admin.Spans(ctx, topic)
 	if errors.Is(err, kerr.UnknownTopicOrPartition) {
 		return false, nil
 	} else if err != nil {

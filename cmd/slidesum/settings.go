@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/config"
 )
 
@@ -64,19 +65,9 @@ func reachKafka(ctx context.Context, settings *config.Settings, patience time.Du
 		if err = client.Ping(ctx); err == nil {
 			return client, connection, nil
 		}
-		if time.Now().After(deadline) || !pause(ctx, 500*time.Millisecond) {
+		if time.Now().After(deadline) || !retry.Sleep(ctx, 500*time.Millisecond) {
 			client.Close()
 			return nil, nil, fmt.Errorf("cannot reach Kafka at %s (SLIDESUM_BROKERS): %w", settings.Kafka.Address(), err)
 		}
-	}
-}
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
 	}
 }

@@ -9,14 +9,14 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/scan"
 )
 
 // errEnough ends a tail that has printed as many records as were asked for.
@@ -64,7 +64,7 @@ func tailCommand(in invocation) *cobra.Command {
 			topics = []string{*topic}
 		}
 		for _, topic := range topics {
-			ranges, err := scan.Ranges(ctx, kadm.NewClient(client), topic)
+			ranges, err := kafka.NewAdmin(client).Spans(ctx, topic)
 			switch missing := errors.Is(err, kerr.UnknownTopicOrPartition); {
 			case missing && *exit:
 				return fmt.Errorf("there is no topic %s: check SLIDESUM_GROUP, and that the operator has run", topic)
@@ -73,7 +73,7 @@ func tailCommand(in invocation) *cobra.Command {
 			case err != nil:
 				return err
 			case *exit:
-				err := scan.Read(ctx, connection, topic, ranges, func(r *kgo.Record) error { return printer.add(ctx, r) })
+				err := kafka.Read(ctx, connection, topic, ranges, func(r *kgo.Record) error { return printer.add(ctx, r) })
 				if err != nil {
 					return printer.finish(err)
 				}
@@ -86,7 +86,7 @@ func tailCommand(in invocation) *cobra.Command {
 		if *onlyNew {
 			from = from.AtEnd()
 		}
-		return printer.finish(scan.Follow(ctx, connection, topics, from, func(records []*kgo.Record) error {
+		return printer.finish(kafka.Follow(ctx, connection, topics, from, func(records []*kgo.Record) error {
 			for _, record := range records {
 				if err := printer.add(ctx, record); err != nil {
 					return err
@@ -162,23 +162,23 @@ func (f *rowFormatter) format(ctx context.Context, record *kgo.Record) ([]byte, 
 		f.encoder, err = rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, record.Topic, windows)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%v: %w", scan.OriginOf(record), err)
+		return nil, fmt.Errorf("%v: %w", kafka.OriginOf(record), err)
 	}
 	return f.encoder.Append(nil, &row), nil
 }
 
 func formatLetter(_ context.Context, record *kgo.Record) ([]byte, error) {
-	letter, err := scan.ParseLetter(record)
+	letter, err := deadletter.Parse(record)
 	if err != nil {
 		return nil, err
 	}
 	line := struct {
-		scan.Letter
+		deadletter.Headers
 		Key         *string `json:"key"`
 		KeyBase64   []byte  `json:"key_base64,omitempty"`
 		Value       *string `json:"value"`
 		ValueBase64 []byte  `json:"value_base64,omitempty"`
-	}{Letter: letter}
+	}{Headers: letter}
 	line.Key, line.KeyBase64 = textOrBytes(record.Key)
 	line.Value, line.ValueBase64 = textOrBytes(record.Value)
 	return json.Marshal(line)

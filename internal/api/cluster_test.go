@@ -12,6 +12,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/ranker"
@@ -20,7 +22,7 @@ import (
 // t0 is a whole hour, in epoch milliseconds.
 const t0 = 1797728400000
 
-var hourOfSeconds = window.Spec{Horizon: 3600, TickMs: 1000, GraceMs: 60_000, Windows: []window.Window{{Name: "1h", Length: 3600}}}
+var hourOfSeconds = window.Spec{Set: measure.OneSum(0, 0, 0), Horizon: 3600, TickMs: 1000, GraceMs: 60_000, Windows: []window.Window{{Name: "1h", Length: 3600}}}
 
 // cluster is real servers over partitions held in memory, whose owners and clocks a test sets by hand.
 type cluster struct {
@@ -33,10 +35,10 @@ type cluster struct {
 }
 
 // newCluster deals the partitions to the replicas in turn.
-func newCluster(t testing.TB, spec window.Spec, partitions, replicas int, settings Settings) *cluster {
+func newCluster(t testing.TB, spec window.Spec, partitions, replicas int, settings config.HTTP) *cluster {
 	t.Helper()
 	policy, err := ranker.NewPolicy(ranker.Config{
-		Horizon: spec.Horizon, Grace: spec.GraceMs / spec.TickMs, MaxError: spec.MaxError, MaxShare: spec.MaxErrorShare,
+		Horizon: spec.Horizon, Grace: spec.GraceMs / spec.TickMs, MaxError: spec.Aggregates[0].MaxError, MaxShare: spec.Aggregates[0].MaxShare,
 	})
 	must(t, err)
 	c := &cluster{t: t, spec: spec, policy: policy}
@@ -54,7 +56,7 @@ func newCluster(t testing.TB, spec window.Spec, partitions, replicas int, settin
 }
 
 // start adds a replica that owns nothing.
-func (c *cluster) start(spec window.Spec, settings Settings) *fakeReplica {
+func (c *cluster) start(spec window.Spec, settings config.HTTP) *fakeReplica {
 	settings.Addr = "127.0.0.1:0"
 	server, err := Listen(settings, spec, slog.New(slog.DiscardHandler))
 	must(c.t, err)

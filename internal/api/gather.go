@@ -31,7 +31,7 @@ type units struct {
 }
 
 func (s *service) units() units {
-	return units{s.spec.Count, s.spec.TickMs, s.spec.Horizon, s.spec.ValueScale}
+	return units{s.spec.Count, s.spec.TickMs, s.spec.Horizon, s.spec.Aggregates[0].Scale}
 }
 
 type call[Q any] struct {

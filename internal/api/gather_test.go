@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/slidesum/slidesum/internal/config"
 )
 
 var everyQuery = []string{"/v1/sum?key=a&window=1m", "/v1/series?key=a&window=1m", "/v1/top?window=1m", "/v1/since?key=a&amount=1"}
@@ -34,8 +36,8 @@ func TestAnAnswerCoversEveryPartitionOnceOrIsA503(t *testing.T) {
 		},
 		"advertise one URL":            func(c *cluster, asked, owner *fakeReplica) { c.change(func() { owner.url = asked.url }) },
 		"must be an http":              func(c *cluster, _, owner *fakeReplica) { c.change(func() { owner.url = "nonsense" }) },
-		"different SLIDESUM_API_TOKEN": func(c *cluster, _, _ *fakeReplica) { replace(c, c.start(hourOfSeconds, Settings{Token: "other"})) },
-		"its TICK":                     func(c *cluster, _, _ *fakeReplica) { replace(c, c.start(otherTick, Settings{})) },
+		"different SLIDESUM_API_TOKEN": func(c *cluster, _, _ *fakeReplica) { replace(c, c.start(hourOfSeconds, config.HTTP{Token: "other"})) },
+		"its TICK":                     func(c *cluster, _, _ *fakeReplica) { replace(c, c.start(otherTick, config.HTTP{})) },
 		"another version":              func(c *cluster, _, _ *fakeReplica) { c.standIn(http.NotFound) },
 		"does not know the input's partitions": func(c *cluster, asked, _ *fakeReplica) {
 			c.change(func() { c.partitions, asked.served = nil, nil })
@@ -50,7 +52,7 @@ func TestAnAnswerCoversEveryPartitionOnceOrIsA503(t *testing.T) {
 		},
 	} {
 		t.Run(words, func(t *testing.T) {
-			c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+			c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 			c.add(1, "a", t0, 5)
 			upset(c, c.replicas[0], c.replicas[1])
 			for _, path := range everyQuery {
@@ -61,11 +63,11 @@ func TestAnAnswerCoversEveryPartitionOnceOrIsA503(t *testing.T) {
 }
 
 func TestAMovedPartitionIsFoundWithinOneRequest(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.add(1, "a", t0, 5)
 	asked := c.replicas[0]
 	get[Sum](asked, everyQuery[0])
-	heir := c.start(hourOfSeconds, Settings{})
+	heir := c.start(hourOfSeconds, config.HTTP{})
 	c.replicas[1].stop()
 	c.change(func() { heir.served = []int32{1} }) // Kafka has yet to report the assignment.
 	time.Sleep(peersMinAge + time.Millisecond)
@@ -76,7 +78,7 @@ func TestAMovedPartitionIsFoundWithinOneRequest(t *testing.T) {
 
 func TestKafkaIsAskedForPeersSparingly(t *testing.T) {
 	for replicas := 1; replicas <= 2; replicas++ {
-		c := newCluster(t, hourOfSeconds, 2, replicas, Settings{})
+		c := newCluster(t, hourOfSeconds, 2, replicas, config.HTTP{})
 		began := time.Now()
 		for range 20 {
 			get[Sum](c.replicas[0], everyQuery[0])
@@ -94,7 +96,7 @@ func TestNothingButTheGroupChoosesWhereACallGoes(t *testing.T) {
 	var strayed atomic.Int32
 	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { strayed.Add(1) }))
 	defer elsewhere.Close()
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{Token: "hunter2"})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{Token: "hunter2"})
 	c.standIn(func(w http.ResponseWriter, r *http.Request) {
 		http.Redirect(w, r, elsewhere.URL, http.StatusTemporaryRedirect)
 	})
@@ -109,14 +111,14 @@ func TestNothingButTheGroupChoosesWhereACallGoes(t *testing.T) {
 
 func TestASilentPeerIsGivenUpOn(t *testing.T) {
 	t.Parallel()
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.standIn(func(http.ResponseWriter, *http.Request) { <-t.Context().Done() })
 	c.replicas[0].refuses(everyQuery[0], http.StatusServiceUnavailable, "deadline exceeded")
 }
 
 func TestAMalformedReplyIsAnError(t *testing.T) {
 	for _, p := range []part{{Key: 7}, {End: 1}} {
-		c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+		c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 		c.standIn(func(w http.ResponseWriter, _ *http.Request) {
 			respond(w, reply[[]part]{Partitions: []int32{1}, PartitionCount: 2, Answer: []part{p}}, nil)
 		})

@@ -3,10 +3,12 @@ package api
 import (
 	"net/http"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/config"
 )
 
 func TestTheTokenGuardsAllData(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{Token: "hunter2", Pprof: true})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{Token: "hunter2", Pprof: true})
 	c.add(1, "a", t0, 5)
 	r := c.replicas[0]
 	authorization := func(value string) func(*http.Request) {
@@ -34,26 +36,26 @@ func TestTheTokenGuardsAllData(t *testing.T) {
 }
 
 func TestPprofIsOffByDefault(t *testing.T) {
-	newCluster(t, hourOfSeconds, 1, 1, Settings{}).replicas[0].refuses("/debug/pprof/", http.StatusNotFound, "no such route")
+	newCluster(t, hourOfSeconds, 1, 1, config.HTTP{}).replicas[0].refuses("/debug/pprof/", http.StatusNotFound, "no such route")
 }
 
 func TestALoopbackListenerWithNoTokenKnowsItsNames(t *testing.T) {
 	for _, c := range []struct {
-		settings   Settings
+		settings   config.HTTP
 		host, path string
 		want       int
 	}{
-		{Settings{}, "localhost:8080", everyQuery[0], 200},
-		{Settings{}, "LOCALHOST.", everyQuery[0], 200},
-		{Settings{}, "sums.localhost", everyQuery[0], 200},
-		{Settings{}, "[::1]:9", everyQuery[0], 200},
-		{Settings{}, "rebound.example:8080", everyQuery[0], 403},
-		{Settings{}, "127.0.0.1.example", internalPrefix + statusRoute, 403},
-		{Settings{}, "localhost.example", "/v1/status", 403},
-		{Settings{}, "rebound.example", "/readyz", 200},
-		{Settings{AllowedHosts: []string{"Proxy.example"}}, "proxy.example", everyQuery[0], 200},
-		{Settings{AllowedHosts: []string{"*"}}, "any.example", everyQuery[0], 200},
-		{Settings{Token: "hunter2"}, "any.example", everyQuery[0], 200},
+		{config.HTTP{}, "localhost:8080", everyQuery[0], 200},
+		{config.HTTP{}, "LOCALHOST.", everyQuery[0], 200},
+		{config.HTTP{}, "sums.localhost", everyQuery[0], 200},
+		{config.HTTP{}, "[::1]:9", everyQuery[0], 200},
+		{config.HTTP{}, "rebound.example:8080", everyQuery[0], 403},
+		{config.HTTP{}, "127.0.0.1.example", internalPrefix + statusRoute, 403},
+		{config.HTTP{}, "localhost.example", "/v1/status", 403},
+		{config.HTTP{}, "rebound.example", "/readyz", 200},
+		{config.HTTP{AllowedHosts: []string{"Proxy.example"}}, "proxy.example", everyQuery[0], 200},
+		{config.HTTP{AllowedHosts: []string{"*"}}, "any.example", everyQuery[0], 200},
+		{config.HTTP{Token: "hunter2"}, "any.example", everyQuery[0], 200},
 	} {
 		r := newCluster(t, hourOfSeconds, 1, 1, c.settings).replicas[0]
 		if response, body := r.call(http.MethodGet, c.path, "", func(r *http.Request) { r.Host = c.host }); response.StatusCode != c.want {

@@ -79,7 +79,7 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, now time.Time) 
 	gauge("wall_clock_in_doubt", "1 while the wall clock has jumped, or differs from Redis's; /v1/status says how.", oneIf(s.ClockDoubt != ""), nil)
 	gauge("group_partitions", "Partitions that the whole group shares; 0 while unknown.", float64(replica.PartitionCount()), nil)
 	gauge("owned_partitions", "Partitions that this replica owns.", float64(len(s.Partitions)), nil)
-	gauge("repartition_lag_records", "Input records not yet repartitioned.", float64(s.RouterLag), nil)
+	gauge("repartition_lag_records", "Input records not yet repartitioned.", float64(s.RepartitionLag), nil)
 	for _, p := range s.Partitions {
 		labels := prometheus.Labels{"topic": p.Topic, "partition": strconv.Itoa(int(p.Partition))}
 		gauge("partition_running", "1 once the partition is restored.", oneIf(p.Phase == "running"), labels)

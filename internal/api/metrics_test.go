@@ -8,11 +8,12 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 func TestMetricsFollowStats(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 1, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 1, config.HTTP{})
 	r := c.replicas[0]
 	anHourAgo := time.Now().Add(-time.Hour)
 	c.change(func() {

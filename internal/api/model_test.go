@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -64,15 +66,15 @@ func TestAnswersAgainstAnExactModel(t *testing.T) {
 	for seed := range uint64(24) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(seed, 6))
-			spec := window.Spec{Horizon: 400, TickMs: 1000, GraceMs: 2000, Count: seed%4 == 3}
+			spec := window.Spec{Set: measure.OneSum(0, 0, 0), Horizon: 400, TickMs: 1000, GraceMs: 2000, Count: seed%4 == 3}
 			switch seed % 3 {
 			case 1:
-				spec.MaxError = 200
+				spec.Aggregates[0].MaxError = 200
 			case 2:
-				spec.MaxErrorShare = 0.1
+				spec.Aggregates[0].MaxShare = 0.1
 			}
 			partitions, floor := 1+rng.IntN(5), []int64{0, -40, -120}[rng.IntN(3)]
-			c := newCluster(t, spec, partitions, 1+rng.IntN(3), Settings{})
+			c := newCluster(t, spec, partitions, 1+rng.IntN(3), config.HTTP{})
 			m := &model{spec: spec, events: map[string]map[int][]modelEvent{}, clocks: map[int]int64{}}
 			for ms := int64(t0); ms < t0+600_000; ms += rng.Int64N(300) {
 				n := min(rng.IntN(30), rng.IntN(30))
@@ -104,7 +106,7 @@ func TestAnswersAgainstAnExactModel(t *testing.T) {
 func (m *model) checkSum(t *testing.T, r *fakeReplica, key string, length int64) {
 	got := get[Sum](r, "/v1/sum?key="+key+"&window="+m.spell(length))
 	want, absolute := m.sum(key, got.Timestamp, length, 0)
-	limit := m.spec.MaxError*int64(len(m.events[key])) + int64(m.spec.MaxErrorShare*float64(absolute))
+	limit := m.spec.Aggregates[0].MaxError*int64(len(m.events[key])) + int64(m.spec.Aggregates[0].MaxShare*float64(absolute))
 	if got.Timestamp != m.timestamp(key) || want < got.Sum || want > got.Sum+got.Err || got.Err > limit ||
 		!got.Complete || len(got.Partitions) != len(m.events[key]) {
 		t.Errorf("sum over %d: got %+v, want %d within %d at %d", length, got, want, limit, m.timestamp(key))
@@ -144,7 +146,7 @@ func (m *model) checkSince(t *testing.T, r *fakeReplica, key string, amount int6
 		most = *got.Window / m.unit()
 	}
 	sum, _ := m.sum(key, got.Timestamp, min(most, m.spec.Horizon), 0)
-	exact := m.spec.MaxError == 0 && m.spec.MaxErrorShare == 0
+	exact := m.spec.Aggregates[0].MaxError == 0 && m.spec.Aggregates[0].MaxShare == 0
 	if want < least || want > most || (exact && least != most) || (got.Found && sum < amount) || sum < got.Sum || sum > got.Sum+got.Err {
 		t.Errorf("since %d: got %d..%d with %+v, want %d", amount, least, most, got, want)
 	}
@@ -160,7 +162,7 @@ func (m *model) checkTop(t *testing.T, r *fakeReplica, length int64, k int) {
 		!slices.IsSortedFunc(got.Keys, func(a, b Ranked) int { return int(b.Sum - a.Sum) }) {
 		t.Fatalf("top %d over %d: %+v", k, length, got)
 	}
-	exact := m.spec.MaxError == 0 && m.spec.MaxErrorShare == 0
+	exact := m.spec.Aggregates[0].MaxError == 0 && m.spec.Aggregates[0].MaxShare == 0
 	for _, e := range got.Keys {
 		if want := sums[e.Key]; want < e.Sum || want > e.Sum+e.Err || listed[e.Key] || (exact && e.Uncertain) {
 			t.Errorf("top %d over %d: got %+v, want %d", k, length, e, want)

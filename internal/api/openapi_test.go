@@ -12,6 +12,7 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -24,7 +25,7 @@ func servedDocument(t *testing.T, r *fakeReplica) *openapi3.T {
 }
 
 func TestOpenAPIListsExactlyTheRoutesAndTheirParameters(t *testing.T) {
-	r := newCluster(t, hourOfSeconds, 1, 1, Settings{}).replicas[0]
+	r := newCluster(t, hourOfSeconds, 1, 1, config.HTTP{}).replicas[0]
 	served, documented := []string{"GET /metrics"}, []string{}
 	for _, routes := range []map[string]methods{probeRoutes, queryRoutes} {
 		for path, m := range routes {
@@ -82,7 +83,7 @@ func TestOpenAPIDescribesEveryAnswer(t *testing.T) {
 		seen[operation.OperationID+" "+strconv.Itoa(response.StatusCode)] = true
 	}
 	for length, spec := range map[string]window.Spec{"1m": hourOfSeconds, "60": hundredEvents} {
-		c := newCluster(t, spec, 2, 2, Settings{})
+		c := newCluster(t, spec, 2, 2, config.HTTP{})
 		r := c.replicas[0]
 		document = servedDocument(t, r)
 		askAll := func(r *fakeReplica, suffix string, edits ...func(*http.Request)) {
@@ -108,7 +109,7 @@ func TestOpenAPIDescribesEveryAnswer(t *testing.T) {
 		c.replicas[1].stop()
 		c.change(func() { r.notReady = errors.New("joining") })
 		askAll(r, "")
-		askAll(c.start(spec, Settings{Token: "hunter2"}), "", func(r *http.Request) { r.Header.Del("Authorization") })
+		askAll(c.start(spec, config.HTTP{Token: "hunter2"}), "", func(r *http.Request) { r.Header.Del("Authorization") })
 	}
 	for _, item := range document.Paths.Map() {
 		for _, operation := range item.Operations() {

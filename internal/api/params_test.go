@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -41,14 +42,14 @@ var badTimeQueries = map[string]string{
 }
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
-	r := newCluster(t, hourOfSeconds, 1, 1, Settings{}).replicas[0]
+	r := newCluster(t, hourOfSeconds, 1, 1, config.HTTP{}).replicas[0]
 	for query, words := range badTimeQueries {
 		r.refuses("/v1/"+query, http.StatusBadRequest, words)
 	}
 	r.refuses("/v1/sums", http.StatusNotFound, "openapi.yaml")
 	r.refuses("/v1/sum", http.StatusMethodNotAllowed, "GET or POST", func(r *http.Request) { r.Method = http.MethodDelete })
 
-	r = newCluster(t, hundredEvents, 1, 1, Settings{}).replicas[0]
+	r = newCluster(t, hundredEvents, 1, 1, config.HTTP{}).replicas[0]
 	for query, words := range map[string]string{
 		"sum?key=a&window=1m":               "number of events",
 		"sum?key=a&window=101":              "SLIDESUM_HORIZON (100)",
@@ -77,7 +78,7 @@ func FuzzQueries(f *testing.F) {
 	}
 	var handlers []http.Handler
 	for _, spec := range []window.Spec{hourOfSeconds, hundredEvents} {
-		c := newCluster(f, spec, 2, 1, Settings{})
+		c := newCluster(f, spec, 2, 1, config.HTTP{})
 		c.add(0, "a", t0-5000, 5)
 		c.add(1, "a", t0, -2)
 		server := &Server{spec: spec, log: slog.New(slog.DiscardHandler)}

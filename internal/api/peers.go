@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
@@ -76,7 +77,7 @@ func (p *peers) list(ctx context.Context, maxAge time.Duration) ([]view.Peer, er
 
 // post sends query to one of a peer's internal routes, and decodes its answer.
 func (p *peers) post(ctx context.Context, peer view.Peer, route string, query, answer any) error {
-	base, err := ParseURL(peer.URL)
+	base, err := config.ParseURL(peer.URL)
 	if err != nil {
 		return fmt.Errorf("a replica's SLIDESUM_ADVERTISE_URL %w", err)
 	}

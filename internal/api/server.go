@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -28,7 +29,7 @@ const (
 
 // Server is a bound HTTP listener.
 type Server struct {
-	settings  Settings
+	settings  config.HTTP
 	spec      window.Spec
 	log       *slog.Logger
 	listener  net.Listener
@@ -40,7 +41,7 @@ type Server struct {
 
 // Listen binds the address, so that a port in use or a bad certificate stops the start and URL is known before the
 // replica joins its group. Connections wait until Serve.
-func Listen(s Settings, spec window.Spec, log *slog.Logger) (*Server, error) {
+func Listen(s config.HTTP, spec window.Spec, log *slog.Logger) (*Server, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
@@ -70,7 +71,7 @@ func (s *Server) boundTo(addr *net.TCPAddr) {
 
 // advertisedURL keeps the host as the user wrote it, since a certificate may name it. For a wildcard it takes an IP
 // address rather than the host name, which other containers often cannot resolve.
-func advertisedURL(s Settings, bound *net.TCPAddr, interfaceAddrs func() ([]net.Addr, error)) string {
+func advertisedURL(s config.HTTP, bound *net.TCPAddr, interfaceAddrs func() ([]net.Addr, error)) string {
 	if s.AdvertiseURL != "" {
 		return strings.TrimRight(s.AdvertiseURL, "/")
 	}

@@ -8,10 +8,12 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+
+	"github.com/slidesum/slidesum/internal/config"
 )
 
 func TestReadinessIsApartFromLiveness(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 1, 1, Settings{})
+	c := newCluster(t, hourOfSeconds, 1, 1, config.HTTP{})
 	r := c.replicas[0]
 	get[any](r, "/readyz")
 	c.change(func() { r.notReady = errors.New("partition 0 is replaying") })
@@ -22,9 +24,9 @@ func TestReadinessIsApartFromLiveness(t *testing.T) {
 func TestListenNamesTheSettingOfAPortInUse(t *testing.T) {
 	var logged bytes.Buffer
 	log := slog.New(slog.NewTextHandler(&logged, nil))
-	first, err := Listen(Settings{Addr: "127.0.0.1:0"}, hourOfSeconds, log)
+	first, err := Listen(config.HTTP{Addr: "127.0.0.1:0"}, hourOfSeconds, log)
 	must(t, err)
-	taken := Settings{Addr: strings.TrimPrefix(first.URL(), "http://")}
+	taken := config.HTTP{Addr: strings.TrimPrefix(first.URL(), "http://")}
 	if _, err := Listen(taken, hourOfSeconds, log); err == nil || !strings.Contains(err.Error(), "SLIDESUM_HTTP_ADDR") {
 		t.Errorf("second Listen: %v", err)
 	}
@@ -36,16 +38,16 @@ func TestListenNamesTheSettingOfAPortInUse(t *testing.T) {
 
 func TestAdvertisedURL(t *testing.T) {
 	for _, c := range []struct {
-		settings         Settings
+		settings         config.HTTP
 		bound, addresses string
 		want             string
 	}{
-		{Settings{Addr: "localhost:0"}, "127.0.0.1", "", "http://localhost:81"},
-		{Settings{Addr: "[::1]:0", TLSCertFile: "c"}, "::1", "", "https://[::1]:81"},
-		{Settings{Addr: ":0", AdvertiseURL: "https://a.example/x/"}, "::", "", "https://a.example/x"},
-		{Settings{Addr: ":0"}, "::", "127.0.0.1 fe80::1 2001:db8::1 192.0.2.7", "http://192.0.2.7:81"},
-		{Settings{Addr: ":0"}, "::", "127.0.0.1 2001:db8::1 2001:db8::2", "http://[2001:db8::1]:81"},
-		{Settings{Addr: "0.0.0.0:0"}, "0.0.0.0", "", "http://127.0.0.1:81"},
+		{config.HTTP{Addr: "localhost:0"}, "127.0.0.1", "", "http://localhost:81"},
+		{config.HTTP{Addr: "[::1]:0", TLSCertFile: "c"}, "::1", "", "https://[::1]:81"},
+		{config.HTTP{Addr: ":0", AdvertiseURL: "https://a.example/x/"}, "::", "", "https://a.example/x"},
+		{config.HTTP{Addr: ":0"}, "::", "127.0.0.1 fe80::1 2001:db8::1 192.0.2.7", "http://192.0.2.7:81"},
+		{config.HTTP{Addr: ":0"}, "::", "127.0.0.1 2001:db8::1 2001:db8::2", "http://[2001:db8::1]:81"},
+		{config.HTTP{Addr: "0.0.0.0:0"}, "0.0.0.0", "", "http://127.0.0.1:81"},
 	} {
 		got := advertisedURL(c.settings, &net.TCPAddr{IP: net.ParseIP(c.bound), Port: 81}, func() (addrs []net.Addr, _ error) {
 			for ip := range strings.FieldsSeq(c.addresses) {
@@ -62,7 +64,7 @@ func TestAdvertisedURL(t *testing.T) {
 func TestWarnsOfAnOpenListenerWithNoToken(t *testing.T) {
 	for token, warns := range map[string]bool{"": true, "hunter2": false} {
 		var logged bytes.Buffer
-		s := Server{settings: Settings{Addr: ":80", Token: token}, log: slog.New(slog.NewTextHandler(&logged, nil))}
+		s := Server{settings: config.HTTP{Addr: ":80", Token: token}, log: slog.New(slog.NewTextHandler(&logged, nil))}
 		s.boundTo(&net.TCPAddr{IP: net.IPv6unspecified, Port: 80})
 		if strings.Contains(logged.String(), "SLIDESUM_API_TOKEN") != warns {
 			t.Errorf("with token %q it logged %q", token, &logged)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/http"
 
+	"github.com/slidesum/slidesum/internal/base/int128"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -122,7 +123,7 @@ type cursor struct {
 func (s *service) decodeParts(h holding) ([]cursor, error) {
 	policy, err := ranker.NewPolicy(ranker.Config{
 		Horizon: s.spec.Horizon, Grace: ceilDiv(s.spec.GraceMs+s.spec.SkewMs, s.spec.TickMs) + 1,
-		MaxError: s.spec.MaxError, MaxShare: s.spec.MaxErrorShare,
+		MaxError: s.spec.Aggregates[0].MaxError, MaxShare: s.spec.Aggregates[0].MaxShare,
 	})
 	if err != nil {
 		return nil, err
@@ -161,10 +162,10 @@ func walk(ctx context.Context, cursors []cursor, horizon, amount int64) (found s
 			next = max(next, c.changesAt)
 		}
 		// Every length from next+1 up to this one has the same total.
-		if t.hi.atLeast(amount) {
+		if !t.hi.Less(int128.Of(amount)) {
 			found.May = next + 1
 		}
-		if t.lo.atLeast(amount) {
+		if !t.lo.Less(int128.Of(amount)) {
 			found.Sure = next + 1
 		}
 		length = next

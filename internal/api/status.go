@@ -99,10 +99,10 @@ func (s *service) status(r *http.Request) (any, error) {
 func (s *service) statusSettings() statusSettings {
 	settings := statusSettings{
 		Count: s.spec.Count, Tick: s.spec.TickMs, Horizon: s.spec.Horizon * s.spec.TickMs,
-		MaxError: strconv.FormatInt(s.spec.MaxError, 10), ValueScale: s.spec.ValueScale,
+		MaxError: strconv.FormatInt(s.spec.Aggregates[0].MaxError, 10), ValueScale: s.spec.Aggregates[0].Scale,
 	}
-	if s.spec.MaxErrorShare > 0 {
-		settings.MaxError = strconv.FormatFloat(100*s.spec.MaxErrorShare, 'f', -1, 32) + "%"
+	if s.spec.Aggregates[0].MaxShare > 0 {
+		settings.MaxError = strconv.FormatFloat(100*s.spec.Aggregates[0].MaxShare, 'f', -1, 32) + "%"
 	}
 	for _, w := range s.spec.Windows {
 		settings.Windows = append(settings.Windows, w.Name)

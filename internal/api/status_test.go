@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
@@ -22,8 +23,8 @@ func someStats() view.Stats {
 
 func TestStatusShowsTheWholeGroupAndWhoIsMissing(t *testing.T) {
 	spec := hourOfSeconds
-	spec.MaxErrorShare = 0.007
-	c := newCluster(t, spec, 3, 3, Settings{Token: "hunter2"})
+	spec.Aggregates[0].MaxShare = 0.007
+	c := newCluster(t, spec, 3, 3, config.HTTP{Token: "hunter2"})
 	c.change(func() { c.replicas[1].stats = someStats() })
 	c.replicas[2].stop()
 	got := get[status](c.replicas[0], "/v1/status")

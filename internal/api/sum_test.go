@@ -11,11 +11,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 func TestSumCoversWholeTicks(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.add(1, "a", t0-1, 1)
 	c.add(1, "a", t0, 2)
 	c.add(1, "a", t0+1999, 4)
@@ -45,7 +47,7 @@ func TestSumCoversWholeTicks(t *testing.T) {
 }
 
 func TestTimestampFollowsTheKeysOwnPartitions(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 3, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 3, 2, config.HTTP{})
 	r := c.replicas[0]
 	before := time.Now().UnixMilli()
 	if got := get[Sum](r, "/v1/sum?key=a&window=1m"); got.Sum != 0 || got.Clock != nil || got.Timestamp < before || !got.Complete {
@@ -63,7 +65,7 @@ func TestTimestampFollowsTheKeysOwnPartitions(t *testing.T) {
 }
 
 func TestAGapOnAnyPartitionMarksTheWindowsItMayReach(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.add(0, "a", t0+59_000, 1)
 	c.partitions[1].change(func(p *fakePartition) { p.completeFromMs = t0 })
 	r := c.replicas[0]
@@ -74,10 +76,10 @@ func TestAGapOnAnyPartitionMarksTheWindowsItMayReach(t *testing.T) {
 	}
 }
 
-var hundredEvents = window.Spec{Count: true, Horizon: 100, TickMs: 1000, Windows: []window.Window{{Name: "100", Length: 100}}}
+var hundredEvents = window.Spec{Set: measure.OneSum(0, 0, 0), Count: true, Horizon: 100, TickMs: 1000, Windows: []window.Window{{Name: "100", Length: 100}}}
 
 func TestCountWindowsAreCompleteOnceTheyFollowTheGap(t *testing.T) {
-	c := newCluster(t, hundredEvents, 1, 1, Settings{})
+	c := newCluster(t, hundredEvents, 1, 1, config.HTTP{})
 	c.add(0, "a", t0, 1)
 	c.partitions[0].change(func(p *fakePartition) { p.completeFromMs, p.keys["a"].SinceGap = math.MaxInt64, 5 })
 	for query, want := range map[string]bool{"key=a&window=5": true, "key=a&window=6": false, "key=unknown&window=1": false} {
@@ -88,7 +90,7 @@ func TestCountWindowsAreCompleteOnceTheyFollowTheGap(t *testing.T) {
 }
 
 func TestPartsNeverWrap(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 3, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 3, 2, config.HTTP{})
 	const big = math.MaxInt64/2 + 1
 	c.add(0, "a", t0, big)
 	c.add(2, "a", t0, big)
@@ -104,7 +106,7 @@ func TestPartsNeverWrap(t *testing.T) {
 }
 
 func TestKeysStayText(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 2, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	keys := []string{`"`, "a/b?c=d&e#f", "line\nbreak", "<script>alert(1)</script>", " ", "+", "%41", "\x00", "日本", "\u2028", "http://127.0.0.1:1/"}
 	for i, key := range keys {
 		c.add(1, key, t0, int64(100-i))
@@ -119,7 +121,7 @@ func TestKeysStayText(t *testing.T) {
 
 func TestBatchAnswersEveryWindowOfEveryKey(t *testing.T) {
 	for windows, spec := range map[string]window.Spec{`["1s","60s"]`: hourOfSeconds, `[1,"60"]`: hundredEvents} {
-		c := newCluster(t, spec, 2, 2, Settings{})
+		c := newCluster(t, spec, 2, 2, config.HTTP{})
 		c.add(1, "a", t0-9000, 1)
 		c.add(1, "a", t0, 2)
 		c.add(0, "b", t0-5000, 4)
@@ -142,7 +144,7 @@ func TestBatchAnswersEveryWindowOfEveryKey(t *testing.T) {
 }
 
 func TestBatchLimits(t *testing.T) {
-	r := newCluster(t, hourOfSeconds, 2, 2, Settings{}).replicas[0]
+	r := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{}).replicas[0]
 	batch := func(key string, keys, windows int) string {
 		body, err := json.Marshal(map[string][]string{"keys": slices.Repeat([]string{key}, keys), "windows": slices.Repeat([]string{"1m"}, windows)})
 		must(t, err)

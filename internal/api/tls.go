@@ -8,6 +8,8 @@ import (
 	"os"
 	"sync"
 	"time"
+
+	"github.com/slidesum/slidesum/internal/config"
 )
 
 // ClientTLS is the TLS configuration for calling a replica. With an empty caFile it trusts the system's authorities,
@@ -29,7 +31,7 @@ func ClientTLS(caFile, serverName string) (*tls.Config, error) {
 }
 
 // serverTLS returns nil for plain HTTP.
-func serverTLS(s Settings, log *slog.Logger) (*tls.Config, error) {
+func serverTLS(s config.HTTP, log *slog.Logger) (*tls.Config, error) {
 	if s.TLSCertFile == "" {
 		return nil, nil
 	}

@@ -8,14 +8,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
 )
 
 // certified returns settings with a certificate for name, from a new authority that they trust.
-func certified(t *testing.T, name string) Settings {
+func certified(t *testing.T, name string) config.HTTP {
 	authority := testenv.NewAuthority(t)
 	issued := authority.Issue(name)
-	return Settings{Addr: "127.0.0.1:0", TLSCertFile: issued.CertFile, TLSKeyFile: issued.KeyFile, TLSCAFile: authority.Trust().CAFile, TLSServerName: name}
+	return config.HTTP{Addr: "127.0.0.1:0", TLSCertFile: issued.CertFile, TLSKeyFile: issued.KeyFile, TLSCAFile: authority.Trust().CAFile, TLSServerName: name}
 }
 
 func TestReplicasVerifyEachOtherOverTLS(t *testing.T) {
@@ -54,7 +55,7 @@ func TestBadTLSFilesStopTheStart(t *testing.T) {
 	good := certified(t, "slidesum.test")
 	badKey, badCA := good, good
 	badKey.TLSKeyFile, badCA.TLSCAFile = good.TLSCertFile, good.TLSKeyFile
-	for name, s := range map[string]Settings{"SLIDESUM_HTTP_TLS_KEY_FILE": badKey, "SLIDESUM_HTTP_TLS_CA_FILE": badCA} {
+	for name, s := range map[string]config.HTTP{"SLIDESUM_HTTP_TLS_KEY_FILE": badKey, "SLIDESUM_HTTP_TLS_CA_FILE": badCA} {
 		if _, err := Listen(s, hourOfSeconds, slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("got %v, want an error naming %s", err, name)
 		}

@@ -6,11 +6,12 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/ranker"
 )
 
 func TestTopFindsWhatNoPartitionsOwnTopShows(t *testing.T) {
-	c := newCluster(t, hourOfSeconds, 3, 2, Settings{})
+	c := newCluster(t, hourOfSeconds, 3, 2, config.HTTP{})
 	for partition := range 3 {
 		c.add(partition, "everywhere", t0, 4)
 		c.add(partition, fmt.Sprint("local", partition), t0, 10)

@@ -45,7 +45,7 @@ func (l *loader) load(required []string) (*Settings, error) {
 	if s.Spec, err = l.spec(v.Sums); err != nil {
 		return nil, err
 	}
-	s.Spec.ValueScale = s.Source.ValueScale
+	s.Spec.Aggregates[0].Scale = s.Source.ValueScale
 	if err := cmp.Or(
 		l.settleTopics(s), l.checkProcess(s), l.checkKafka(s), s.Redis.Validate(),
 		s.Source.Validate(), s.Registry.Validate(), s.Output.Validate(), s.API.Validate(), l.require(required),

@@ -12,7 +12,6 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/slidesum/slidesum/internal/api"
 	"github.com/slidesum/slidesum/internal/base/wallclock"
 	"github.com/slidesum/slidesum/internal/config/connect"
 	"github.com/slidesum/slidesum/internal/input/decode"
@@ -36,7 +35,7 @@ type Settings struct {
 
 	Source   decode.Settings    `section:"Input records"`
 	Output   rowformat.Settings `section:"Output records"`
-	API      api.Settings       `section:"HTTP"`
+	API      HTTP               `section:"HTTP"`
 	Kafka    connect.Kafka      `section:"Kafka connection"`
 	Redis    connect.Redis      `section:"Redis connection"`
 	Registry registry.Settings  `section:"Schema Registry"`

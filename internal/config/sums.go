@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -36,7 +37,7 @@ type sums struct {
 }
 
 func (l *loader) spec(s sums) (spec window.Spec, err error) {
-	spec = window.Spec{MaxValue: s.MaxValue, MaxKeys: s.MaxKeys}
+	spec = window.Spec{Set: measure.OneSum(0, 0, 0), MaxValue: s.MaxValue, MaxKeys: s.MaxKeys}
 	if err := cmp.Or(
 		toMs(&spec.TickMs, "TICK", s.Tick), toMs(&spec.GraceMs, "GRACE", s.Grace),
 		toMs(&spec.SkewMs, "MAX_CLOCK_SKEW", s.MaxClockSkew), toMs(&spec.EmitEveryMs, "EMIT_EVERY", s.EmitEvery),
@@ -96,11 +97,11 @@ func toMs(ms *int64, name string, d time.Duration) error {
 func setMaxError(spec *window.Spec, text string) (err error) {
 	if match := percentage.FindStringSubmatch(text); match != nil {
 		// The exponent rounds once, where dividing by 100 would round twice.
-		spec.MaxErrorShare, err = strconv.ParseFloat(match[1]+"e-2", 64)
+		spec.Aggregates[0].MaxShare, err = strconv.ParseFloat(match[1]+"e-2", 64)
 	} else {
-		spec.MaxError, err = strconv.ParseInt(text, 10, 64)
+		spec.Aggregates[0].MaxError, err = strconv.ParseInt(text, 10, 64)
 	}
-	if err != nil || spec.MaxErrorShare > 1 || strings.HasPrefix(text, "-") {
+	if err != nil || spec.Aggregates[0].MaxShare > 1 || strings.HasPrefix(text, "-") {
 		return fmt.Errorf("SLIDESUM_MAX_ERROR is %.40q; it must be a whole number such as 500 (0 is exact), or a percentage up to 100%% such as 0.5%%", text)
 	}
 	return nil

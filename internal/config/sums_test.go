@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/ranker"
 )
@@ -15,7 +16,7 @@ func TestSpec(t *testing.T) {
 	for pairs, want := range map[string]window.Spec{
 		"WINDOWS=7d,1500ms TICK=500ms HORIZON=8d GRACE=0 MAX_CLOCK_SKEW=123ms MAX_ERROR=0.07% VALUE_SCALE=2": {
 			Windows: []window.Window{{Name: "7d", Length: 1_209_600}, {Name: "1500ms", Length: 3}}, Horizon: 1_382_400,
-			TickMs: 500, SkewMs: 123, EmitEveryMs: 10_000, MaxErrorShare: 0.0007, MaxKeys: 5_000_000, ValueScale: 2,
+			TickMs: 500, SkewMs: 123, EmitEveryMs: 10_000, Set: measure.OneSum(2, 0, 0.0007), MaxKeys: 5_000_000,
 		},
 		"TICK=1h MAX_ERROR=0 MAX_KEYS=1": {
 			Windows: []window.Window{{Name: "1h", Length: 1}, {Name: "24h", Length: 24}}, Horizon: 24,
@@ -27,7 +28,7 @@ func TestSpec(t *testing.T) {
 		},
 		"WINDOWS=1000,10 HORIZON=5000 EMIT_EVERY=0 KEY_TTL=1d MAX_VALUE=1 MAX_ERROR=15 OUTPUT_TOPIC=s.{window}": {
 			Windows: []window.Window{{Name: "1000", Length: 1000}, {Name: "10", Length: 10}}, Count: true, PerWindow: true, Horizon: 5000,
-			TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, KeyTTLMs: 86_400_000, MaxError: 15, MaxValue: 1, MaxKeys: 5_000_000,
+			TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, KeyTTLMs: 86_400_000, Set: measure.OneSum(0, 15, 0), MaxValue: 1, MaxKeys: 5_000_000,
 		},
 	} {
 		if got := mustLoad(t, environ(pairs)).Spec; !reflect.DeepEqual(got, want) {
@@ -103,7 +104,7 @@ func FuzzSpec(f *testing.F) {
 		if !spec.Count && (spec.EmitEveryMs < 1 || spec.EmitEveryMs%spec.TickMs != 0) {
 			t.Fatalf("emits between ticks in %+v", spec)
 		}
-		if _, err := ranker.NewPolicy(ranker.Config{Horizon: spec.Horizon, Grace: spec.GraceMs / spec.TickMs, MaxError: spec.MaxError, MaxShare: spec.MaxErrorShare}); err != nil {
+		if _, err := ranker.NewPolicy(ranker.Config{Horizon: spec.Horizon, Grace: spec.GraceMs / spec.TickMs, MaxError: spec.Aggregates[0].MaxError, MaxShare: spec.Aggregates[0].MaxShare}); err != nil {
 			t.Fatalf("%+v: %v", spec, err)
 		}
 	})

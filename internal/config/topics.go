@@ -43,6 +43,23 @@ func (s *Settings) WindowTopic() string {
 	return ""
 }
 
+// WrittenTopics returns the topics that the operator writes to, each with the settings to create it with. Those
+// override the broker's defaults only where one would break a promise.
+func (s *Settings) WrittenTopics() map[string]map[string]*string {
+	topics := map[string]map[string]*string{s.DeadLetterTopic: {"cleanup.policy": new("delete")}}
+	for _, name := range s.OutputTopics() {
+		topics[name] = map[string]*string{"message.timestamp.type": new("CreateTime")}
+	}
+	if s.Repartition {
+		// A repartition record carries the original and its key, so it may be larger than the input allows.
+		topics[s.RepartitionTopic()] = map[string]*string{"cleanup.policy": new("delete"), "max.message.bytes": new("2097152")}
+		if s.RepartitionTrim {
+			topics[s.RepartitionTopic()]["retention.ms"] = new("-1")
+		}
+	}
+	return topics
+}
+
 // settleTopics fills in the defaults that follow from the group and the input, and checks all topic names.
 func (l *loader) settleTopics(s *Settings) error {
 	if !topicCharacters.MatchString(s.Group) || len(s.Group) > maxGroupBytes {

@@ -15,11 +15,11 @@ import (
 
 	"github.com/alicebob/miniredis/v2"
 	"github.com/redis/go-redis/v9"
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config/connect"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 const (
@@ -34,7 +34,7 @@ type Env struct {
 
 	// Client partitions by key, as Java does.
 	Client *kgo.Client
-	Admin  *kadm.Client
+	Admin  kafka.Admin
 	Redis  redis.UniversalClient
 
 	// FakeKafka and FakeRedis are nil on real servers.
@@ -95,16 +95,16 @@ func Embedded(t testing.TB, options ...kfake.Opt) *Env {
 }
 
 // Attach uses servers that the test started itself.
-func Attach(t testing.TB, kafka connect.Kafka, store connect.Redis) *Env {
+func Attach(t testing.TB, brokers connect.Kafka, store connect.Redis) *Env {
 	t.Helper()
-	e := &Env{Brokers: kafka.Brokers, RedisURL: store.URL, t: t, prefix: "t" + strings.ToLower(rand.Text()[:10]) + "-"}
+	e := &Env{Brokers: brokers.Brokers, RedisURL: store.URL, t: t, prefix: "t" + strings.ToLower(rand.Text()[:10]) + "-"}
 	var err error
-	if e.kafkaOptions, err = kafka.Options(); err != nil {
+	if e.kafkaOptions, err = brokers.Options(); err != nil {
 		t.Fatal(err)
 	}
 	e.Redis = RedisClient(t, store)
 	e.Client = e.NewClient()
-	e.Admin = kadm.NewClient(e.Client)
+	e.Admin = kafka.NewAdmin(e.Client)
 	e.placer = e.NewClient(kgo.RecordPartitioner(kgo.ManualPartitioner()))
 	return e
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
 	"github.com/slidesum/slidesum/internal/tools/verify"
@@ -74,7 +74,7 @@ func wantLetters(t *testing.T, job *testjob.Job, want ...string) []*kgo.Record {
 	records := job.ReadCommitted(job.Settings().DeadLetterTopic)
 	var got []string
 	for _, record := range records {
-		letter, err := scan.ParseLetter(record)
+		letter, err := deadletter.Parse(record)
 		if err != nil {
 			t.Fatal(err)
 		}

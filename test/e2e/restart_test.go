@@ -56,7 +56,7 @@ func TestSumsGoOnFromRedisAlone(t *testing.T) {
 			}
 			row := latestRow(t, job, "a")
 			if got := row.Sums[0]; !row.Complete || want < got.Sum || want > got.Sum+got.Err ||
-				got.Err > spec.MaxError+int64(spec.MaxErrorShare*float64(want)) {
+				got.Err > spec.Aggregates[0].MaxError+int64(spec.Aggregates[0].MaxShare*float64(want)) {
 				t.Errorf("the latest row is %+v, and the true sum %d", row, want)
 			}
 		})

@@ -32,7 +32,7 @@ func TestAnEventFromTheFarFutureMovesNoClock(t *testing.T) {
 			job.Drain()
 			wantSums(t, job, "a", "1h=112")
 			wantLetters(t, job, "b:1 future")
-			if clock := time.UnixMilli(job.AwaitRead()[0].Mark.Window.ClockMs); clock.After(time.Now()) {
+			if clock := time.UnixMilli(job.AwaitRead()[0].Metadata.Window.ClockMs); clock.After(time.Now()) {
 				t.Errorf("the clock is at %v", clock)
 			}
 			mustAudit(t, job, verify.Options{})
@@ -97,7 +97,7 @@ func TestEventsBehindAStalledFetchAreNotLate(t *testing.T) {
 
 	job.Start()
 	committed := func() progress.Partition {
-		commits, err := progress.Commits(t.Context(), job.Admin, job.Settings().Group)
+		commits, err := job.Admin.Commits(t.Context(), job.Settings().Group)
 		partitions, extentErr := progress.Of(t.Context(), job.Admin, job.Input, commits)
 		if err != nil || extentErr != nil {
 			return progress.Partition{}
@@ -106,8 +106,8 @@ func TestEventsBehindAStalledFetchAreNotLate(t *testing.T) {
 	}
 	testenv.Eventually(t, "the first event", func() bool { return committed().Committed == 1 })
 	time.Sleep(2 * time.Second) // time for an operator that takes silence for the end to move its clock
-	if p := committed(); p.Mark == nil || p.Mark.Window.ClockMs != start.UnixMilli() {
-		t.Errorf("while fetches stalled, the commit became %+v", p.Mark)
+	if p := committed(); p.Metadata == nil || p.Metadata.Window.ClockMs != start.UnixMilli() {
+		t.Errorf("while fetches stalled, the commit became %+v", p.Metadata)
 	}
 	if err := blocker.EndTransaction(t.Context(), kgo.TryAbort); err != nil {
 		t.Fatal(err)

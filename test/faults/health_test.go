@@ -8,8 +8,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
-	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -95,16 +95,21 @@ func (r *run) awaitCommitted(extra int64) {
 // passesEnds returns the condition that the group has committed what a topic holds now, and extra offsets more.
 func (r *run) passesEnds(topic string, extra int64) func() bool {
 	r.t.Helper()
-	var ends topics.Extent
+	var ends kafka.Extent
 	r.eventually("the ends of "+topic, func() bool {
-		ends, _ = ask(r, func(ctx context.Context) (topics.Extent, error) {
-			return topics.Measure(ctx, r.env.Client, topic, topics.End)
+		ends, _ = ask(r, func(ctx context.Context) (kafka.Extent, error) {
+			return r.env.Admin.Ends(ctx, topic)
 		})
 		return len(ends.Offsets) == partitions
 	})
 	return func() bool {
-		commits, ok := ask(r, func(ctx context.Context) (map[int32]topics.Commit, error) {
-			return topics.Commits(ctx, r.env.Client, r.settings.Group, topic, topics.Numbered(partitions), false)
+		commits, ok := ask(r, func(ctx context.Context) (map[int32]kafka.Commit, error) {
+			all, err := r.env.Admin.Commits(ctx, r.settings.Group)
+			commits := map[int32]kafka.Commit{}
+			for id := range int32(partitions) {
+				commits[id] = all.Of(topic, id)
+			}
+			return commits, err
 		})
 		for partition, commit := range commits {
 			ok = ok && commit.Offset >= ends.Offsets[partition]+extra

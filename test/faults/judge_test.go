@@ -11,7 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
@@ -61,7 +61,7 @@ func (r *run) awaitCoverage() {
 			return strings.HasPrefix(row.Get("key").Str, "once-") && row.Get("sum_"+longest).Int() == 0
 		}
 	}
-	if spec.MaxErrorShare > 0 {
+	if spec.Aggregates[0].MaxShare > 0 {
 		rows["a compacted sum"] = func(row gjson.Result) bool { return row.Get("err_"+longest).Int() > 0 }
 	}
 	if r.result.expectGap {
@@ -84,7 +84,7 @@ func (r *run) awaitCoverage() {
 		reasons = append(reasons, string(event.Late))
 	}
 	r.awaitRecords(r.settings.DeadLetterTopic, func(record *kgo.Record) []string {
-		letter, _ := scan.ParseLetter(record) // the audit judges its form
+		letter, _ := deadletter.Parse(record) // the audit judges its form
 		reasons = slices.DeleteFunc(reasons, func(reason string) bool { return reason == string(letter.Reason) })
 		return reasons
 	})

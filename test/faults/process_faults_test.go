@@ -74,7 +74,7 @@ func (r *run) outlive(old *replica, wake func()) {
 		for partition, head := range r.checkpoints() {
 			if stale(head, heads[partition]) {
 				r.t.Fatalf("after %s woke, the checkpoint of partition %d went back from commit %d to %d",
-					old.name, partition, heads[partition].Mark.Seq, head.Mark.Seq)
+					old.name, partition, heads[partition].Metadata.Seq, head.Metadata.Seq)
 			}
 		}
 	}
@@ -87,7 +87,7 @@ func (r *run) outlive(old *replica, wake func()) {
 
 // stale reports that a checkpoint is the work of an owner before the one that wrote known.
 func stale(head, known checkpoint.Head) bool {
-	return head.TakenAtMs != 0 && head.Mark.Seq < known.Mark.Seq
+	return head.TakenAtMs != 0 && head.Metadata.Seq < known.Metadata.Seq
 }
 
 var scale = fault{"scaling 1 to 4 to 2", func(r *run) {

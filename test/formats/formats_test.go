@@ -18,13 +18,15 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/topics"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -40,9 +42,9 @@ const (
 var specs = map[string]window.Spec{
 	"time": {
 		Windows: []window.Window{{Name: "1m", Length: 60}, {Name: "1h", Length: 3600}}, Horizon: 3600,
-		TickMs: 1000, GraceMs: 5000, EmitEveryMs: 20_000, MaxErrorShare: 0.01, MaxKeys: 1000,
+		TickMs: 1000, GraceMs: 5000, EmitEveryMs: 20_000, Set: measure.OneSum(0, 0, 0.01), MaxKeys: 1000,
 	},
-	"count": {Windows: []window.Window{{Name: "500", Length: 500}}, Count: true, Horizon: 500, TickMs: 1000, MaxError: 999, MaxKeys: 1000},
+	"count": {Windows: []window.Window{{Name: "500", Length: 500}}, Count: true, Horizon: 500, TickMs: 1000, Set: measure.OneSum(0, 999, 0), MaxKeys: 1000},
 }
 
 type sample struct {
@@ -86,25 +88,25 @@ func newTask(spec window.Spec) *task.Task {
 }
 
 var (
-	span     = topics.Span{TopicID: [16]byte{1, 2}, End: records}
+	span     = kafka.Span{TopicID: [16]byte{1, 2}, End: records}
 	position = repartition.Position{Topic: "in", Partition: 2, TopicID: span.TopicID, NextOffset: 41}
-	routed   = event.Event{Key: []byte("a"), TimeMs: startMs, Value: -7}
+	routed   = event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
 )
 
 func record(t *testing.T, spec window.Spec) sample {
 	env, owner := testenv.Embedded(t), newTask(spec)
 	slot := state.New(env.Redis, "g").Slot("in", 0)
 	must(slot.Claim(t.Context()))
-	must(owner.Resume(task.Found{Commit: topics.Commit{Offset: -1}, Log: span, Lineage: 7}, startMs))
+	must(owner.Resume(task.Found{Commit: kafka.Commit{Offset: -1}, Log: span, StateID: 7}, startMs))
 	s := sample{Redis: map[string][]byte{}}
 	for _, end := range []int64{snapshotAt, changesAt, records} {
 		must(owner.Process(input(owner.NextOffset(), end), startMs+end*1000))
-		m := owner.Mark()
-		if s.Metadata = m.Metadata(); end == records {
-			s.Chain = owner.Outbox().Letters[0].Chain
+		m := owner.Metadata()
+		if s.Metadata = m.Text(); end == records {
+			s.Chain = owner.Pending().Letters[0].Chain
 			break
 		}
-		owner.Committed(checkpoint.Place{})
+		owner.Committed(deadletter.Place{})
 		var c state.Checkpoint
 		c.Head, c.Pieces, c.Snapshot = owner.Checkpoint(false, startMs)
 		must(0, slot.Save(t.Context(), c))
@@ -148,7 +150,7 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 	must(0, owner.LoadHead(must(slot.Head(t.Context()))))
 	must(0, slot.Pieces(t.Context(), owner.LoadPiece))
 	const laterMs = startMs + 1e9 // by now the refused record is no longer in the future
-	journal := must(owner.Resume(task.Found{Commit: topics.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
+	journal := must(owner.Resume(task.Found{Commit: kafka.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
 	if journal.Add(s.Chain); !journal.Whole() || owner.NextOffset() != changesAt {
 		t.Fatalf("resuming at offset %d, with the journal whole: %t", owner.NextOffset(), journal.Whole())
 	}
@@ -164,21 +166,21 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 				want, counted = want+valueAt(offset), counted+1
 			}
 		}
-		if got := key.Series.Sum(newest+1-spec.Horizon, newest+1); !got.Contains(want) || got.Width() > spec.MaxError+want/100 {
+		if got := key.Series.Sum(newest+1-spec.Horizon, newest+1); !got.Contains(want) || got.Width() > spec.Aggregates[0].MaxError+want/100 {
 			t.Errorf("%s has the sum %v, want %d", key.Name, got, want)
 		}
 	})
 }
 
 func checkRouting(t *testing.T, s sample) {
-	ev := must(repartition.Reader{}.Decode(routed.Key, s.Routed, 0))
+	ev := must(new(repartition.Reader).Decode(&kgo.Record{Key: routed.Key, Value: s.Routed}))
 	original, _ := repartition.Original(&kgo.Record{Value: s.Routed})
-	_, err := repartition.Reader{}.Decode(nil, s.RoutedGap, 0)
+	_, err := new(repartition.Reader).Decode(&kgo.Record{Key: nil, Value: s.RoutedGap})
 	gap, _ := errors.AsType[*event.Gap](err)
-	if fmt.Sprint(ev) != fmt.Sprint(routed) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
+	if fmt.Sprint(ev[0]) != fmt.Sprint(routed) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
 		t.Errorf("routed records read as %+v from %+v, and %v", ev, original, err)
 	}
-	for _, commit := range []topics.Commit{{Offset: position.NextOffset, Metadata: s.RouteMetadata}, {Offset: -1}} {
+	for _, commit := range []kafka.Commit{{Offset: position.NextOffset, Metadata: s.RouteMetadata}, {Offset: -1}} {
 		p := repartition.Position{Topic: position.Topic, Partition: position.Partition}
 		if gap := must(p.Resume(commit, must(repartition.DecodePositions(s.Positions)), true, span)); gap != "" || p != position {
 			t.Errorf("from %+v the router resumes at %+v: %s", commit, p, gap)
@@ -191,9 +193,9 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	later := wire.AppendInts(nil, 3, 0, 0, 0)
 	_, metadata := checkpoint.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
 	_, head := checkpoint.DecodeHead(later)
-	_, value := repartition.Reader{}.Decode(routed.Key, later, 0)
+	_, value := new(repartition.Reader).Decode(&kgo.Record{Key: routed.Key, Value: later})
 	_, positions := repartition.DecodePositions(later)
-	_, offset := new(repartition.Position).Resume(topics.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
+	_, offset := new(repartition.Position).Resume(kafka.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
 	for i, err := range []error{metadata, head, value, positions, offset} {
 		if !errors.Is(err, wire.ErrTooNew) {
 			t.Errorf("format %d: %v", i, err)
@@ -201,14 +203,14 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	}
 }
 
-func FuzzMark(f *testing.F) {
-	head := checkpoint.Head{Mark: checkpoint.Mark{Lineage: 7, NextOffset: 9, Window: window.Start()}, Spec: specs["time"]}
-	f.Add(head.Mark.Metadata(), head.Encode())
+func FuzzMetadata(f *testing.F) {
+	head := checkpoint.Head{Metadata: checkpoint.Metadata{StateID: 7, NextOffset: 9, Window: window.Start()}, Spec: specs["time"]}
+	f.Add(head.Metadata.Text(), head.Encode())
 	f.Fuzz(func(t *testing.T, metadata string, stored []byte) {
-		if m, err := checkpoint.Parse(metadata); err == nil && must(checkpoint.Parse(m.Metadata())) != m {
+		if m, err := checkpoint.Parse(metadata); err == nil && must(checkpoint.Parse(m.Text())) != m {
 			t.Errorf("%+v does not survive a round trip", m)
 		}
-		if h, err := checkpoint.DecodeHead(stored); err == nil && must(checkpoint.DecodeHead(h.Encode())).Mark != h.Mark {
+		if h, err := checkpoint.DecodeHead(stored); err == nil && must(checkpoint.DecodeHead(h.Encode())).Metadata != h.Metadata {
 			t.Errorf("%+v does not survive a round trip", h)
 		}
 	})

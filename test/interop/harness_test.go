@@ -11,8 +11,8 @@ import (
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
-	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/replica"
 )
@@ -65,10 +65,10 @@ func (r *job) awaitSums(want sums) []*kgo.Record {
 }
 
 // letters returns the dead letters committed so far.
-func (r *job) letters() (letters []scan.Letter) {
+func (r *job) letters() (letters []deadletter.Headers) {
 	r.t.Helper()
 	for _, record := range r.env.ReadCommitted(r.settings.DeadLetterTopic) {
-		letter, err := scan.ParseLetter(record)
+		letter, err := deadletter.Parse(record)
 		must(r.t, err)
 		letters = append(letters, letter)
 	}

@@ -8,7 +8,21 @@ type Event struct {
 	// Key is non-empty UTF-8. It may alias the record or a decoder's buffer, so whoever keeps it copies it.
 	Key    []byte
 	TimeMs int64
-	Value  int64
+	// Values has one element for each aggregate of the job, and may alias a decoder's buffer too. Bit i of Present says
+	// that Values[i] counts.
+	Values  []int64
+	Present uint64
+}
+
+// Sample is an event of one value, as the tools generate it or read it from a file.
+type Sample struct {
+	Key           []byte
+	TimeMs, Value int64
+}
+
+// Event returns the sample as an event.
+func (s Sample) Event() Event {
+	return Event{Key: s.Key, TimeMs: s.TimeMs, Values: []int64{s.Value}, Present: 1}
 }
 
 // Reason is the value of a dead letter's slidesum.reason header.

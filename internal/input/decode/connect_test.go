@@ -75,7 +75,7 @@ func TestRememberedConnectSchemasAreBounded(t *testing.T) {
 	d := newDecoder(t, "", nil)
 	for i := range 5000 {
 		value := envelope(decimalField("value", 0)+","+decimalField(fmt.Sprint(i), 0), `{"value":"BQ=="}`)
-		if got := describe(d.Decode([]byte("a"), []byte(value), now)); got != "a=5" || len(d.connectSchemas)*annotationsBytes > maxConnectSchemaBytes {
+		if got := describe(d.sample([]byte("a"), []byte(value), now)); got != "a=5" || len(d.connectSchemas)*annotationsBytes > maxConnectSchemaBytes {
 			t.Fatalf("record %d: got %s, with %d schemas kept", i, got, len(d.connectSchemas))
 		}
 	}

@@ -91,7 +91,7 @@ func TestDebeziumEventsAddUpToTheTable(t *testing.T) {
 			value = change("d", before, "null")
 			delete(table, id)
 		}
-		e, err := d.Decode([]byte("a"), []byte(value), now)
+		e, err := d.sample([]byte("a"), []byte(value), now)
 		var want int64
 		for _, amount := range table {
 			want += amount

@@ -3,10 +3,15 @@
 package decode
 
 import (
+	"context"
 	"errors"
 	"strings"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
@@ -69,6 +74,8 @@ type Decoder struct {
 	// record holds the fields of the current value, in any format; aside scans keys and the insides of fields.
 	record, aside jsonScanner
 	key           []byte
+	events        [1]event.Event
+	values        [1]int64
 
 	// What has been worked out from the schemas met so far. Each is emptied when it reaches its bound.
 	readers            map[uint32]schemaReader
@@ -81,52 +88,68 @@ func (f *Format) NewDecoder() *Decoder {
 	return &Decoder{format: f, readers: map[uint32]schemaReader{}, connectSchemas: map[string]*annotations{}}
 }
 
-// Decode reads one record. A nil value is a tombstone, and a negative timestamp is none. The event's key is valid until
+// Decode reads one record. A nil value is a tombstone, and a negative timestamp is none. The events are valid until
 // the next call and for as long as the record's bytes are. The error is an *event.Refusal, is ErrTombstone, or wraps
 // ErrUnavailable. Decode waits a few milliseconds at most, and only for a schema that it has not seen.
-func (d *Decoder) Decode(key, value []byte, timestampMs int64) (event.Event, error) {
-	f := d.format
+func (d *Decoder) Decode(r *kgo.Record) ([]event.Event, error) {
+	f, key, value := d.format, r.Key, r.Value
 	if value == nil {
-		return event.Event{}, ErrTombstone
+		return nil, ErrTombstone
 	}
 	if size := len(key) + len(value); size > f.settings.MaxRecordBytes {
-		return event.Event{}, event.Refuse(event.TooLarge, "the record has %d bytes, and MAX_RECORD_BYTES is %d", size, f.settings.MaxRecordBytes)
+		return nil, event.Refuse(event.TooLarge, "the record has %d bytes, and MAX_RECORD_BYTES is %d", size, f.settings.MaxRecordBytes)
 	}
 	d.record.text, d.aside.text = d.record.text[:0], d.aside.text[:0]
 
-	var e event.Event
+	e := &d.events[0]
+	e.Values, e.Present = d.values[:], 1
 	var err error
 	if f.hasFields {
 		if err = d.pick(value); err != nil {
-			return event.Event{}, err
+			return nil, err
 		}
 	}
 	switch {
 	case f.binarySize != 0:
-		e.Value, err = f.binaryValue(value)
+		e.Values[0], err = f.binaryValue(value)
 	case d.record.found&changeSlots != 0:
-		e.Value, err = d.changeValue()
+		e.Values[0], err = d.changeValue()
 	case f.count:
-		e.Value = 1
+		e.Values[0] = 1
 	default:
-		e.Value, err = d.number(slotValue)
+		e.Values[0], err = d.number(slotValue)
 	}
 	if err != nil {
-		return event.Event{}, err
+		return nil, err
 	}
 	if e.Key, err = d.eventKey(key); err != nil {
-		return event.Event{}, err
+		return nil, err
 	}
-	if e.TimeMs, err = d.eventTime(timestampMs); err != nil {
-		return event.Event{}, err
+	if e.TimeMs, err = d.eventTime(r.Timestamp.UnixMilli()); err != nil {
+		return nil, err
 	}
-	return e, nil
+	return d.events[:], nil
+}
+
+// DecodePatiently is Decode for a tool: it waits a while for a schema.
+func (d *Decoder) DecodePatiently(ctx context.Context, r *kgo.Record) (events []event.Event, err error) {
+	if events, err = d.Decode(r); !errors.Is(err, ErrUnavailable) {
+		return events, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
+	defer cancel()
+	err = retry.Every(10*time.Millisecond).Do(ctx, func() error {
+		events, err = d.Decode(r)
+		return err
+	}, func(err error) bool { return errors.Is(err, ErrUnavailable) })
+	return events, err
 }
 
 // Release lets go of the bytes of the records read so far.
 func (d *Decoder) Release() {
 	clear(d.record.fields[:])
 	clear(d.aside.fields[:])
+	clear(d.events[:])
 }
 
 func (d *Decoder) eventTime(timestampMs int64) (int64, error) {

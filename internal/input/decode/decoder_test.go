@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/caarlos0/env/v10"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
@@ -38,9 +39,9 @@ func newDecoder(t testing.TB, assignments string, reg *registry.Client) *Decoder
 }
 
 // decodeWaiting tries a record again while its schemas are on their way, as the operator does.
-func decodeWaiting(d *Decoder, key, value []byte) (event.Event, error) {
+func decodeWaiting(d *Decoder, key, value []byte) (event.Sample, error) {
 	for {
-		e, err := d.Decode(key, value, now)
+		e, err := d.sample(key, value, now)
 		if !errors.Is(err, registry.ErrFetching) {
 			return e, err
 		}
@@ -72,7 +73,7 @@ func checkExamples(t *testing.T, reg *registry.Client, examples []example) {
 	}
 }
 
-func describe(e event.Event, err error) string {
+func describe(e event.Sample, err error) string {
 	switch {
 	case err != nil:
 		return err.Error()
@@ -96,7 +97,7 @@ func matches(got, want string) bool {
 }
 
 // checkOutcome holds any result to Decode's contract.
-func checkOutcome(t *testing.T, e event.Event, err error) {
+func checkOutcome(t *testing.T, e event.Sample, err error) {
 	t.Helper()
 	refusal, refused := errors.AsType[*event.Refusal](err)
 	switch {
@@ -116,7 +117,7 @@ func checkOutcome(t *testing.T, e event.Event, err error) {
 func TestOnlyANullValueIsATombstone(t *testing.T) {
 	for _, settings := range []string{"", "VALUE_FORMAT=count", "VALUE_FORMAT=int64", "KEY_FIELD=k"} {
 		for _, key := range [][]byte{nil, []byte("a")} {
-			if _, err := newDecoder(t, settings, nil).Decode(key, nil, now); !errors.Is(err, ErrTombstone) {
+			if _, err := newDecoder(t, settings, nil).sample(key, nil, now); !errors.Is(err, ErrTombstone) {
 				t.Errorf("[%s] key %q: got %v", settings, key, err)
 			}
 		}
@@ -130,12 +131,12 @@ func TestOnlyANullValueIsATombstone(t *testing.T) {
 
 func TestRecordTimestampMustBeUsable(t *testing.T) {
 	for timestamp, ok := range map[int64]bool{-1: false, -1 << 63: false, 0: true, MaxTimeMs: true, MaxTimeMs + 1: false, 1<<63 - 1: false} {
-		e, err := newDecoder(t, "", nil).Decode([]byte("a"), []byte("1"), timestamp)
+		e, err := newDecoder(t, "", nil).sample([]byte("a"), []byte("1"), timestamp)
 		if ok && (err != nil || e.TimeMs != timestamp) || !ok && !matches(describe(e, err), "bad_time TIME_FIELD") {
 			t.Errorf("%d: got %s", timestamp, describe(e, err))
 		}
 	}
-	if e, err := newDecoder(t, "TIME_FIELD=t", nil).Decode([]byte("a"), []byte(`{"value":1,"t":1797728400}`), -1); err != nil || e.TimeMs != now {
+	if e, err := newDecoder(t, "TIME_FIELD=t", nil).sample([]byte("a"), []byte(`{"value":1,"t":1797728400}`), -1); err != nil || e.TimeMs != now {
 		t.Errorf("with TIME_FIELD: got %s", describe(e, err))
 	}
 }
@@ -202,7 +203,7 @@ func TestCommonRecordsDoNotAllocate(t *testing.T) {
 	for _, r := range commonRecords {
 		checkExamples(t, nil, []example{r.example})
 		d, key, value := newDecoder(t, r.settings, nil), []byte(r.key), []byte(r.value)
-		if n := testing.AllocsPerRun(1000, func() { _, _ = d.Decode(key, value, now) }); n != 0 {
+		if n := testing.AllocsPerRun(1000, func() { _, _ = d.sample(key, value, now) }); n != 0 {
 			t.Errorf("%s: %v allocations a record", r.name, n)
 		}
 	}
@@ -216,7 +217,7 @@ func benchmarkDecode(b *testing.B, reg *registry.Client, ex example) {
 	}
 	b.ReportAllocs()
 	for b.Loop() {
-		_, _ = d.Decode(key, value, now)
+		_, _ = d.sample(key, value, now)
 	}
 	b.ReportMetric(float64(len(value)), "bytes/value")
 }
@@ -232,7 +233,7 @@ func BenchmarkDecode(b *testing.B) {
 			values = append(values, fmt.Appendf(nil, `{"user":"user-123456","value":1250,"ts":1797728400000,"%d":0}`, i))
 		}
 		for i := 0; b.Loop(); i++ {
-			if _, err := d.Decode(nil, values[i%len(values)], now); err != nil {
+			if _, err := d.sample(nil, values[i%len(values)], now); err != nil {
 				b.Fatal(err)
 			}
 		}
@@ -259,10 +260,19 @@ func FuzzDecode(f *testing.F) {
 	f.Add(uint8(0), []byte("\x00\x00\x00\x00\x01\"a\""), []byte("\x00\x00\x00\x00\x0c"+`{"value":{"scale":1,"value":"Cg=="}}`))
 	f.Fuzz(func(t *testing.T, which uint8, key, value []byte) {
 		d := decoders[int(which)%len(decoders)]
-		e, err := d.Decode(key, value, now)
+		e, err := d.sample(key, value, now)
 		checkOutcome(t, e, err)
-		if got, want := describe(e, err), describe(d.format.NewDecoder().Decode(key, value, now)); got != want {
+		if got, want := describe(e, err), describe(d.format.NewDecoder().sample(key, value, now)); got != want {
 			t.Fatalf("[%s] a used decoder gives %s, a new one %s", settings[int(which)%len(decoders)], got, want)
 		}
 	})
+}
+
+// sample decodes a record of one value.
+func (d *Decoder) sample(key, value []byte, timestampMs int64) (event.Sample, error) {
+	events, err := d.Decode(&kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(timestampMs)})
+	if err != nil {
+		return event.Sample{}, err
+	}
+	return event.Sample{Key: events[0].Key, TimeMs: events[0].TimeMs, Value: events[0].Values[0]}, nil
 }

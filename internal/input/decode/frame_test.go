@@ -119,7 +119,7 @@ func TestAnOutageHoldsOnlyRecordsWhoseSchemaIsNew(t *testing.T) {
 
 	down.Store(false)
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(10 * time.Millisecond) {
-		e, err := d.Decode([]byte("a"), []byte(unseen+"\x0e"), now)
+		e, err := d.sample([]byte("a"), []byte(unseen+"\x0e"), now)
 		if got := describe(e, err); got == "a=7" {
 			break
 		} else if !errors.Is(err, ErrUnavailable) || time.Now().After(deadline) {

@@ -3,10 +3,11 @@
 package txn
 
 import (
+	"iter"
+
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/outbox"
-	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 )
 
 // Batch is one input partition's part of a transaction.
@@ -15,13 +16,13 @@ type Batch struct {
 	Partition  int32
 	NextOffset int64
 	Metadata   string
-	Outbox     *outbox.Outbox
-	// Routed holds records for the repartition topic, which are written in order.
-	Routed []*kgo.Record
+	Pending    *Pending
+	// Repartitioned, if set, yields the records for the repartition topic in order, each of at most maxBytes.
+	Repartitioned func(maxBytes int) iter.Seq[*kgo.Record]
 	// NowMs is the wall clock.
 	NowMs int64
 	// LastLetter is set by the commit to where the outbox's last dead letter was written.
-	LastLetter checkpoint.Place
+	LastLetter deadletter.Place
 }
 
 // Member is the group member that owns a transaction's partitions.

@@ -4,32 +4,27 @@ import (
 	"fmt"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Head describes a checkpoint. Its version is the mark's, and also covers the pieces.
 type Head struct {
-	// Mark was committed to Kafka before the checkpoint was taken.
-	Mark Mark
-	// Spec has only what window.Spec.AppendBasis stores.
+	// Metadata was committed to Kafka before the checkpoint was taken.
+	Metadata Metadata
+	// Spec has only what window.Spec.AppendSchema stores.
 	Spec      window.Spec
 	TakenAtMs int64
 	Keys      int64
-	// LastLetter is where the lineage's newest dead letter was written, so that a replay reads on from there.
-	LastLetter Place
+	// LastLetter is where the state's newest dead letter was written, so that a replay reads on from there.
+	LastLetter deadletter.Place
 	// Grace is at least the number of ticks that any stored ranker holds open.
 	Grace int64
 }
 
-// Place is a position in the dead-letter topic.
-type Place struct {
-	Partition int32
-	Offset    int64
-}
-
 // Encode returns the head's stored form.
 func (h *Head) Encode() []byte {
-	b := h.Spec.AppendBasis(h.Mark.append(wire.AppendInts(nil, version)))
+	b := h.Spec.AppendSchema(h.Metadata.append(wire.AppendInts(nil, version)))
 	return wire.AppendInts(b, h.TakenAtMs, h.Keys, int64(h.LastLetter.Partition), h.LastLetter.Offset, h.Grace)
 }
 
@@ -40,9 +35,9 @@ func DecodeHead(data []byte) (Head, error) {
 	if v > version {
 		return Head{}, fmt.Errorf("the checkpoint is version %d and this build reads up to %d: %w", v, version, wire.ErrTooNew)
 	}
-	h := Head{Mark: read(&r, v), Spec: window.ReadBasis(&r)}
+	h := Head{Metadata: read(&r, v), Spec: window.ReadSchema(&r)}
 	r.Ints(&h.TakenAtMs, &h.Keys)
-	h.LastLetter = Place{Partition: int32(r.Int()), Offset: r.Int()}
+	h.LastLetter = deadletter.Place{Partition: int32(r.Int()), Offset: r.Int()}
 	if h.Grace = h.Spec.Horizon; v > 1 {
 		h.Grace = r.Int()
 	}

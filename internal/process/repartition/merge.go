@@ -4,13 +4,16 @@ import (
 	"container/heap"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -18,21 +21,21 @@ import (
 // then, whoever is writing the history may have more for it.
 const quietMs = 1000
 
-// Lane is one input partition in a merge.
-type Lane struct {
+// InputQueue is one input partition in a merge.
+type InputQueue struct {
 	Position
-	Outbox     outbox.Outbox
+	Pending    txn.Pending
 	Tombstones int64
 
 	decoder   *decode.Decoder
-	queue     []arrival
-	queued    int   // records in queue
+	arrivals  []arrival
+	queued    int   // records in arrivals
 	fetchedTo int64 // the offset after the last record queued
 	head      event.Event
-	hasHead   bool // head is the event of the first record in queue
+	hasHead   bool // head is the event of the first record in arrivals
 
 	newestMs, arrivedMs int64
-	// clearMs is a wall time at which the lane had nothing left that could precede what other lanes had fetched.
+	// clearMs is a wall time at which the queue had nothing left that could precede what other queues had fetched.
 	clearMs int64
 }
 
@@ -45,146 +48,160 @@ type arrival struct {
 }
 
 // Fetched queues records.
-func (l *Lane) Fetched(records []*kgo.Record, wallMs int64) {
+func (q *InputQueue) Fetched(records []*kgo.Record, wallMs int64) {
 	if len(records) > 0 {
-		l.queue = append(l.queue, arrival{records: records, atMs: wallMs})
-		l.queued += len(records)
-		l.fetchedTo, l.arrivedMs = records[len(records)-1].Offset+1, wallMs
+		q.arrivals = append(q.arrivals, arrival{records: records, atMs: wallMs})
+		q.queued += len(records)
+		q.fetchedTo, q.arrivedMs = records[len(records)-1].Offset+1, wallMs
 	}
 }
 
 // Unreadable queues dead letters for the offsets from first up to end.
-func (l *Lane) Unreadable(first, end int64, refusal *event.Refusal) {
-	l.queue = append(l.queue, arrival{records: []*kgo.Record{{Topic: l.Topic, Partition: l.Partition, Offset: max(first, l.fetchedTo)}},
+func (q *InputQueue) Unreadable(first, end int64, refusal *event.Refusal) {
+	q.arrivals = append(q.arrivals, arrival{records: []*kgo.Record{{Topic: q.Topic, Partition: q.Partition, Offset: max(first, q.fetchedTo)}},
 		refusal: refusal, end: end})
-	l.queued++
-	l.fetchedTo = end
+	q.queued++
+	q.fetchedTo = end
 }
 
 // Queued is the number of records waiting.
-func (l *Lane) Queued() int { return l.queued }
+func (q *InputQueue) Queued() int { return q.queued }
 
-func (l *Lane) front() *kgo.Record { return l.queue[0].records[0] }
+func (q *InputQueue) front() *kgo.Record { return q.arrivals[0].records[0] }
 
-func (l *Lane) pop() {
-	a := &l.queue[0]
-	l.NextOffset, l.hasHead = a.records[0].Offset+1, false
-	if l.NextOffset < a.end {
+func (q *InputQueue) pop() {
+	a := &q.arrivals[0]
+	q.NextOffset, q.hasHead = a.records[0].Offset+1, false
+	if q.NextOffset < a.end {
 		a.records[0].Offset++
 		return
 	}
-	l.queued--
+	q.queued--
 	if a.records = a.records[1:]; len(a.records) == 0 {
 		*a = arrival{}
-		l.queue = l.queue[1:]
+		q.arrivals = q.arrivals[1:]
 	}
 }
 
-// Merge routes the events of many input partitions, oldest first. Without that, one partition's backlog would run
+// Merge repartitions the events of many input partitions, oldest first. Without that, one partition's backlog would run
 // hours ahead of another's, and make the other's events late for every key that they share.
 type Merge struct {
-	Lanes []*Lane
-	// Routed holds the records for the repartition topic, in order, until the caller takes them.
-	Routed []*kgo.Record
+	Queues []*InputQueue
+	// Records holds the records for the repartition topic, in order, until the caller takes them.
+	Records []*kgo.Record
 
 	topic string
 	spec  *window.Spec
 	heads heads
 }
 
-// NewMerge starts a lane at each position. topic is where events are routed to.
+// NewMerge starts a queue at each position. topic is where events are repartitioned to.
 func NewMerge(topic string, spec *window.Spec, format *decode.Format, positions []Position, wallMs int64) *Merge {
 	m := &Merge{topic: topic, spec: spec}
 	for _, p := range positions {
-		m.Lanes = append(m.Lanes, &Lane{
+		m.Queues = append(m.Queues, &InputQueue{
 			Position: p, decoder: format.NewDecoder(), fetchedTo: p.NextOffset, newestMs: window.Never, arrivedMs: wallMs,
 		})
 	}
 	return m
 }
 
-// Ended says that at wallMs or later, the lane's partition ended at offset end.
-func (m *Merge) Ended(l *Lane, end, wallMs int64) {
-	if l.fetchedTo >= end && (wallMs-l.newestMs <= m.spec.GraceMs || wallMs-l.arrivedMs >= quietMs) {
-		l.clearMs = wallMs
+// Ended says that at wallMs or later, the queue's partition ended at offset end.
+func (m *Merge) Ended(q *InputQueue, end, wallMs int64) {
+	if q.fetchedTo >= end && (wallMs-q.newestMs <= m.spec.GraceMs || wallMs-q.arrivedMs >= quietMs) {
+		q.clearMs = wallMs
 	}
 }
 
-// Run moves events to Routed, and dead letters to their lanes' outboxes, until it has taken about budget bytes of records, or must wait for a
-// lane. waiting reports the latter while some lane has an event ready. The error is the decoder's, if it is no refusal.
+// Run moves events to Records, and dead letters to their queues' pending output, until it has taken about budget bytes of records, or must wait for a
+// queue. waiting reports the latter while some queue has an event ready. The error is the decoder's, if it is no refusal.
 func (m *Merge) Run(budget int, wallMs int64) (used int, waiting bool, err error) {
 	clearMs := int64(math.MaxInt64)
 	m.heads = m.heads[:0]
-	for _, l := range m.Lanes {
-		if used, err = m.ready(l, used, budget, wallMs); err != nil || used >= budget {
+	for _, q := range m.Queues {
+		if used, err = m.ready(q, used, budget, wallMs); err != nil || used >= budget {
 			return used, false, err
 		}
-		if l.hasHead {
-			m.heads = append(m.heads, l)
+		if q.hasHead {
+			m.heads = append(m.heads, q)
 		} else {
-			clearMs = min(clearMs, l.clearMs)
+			clearMs = min(clearMs, q.clearMs)
 		}
 	}
 	heap.Init(&m.heads)
 	for len(m.heads) > 0 {
-		l := m.heads[0]
-		if l.queue[0].atMs >= clearMs {
+		q := m.heads[0]
+		if q.arrivals[0].atMs >= clearMs {
 			return used, true, nil
 		}
-		routed := Wrap(m.topic, l.head, l.front())
-		m.Routed = append(m.Routed, routed)
-		l.newestMs = max(l.newestMs, l.head.TimeMs)
-		l.pop()
-		if used, err = m.ready(l, used+outbox.Size(routed), budget, wallMs); err != nil || used >= budget {
+		routed := Wrap(m.topic, q.head, q.front())
+		m.Records = append(m.Records, routed)
+		q.newestMs = max(q.newestMs, q.head.TimeMs)
+		q.pop()
+		if used, err = m.ready(q, used+kafka.RecordBytes(routed), budget, wallMs); err != nil || used >= budget {
 			return used, false, err
 		}
-		if l.hasHead {
+		if q.hasHead {
 			heap.Fix(&m.heads, 0)
 		} else {
 			heap.Pop(&m.heads)
-			clearMs = min(clearMs, l.clearMs)
+			clearMs = min(clearMs, q.clearMs)
 		}
 	}
 	return used, false, nil
 }
 
-// ready consumes what is not an event from the front of a lane, until it has a head or is empty.
-func (m *Merge) ready(l *Lane, used, budget int, wallMs int64) (int, error) {
-	for !l.hasHead && len(l.queue) > 0 && used < budget {
-		r, refusal := l.front(), l.queue[0].refusal
+// Take hands over the records that Run has made, as txn.Batch.Repartitioned wants them, or nil if there are none.
+func (m *Merge) Take() func(maxBytes int) iter.Seq[*kgo.Record] {
+	records := m.Records
+	if m.Records = nil; len(records) == 0 {
+		return nil
+	}
+	return func(maxBytes int) iter.Seq[*kgo.Record] {
+		return func(yield func(*kgo.Record) bool) {
+			for i := 0; i < len(records) && yield(Fit(records[i], maxBytes)); i++ {
+			}
+		}
+	}
+}
+
+// ready consumes what is not an event from the front of a queue, until it has a head or is empty.
+func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error) {
+	for !q.hasHead && len(q.arrivals) > 0 && used < budget {
+		r, refusal := q.front(), q.arrivals[0].refusal
 		if refusal == nil && !r.Attrs.IsControl() {
-			ev, err := l.decoder.Decode(r.Key, r.Value, r.Timestamp.UnixMilli())
+			events, err := q.decoder.Decode(r)
 			var refused bool
 			switch refusal, refused = err.(*event.Refusal); {
 			case refused:
 			case errors.Is(err, decode.ErrTombstone):
-				l.Tombstones++
+				q.Tombstones++
 			case err != nil:
 				return used, fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, err)
-			case ev.TimeMs > wallMs+m.spec.SkewMs: // it would hold its lane back behind all others
-				refusal = m.spec.RefuseFuture(ev.TimeMs, wallMs)
+			case events[0].TimeMs > wallMs+m.spec.SkewMs: // it would hold its queue back behind all others
+				refusal = m.spec.RefuseFuture(events[0].TimeMs, wallMs)
 			default:
-				l.head, l.hasHead = ev, true
+				q.head, q.hasHead = events[0], true
 				return used, nil
 			}
 		}
 		if refusal != nil {
-			before := l.Outbox.Bytes()
-			l.Outbox.Refuse(outbox.Letter{Refusal: refusal, Original: *r, Cut: l.queue[0].refusal != nil})
-			used += l.Outbox.Bytes() - before
+			before := q.Pending.Bytes()
+			q.Pending.Refuse(deadletter.Letter{Refusal: refusal, Original: *r, Cut: q.arrivals[0].refusal != nil})
+			used += q.Pending.Bytes() - before
 		}
-		l.pop()
+		q.pop()
 	}
 	return used, nil
 }
 
-// heads is a min-heap of lanes by the time of their next event.
-type heads []*Lane
+// heads is a min-heap of queues by the time of their next event.
+type heads []*InputQueue
 
 func (h heads) Len() int           { return len(h) }
 func (h heads) Less(i, j int) bool { return h[i].head.TimeMs < h[j].head.TimeMs }
 func (h heads) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
-func (h *heads) Push(x any)        { *h = append(*h, x.(*Lane)) }
+func (h *heads) Push(x any)        { *h = append(*h, x.(*InputQueue)) }
 
 func (h *heads) Pop() any {
 	last := (*h)[len(*h)-1]

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
-	"github.com/slidesum/slidesum/internal/topics"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 const (
@@ -16,24 +16,24 @@ const (
 	positionsVersion = 1
 )
 
-// Position is how far one input partition has been routed.
+// Position is how far one input partition has been repartitioned.
 type Position struct {
 	Topic      string
 	Partition  int32
-	TopicID    topics.ID
+	TopicID    kafka.ID
 	NextOffset int64
 }
 
 // Metadata is the text to commit with NextOffset.
 func (p *Position) Metadata() string { return metadataVersion + hex.EncodeToString(p.TopicID[:]) }
 
-// Committed reports whether an offset's metadata was written by the router, of any release.
+// Committed reports whether an offset's metadata was written by the repartitioner, of any release.
 func Committed(metadata string) bool { return strings.HasPrefix(metadata, metadataPrefix) }
 
 // Resume sets p's TopicID and NextOffset from the group's commit, or where that has expired or was changed by hand,
 // from the copy saved in Redis. clean says that nothing was committed after that copy. If input may have been lost or
-// may be routed twice, gap says why.
-func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, log topics.Span) (gap string, err error) {
+// may be repartitioned twice, gap says why.
+func (p *Position) Resume(commit kafka.Commit, saved []Position, clean bool, log kafka.Span) (gap string, err error) {
 	known := Committed(commit.Metadata)
 	if known {
 		text, current := strings.CutPrefix(commit.Metadata, metadataVersion)
@@ -41,7 +41,7 @@ func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, lo
 		if !current || err != nil || len(id) != len(p.TopicID) {
 			return "", fmt.Errorf("the committed offset of %s partition %d was %w", p.Topic, p.Partition, wire.ErrTooNew)
 		}
-		p.TopicID, p.NextOffset = topics.ID(id), commit.Offset
+		p.TopicID, p.NextOffset = kafka.ID(id), commit.Offset
 	}
 	for _, s := range saved {
 		if !known && s.Topic == p.Topic && s.Partition == p.Partition {
@@ -63,7 +63,7 @@ func (p *Position) Resume(commit topics.Commit, saved []Position, clean bool, lo
 	return gap, nil
 }
 
-// EncodePositions returns the stored form of the router's committed positions.
+// EncodePositions returns the stored form of the repartitioner's committed positions.
 func EncodePositions(positions []Position) []byte {
 	b := wire.AppendInts(nil, positionsVersion)
 	for _, p := range positions {
@@ -76,7 +76,7 @@ func EncodePositions(positions []Position) []byte {
 func DecodePositions(data []byte) ([]Position, error) {
 	r := wire.NewReader(data)
 	if v := r.Int(); v > positionsVersion {
-		return nil, fmt.Errorf("the router's positions are version %d: %w", v, wire.ErrTooNew)
+		return nil, fmt.Errorf("the repartitioner's positions are version %d: %w", v, wire.ErrTooNew)
 	}
 	var positions []Position
 	for r.Len() > 0 {
@@ -86,7 +86,7 @@ func DecodePositions(data []byte) ([]Position, error) {
 		positions = append(positions, p)
 	}
 	if err := r.Err(); err != nil {
-		return nil, fmt.Errorf("the router's positions are %w", err)
+		return nil, fmt.Errorf("the repartitioner's positions are %w", err)
 	}
 	return positions, nil
 }

@@ -1,4 +1,4 @@
-// Package repartition is the pure part of repartitioning: the form of a routed record, and the merge that takes input
+// Package repartition is the pure part of repartitioning: the form of a repartition record, and the merge that takes input
 // partitions in step by event time.
 package repartition
 
@@ -9,10 +9,10 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
-// A routed record's key is the event's, and its headers are the original's. docs/checkpoint-format.md draws its value.
+// A repartition record's key is the event's, and its headers are the original's. docs/checkpoint-format.md draws its value.
 const (
 	version = 1
 
@@ -25,11 +25,11 @@ const (
 func Wrap(topic string, ev event.Event, original *kgo.Record) *kgo.Record {
 	b := make([]byte, 0, len(ev.Key)+len(original.Topic)+len(original.Key)+len(original.Value)+40)
 	b = appendValue(append(b, ev.Key...), kindEvent, ev, original)
-	return &kgo.Record{Topic: topic, Key: b[:len(ev.Key)], Value: b[len(ev.Key):], Headers: outbox.CloneHeaders(original.Headers)}
+	return &kgo.Record{Topic: topic, Key: b[:len(ev.Key)], Value: b[len(ev.Key):], Headers: kafka.CloneHeaders(original.Headers)}
 }
 
 func appendValue(b []byte, kind int64, ev event.Event, original *kgo.Record) []byte {
-	b = wire.AppendInts(b, version, kind, ev.TimeMs, ev.Value, int64(original.Partition), original.Offset, wire.Bool(original.Key != nil))
+	b = wire.AppendInts(b, version, kind, ev.TimeMs, ev.Values[0], int64(original.Partition), original.Offset, wire.Bool(original.Key != nil))
 	return append(wire.AppendBytes(wire.AppendBytes(b, []byte(original.Topic)), original.Key), original.Value...)
 }
 
@@ -39,50 +39,54 @@ func WrapGap(topic string, partition int32, latestMs int64) *kgo.Record {
 	return &kgo.Record{Topic: topic, Partition: partition, Key: []byte{}, Value: wire.AppendInts(nil, version, kindGap, latestMs)}
 }
 
-// Fit returns a copy of a routed record that is at most limit bytes, if need be without the original's contents.
+// Fit returns a copy of a repartition record that is at most limit bytes, if need be without the original's contents.
 func Fit(r *kgo.Record, limit int) *kgo.Record {
 	fit := &kgo.Record{Topic: r.Topic, Partition: r.Partition, Key: r.Key, Value: r.Value, Headers: r.Headers}
-	if outbox.Size(r) > limit {
-		ev, _ := Reader{}.Decode(r.Key, r.Value, 0) // Wrap wrote it
+	if kafka.RecordBytes(r) > limit {
+		events, _ := new(Reader).Decode(r) // Wrap wrote it
 		original, _ := Original(r)
 		original.Key, original.Value = nil, nil
-		fit.Value, fit.Headers = appendValue(nil, kindCut, ev, &original), nil
+		fit.Value, fit.Headers = appendValue(nil, kindCut, events[0], &original), nil
 	}
 	return fit
 }
 
-// Reader decodes routed records.
-type Reader struct{}
+// Reader decodes repartition records.
+type Reader struct {
+	events [1]event.Event
+	values [1]int64
+}
 
-// Decode returns a routed record's event. The error is an *event.Gap, an *event.Refusal for a record that something
+// Decode returns a repartition record's event. The error is an *event.Gap, an *event.Refusal for a record that something
 // else wrote, or wire.ErrTooNew.
-func (Reader) Decode(key, value []byte, _ int64) (event.Event, error) {
-	r := wire.NewReader(value)
-	v, kind, ev := r.Int(), r.Int(), event.Event{Key: key, TimeMs: r.Int()}
+func (d *Reader) Decode(record *kgo.Record) ([]event.Event, error) {
+	r, ev := wire.NewReader(record.Value), &d.events[0]
+	v, kind := r.Int(), r.Int()
+	*ev = event.Event{Key: record.Key, TimeMs: r.Int(), Values: d.values[:], Present: 1}
 	if ev.TimeMs > maxTimeMs || ev.TimeMs < -maxTimeMs {
 		kind = -1
 	}
 	if v == version && kind == kindGap && r.Close() == nil {
-		return event.Event{}, &event.Gap{LatestMs: ev.TimeMs}
+		return nil, &event.Gap{LatestMs: ev.TimeMs}
 	}
-	ev.Value = r.Int()
+	ev.Values[0] = r.Int()
 	switch {
 	case v > version && v < 5: // no text starts with such a byte
-		return event.Event{}, wire.ErrTooNew
-	case r.Err() != nil || v != version || kind != kindEvent && kind != kindCut || len(key) == 0:
-		return event.Event{}, event.Refuse(event.BadValue,
+		return nil, wire.ErrTooNew
+	case r.Err() != nil || v != version || kind != kindEvent && kind != kindCut || len(ev.Key) == 0:
+		return nil, event.Refuse(event.BadValue,
 			"the record is in the repartition topic but slidesum did not write it; produce to SLIDESUM_INPUT_TOPICS")
 	}
-	return ev, nil
+	return d.events[:], nil
 }
 
-// Release does nothing, as a Reader keeps nothing.
-func (Reader) Release() {}
+// Release lets go of the last record.
+func (d *Reader) Release() { clear(d.events[:]) }
 
 // maxTimeMs is beyond any time that a decoder accepts, and far from overflow.
 const maxTimeMs = 1 << 50
 
-// Original returns the user's record inside a routed one, and whether its contents were dropped. For any other
+// Original returns the user's record inside a repartition record, and whether its contents were dropped. For any other
 // record it returns that record.
 func Original(routed *kgo.Record) (original kgo.Record, cut bool) {
 	r := wire.NewReader(routed.Value)

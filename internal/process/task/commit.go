@@ -1,15 +1,16 @@
 package task
 
 import (
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 )
 
-// Outbox holds what must be committed with Mark.
-func (t *Task) Outbox() *outbox.Outbox { return &t.outbox }
+// Pending holds what must be committed with Metadata.
+func (t *Task) Pending() *txn.Pending { return &t.pending }
 
-// Mark is the running task's state as its next commit.
-func (t *Task) Mark() checkpoint.Mark {
+// Metadata is the running task's state as its next commit.
+func (t *Task) Metadata() checkpoint.Metadata {
 	m := t.now
 	m.Seq, m.Window = t.committed.Seq+1, t.windows.Position()
 	return m
@@ -17,24 +18,24 @@ func (t *Task) Mark() checkpoint.Mark {
 
 // Uncommitted reports that a running task's state differs from its last commit, if only by its clock.
 func (t *Task) Uncommitted() bool {
-	m := t.Mark()
+	m := t.Metadata()
 	m.Seq--
-	return t.replay == nil && (m != t.committed || t.outbox.Bytes() > 0)
+	return t.replay == nil && (m != t.committed || t.pending.Bytes() > 0)
 }
 
 // Progressed reports that a running task has something to commit that others can see: output or an offset.
 func (t *Task) Progressed() bool {
-	return t.replay == nil && (t.outbox.Bytes() > 0 || t.now.NextOffset != t.committed.NextOffset)
+	return t.replay == nil && (t.pending.Bytes() > 0 || t.now.NextOffset != t.committed.NextOffset)
 }
 
-// Committed records that Mark and Outbox, unchanged since they were sent, are in Kafka. lastLetter is where the last
-// of the outbox's dead letters went.
-func (t *Task) Committed(lastLetter checkpoint.Place) Tally {
-	if len(t.outbox.Letters) > 0 {
+// Committed records that Metadata and Pending, unchanged since they were sent, are in Kafka. lastLetter is where the last
+// of the pending output's dead letters went.
+func (t *Task) Committed(lastLetter deadletter.Place) Tally {
+	if len(t.pending.Letters) > 0 {
 		t.lastLetter = lastLetter
 	}
-	t.committed = t.Mark()
-	t.outbox.Reset()
+	t.committed = t.Metadata()
+	t.pending.Reset()
 	tally := t.tally
 	t.tally = Tally{}
 	return tally
@@ -53,7 +54,7 @@ func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]
 	pieces, isSnapshot = t.windows.Save(snapshot || !t.loaded)
 	t.loaded = true
 	h := checkpoint.Head{
-		Mark: t.committed, Spec: t.setup.Spec, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter, Grace: t.windows.Grace(),
+		Metadata: t.committed, Spec: t.setup.Spec, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter, Grace: t.windows.Grace(),
 	}
 	return h.Encode(), pieces, isSnapshot
 }

@@ -38,7 +38,7 @@ type truth struct {
 }
 
 // eventsOf returns the key's accepted events up to an offset, as of a number of dead letters, since it last expired.
-func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.Event) {
+func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.Sample) {
 	newestMs := int64(window.Never)
 	for at := range offset + 1 {
 		ev, ok := t.events[at]
@@ -56,7 +56,7 @@ func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.
 }
 
 // holds checks sums, or with nil zeros, against the exact ones.
-func holds(events []event.Event, spec *window.Spec, windows []window.Window, sums []event.Sum, timestampMs int64) error {
+func holds(events []event.Sample, spec *window.Spec, windows []window.Window, sums []event.Sum, timestampMs int64) error {
 	for i, win := range windows {
 		var exact, mass int64
 		for n, ev := range events {
@@ -68,7 +68,7 @@ func holds(events []event.Event, spec *window.Spec, windows []window.Window, sum
 		if sums != nil {
 			got = sums[i]
 		}
-		if exact < got.Sum || exact > got.Sum+got.Err || got.Err > spec.MaxError+int64(spec.MaxErrorShare*float64(mass)) {
+		if exact < got.Sum || exact > got.Sum+got.Err || got.Err > spec.Aggregates[0].MaxError+int64(spec.Aggregates[0].MaxShare*float64(mass)) {
 			return fmt.Errorf("window %d at time %d is %+v, want %d (mass %d)", win.Length, timestampMs, got, exact, mass)
 		}
 	}
@@ -166,7 +166,7 @@ func (t *truth) auditQueries() (err error) {
 // auditLatest checks that every key's latest row is true at the last committed emit, and that every record before
 // the committed offset was counted or refused.
 func (t *truth) auditLatest(latest map[series]emitted) error {
-	m, spec := &t.lastMark, t.emitSpec
+	m, spec := &t.lastCommit, t.emitSpec
 	var accepted int64
 	for _, r := range t.input[:m.NextOffset] {
 		_, isEvent := t.events[r.Offset]

@@ -4,15 +4,15 @@ import (
 	"cmp"
 	"fmt"
 
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // replay is a task's way from its checkpoint, or from nothing, to its last commit. It holds the events that it counts
 // to the commit's time index, so whatever is missing is noticed, along with how recent it can be.
 type replay struct {
-	target checkpoint.Mark
+	target checkpoint.Metadata
 	// segments are those of the target's index that have yet to be checked.
 	segments []window.Segment
 	// skipped says which offsets could not be read again. They explain what is missing before skippedTo.
@@ -23,13 +23,13 @@ type replay struct {
 	doubt   string
 }
 
-func (t *Task) beginReplay(commit checkpoint.Mark) {
+func (t *Task) beginReplay(commit checkpoint.Metadata) {
 	if !t.loaded && commit.NextOffset > commit.FirstOffset {
 		t.notice("there is no usable checkpoint; rebuilding from the input up to offset %d", commit.NextOffset)
 	}
-	if !t.loaded || t.now.Epoch != commit.Epoch {
-		// Earlier epochs cannot be read again. The commit already carries the gap that ended the last one.
-		t.now.Lineage, t.now.Epoch, t.now.TopicID = commit.Lineage, commit.Epoch, commit.TopicID
+	if !t.loaded || t.now.Incarnation != commit.Incarnation {
+		// Earlier incarnations cannot be read again. The commit already carries the gap that ended the last one.
+		t.now.StateID, t.now.Incarnation, t.now.TopicID = commit.StateID, commit.Incarnation, commit.TopicID
 		t.now.NextOffset, t.now.LeaderEpoch = commit.FirstOffset, -1
 	}
 	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
@@ -44,7 +44,7 @@ func (t *Task) beginReplay(commit checkpoint.Mark) {
 // replayEvent counts an event that is not known to have been refused.
 func (t *Task) replayEvent(ev *window.Arrival, offset int64) {
 	r := t.replay
-	certain := t.journal.covers(offset)
+	certain := t.refusals.Covers(offset)
 	if len(r.segments) == 0 || ev.TimeMs > r.segments[0].NewestMs {
 		if certain {
 			t.doubt(r.target.Window.NewestMs, "the input is read differently now")
@@ -81,7 +81,7 @@ func (t *Task) checkReplay() {
 	t.windows.EndReplay(r.doubtMs)
 	t.now, t.committed = r.target, r.target
 	if t.replay = nil; !t.windows.Muted() {
-		t.journal = nil
+		t.refusals = nil
 	}
 }
 
@@ -92,7 +92,7 @@ func (t *Task) doubt(latestMs int64, cause string) {
 }
 
 // alignReplay skips what the log no longer holds.
-func (t *Task) alignReplay(log topics.Span) {
+func (t *Task) alignReplay(log kafka.Span) {
 	r, next := t.replay, t.now.NextOffset
 	resume := min(log.Start, r.target.NextOffset)
 	if r.target.TopicID.Differs(log.TopicID) || r.target.NextOffset > log.End {

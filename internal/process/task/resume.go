@@ -6,9 +6,10 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // ErrSettings marks settings that the stored state cannot serve. No retry helps.
@@ -23,12 +24,12 @@ func Unserved(conflict error) error {
 // Found is what Kafka and Redis hold for a partition that has just been assigned, beside its checkpoint. It must be
 // read after the checkpoint, so that the commit is no older.
 type Found struct {
-	topics.Commit
-	Log topics.Span
+	kafka.Commit
+	Log kafka.Span
 	// Released says that the checkpoint was the last thing that its owner did.
 	Released bool
-	// Lineage is a random number, used if the partition starts from nothing.
-	Lineage uint64
+	// StateID is a random number, used if the partition starts from nothing.
+	StateID uint64
 }
 
 // CheckHead decodes a checkpoint's head, and fails with ErrSettings if spec asks more of it than it has.
@@ -49,8 +50,8 @@ func (t *Task) LoadHead(data []byte) error {
 	if err != nil {
 		return err
 	}
-	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Mark, head.LastLetter, true, head.TakenAtMs
-	t.windows.BeginLoad(head.Mark.Window, head.Grace)
+	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Metadata, head.LastLetter, true, head.TakenAtMs
+	t.windows.BeginLoad(head.Metadata.Window, head.Grace)
 	return nil
 }
 
@@ -58,8 +59,8 @@ func (t *Task) LoadHead(data []byte) error {
 func (t *Task) LoadPiece(piece []byte) error { return t.windows.LoadPiece(piece) }
 
 // Furthest is how far the partition had been read, by the later of its commit and its checkpoint.
-func (t *Task) Furthest(commit topics.Commit) topics.Reached {
-	if m, err := checkpoint.Parse(commit.Metadata); err == nil && (m.Lineage != t.now.Lineage || m.Seq >= t.now.Seq) {
+func (t *Task) Furthest(commit kafka.Commit) kafka.Reached {
+	if m, err := checkpoint.Parse(commit.Metadata); err == nil && (m.StateID != t.now.StateID || m.Seq >= t.now.Seq) {
 		return m.Reached()
 	}
 	if t.replay != nil {
@@ -68,9 +69,9 @@ func (t *Task) Furthest(commit topics.Commit) topics.Reached {
 	return t.Reached()
 }
 
-// Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a journal, the caller
+// Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a refusals, the caller
 // fills it from the dead-letter topic before it offers any record.
-func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
+func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	commit, err := checkpoint.Parse(found.Metadata)
 	if err != nil && !errors.Is(err, checkpoint.ErrForeign) {
 		return nil, err
@@ -78,7 +79,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
 	hasCommit := err == nil
 	t.mu.Lock()
 	defer t.unlock()
-	if t.loaded && hasCommit && commit.Lineage != t.now.Lineage {
+	if t.loaded && hasCommit && commit.StateID != t.now.StateID {
 		t.notice("the checkpoint is from before the group last started afresh, and is ignored")
 		if err := t.clear(); err != nil {
 			return nil, err
@@ -87,7 +88,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
 	if t.loaded {
 		t.windows.EndLoad(t.now.Window.Fingerprint)
 	}
-	t.committed = checkpoint.Mark{Seq: t.now.Seq, NextOffset: -1}
+	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}
 	lastRefused := int64(-1)
 	switch {
 	case hasCommit && commit.Seq >= t.now.Seq:
@@ -105,31 +106,31 @@ func (t *Task) Resume(found Found, wallMs int64) (*Journal, error) {
 	if t.windows.Muted() {
 		lastRefused = math.MaxInt64 // an owner whose commits are lost may have gone further
 	}
-	epoch := t.now.Epoch
+	incarnation := t.now.Incarnation
 	t.align(found.Log, wallMs)
-	if t.now.Epoch != epoch || lastRefused < t.now.NextOffset {
+	if t.now.Incarnation != incarnation || lastRefused < t.now.NextOffset {
 		return nil, nil
 	}
-	t.journal = &Journal{From: t.lastLetter, chain: chainID(&t.now), first: t.now.NextOffset, last: lastRefused}
-	return t.journal, nil
+	t.refusals = deadletter.NewIndex(t.now.Chain(), t.lastLetter, t.now.NextOffset, lastRefused)
+	return t.refusals, nil
 }
 
 func (t *Task) startAfresh(found Found, wallMs int64) {
 	first := min(max(found.Offset, found.Log.Start), found.Log.End)
-	t.now = checkpoint.Mark{Lineage: found.Lineage, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
+	t.now = checkpoint.Metadata{StateID: found.StateID, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
 	if first > found.Log.Start {
 		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))
 	}
 }
 
 // Align moves the task to where it can read on, if log no longer holds its next offset.
-func (t *Task) Align(log topics.Span, wallMs int64) {
+func (t *Task) Align(log kafka.Span, wallMs int64) {
 	t.mu.Lock()
 	defer t.unlock()
 	t.align(log, wallMs)
 }
 
-func (t *Task) align(log topics.Span, wallMs int64) {
+func (t *Task) align(log kafka.Span, wallMs int64) {
 	if t.replay != nil {
 		t.alignReplay(log)
 	}
@@ -143,14 +144,14 @@ func (t *Task) align(log topics.Span, wallMs int64) {
 	t.gap(wallMs, lost)
 	if t.now.NextOffset, t.now.LeaderEpoch = offset, -1; rewound {
 		t.windows.Rewind()
-		t.now.Epoch++
-		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.journal = log.TopicID, offset, -1, nil
+		t.now.Incarnation++
+		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.refusals = log.TopicID, offset, -1, nil
 		t.now.Index = window.NewTimeIndex(window.Segment{EndOffset: offset, Accepted: t.now.Accepted, NewestMs: window.Never})
 	}
 }
 
 // Identify gives a running task the ID of its topic, if the broker had none when the task began.
-func (t *Task) Identify(id topics.ID) {
+func (t *Task) Identify(id kafka.ID) {
 	if t.replay == nil {
 		t.now.TopicID = cmp.Or(t.now.TopicID, id)
 	}

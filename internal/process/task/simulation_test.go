@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/slidesum/slidesum/internal/topics"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 var (
@@ -102,7 +102,7 @@ func TestManyFaults(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
 		// With an error, a key that the wall clock removed and a replay kept may round differently.
-		return w.stormy(200, strictness{complete: true, frugal: !w.fickle && w.spec.MaxError == 0 && w.spec.MaxErrorShare == 0}, nil)
+		return w.stormy(200, strictness{complete: true, frugal: !w.fickle && w.spec.Aggregates[0].MaxError == 0 && w.spec.Aggregates[0].MaxShare == 0}, nil)
 	})
 }
 
@@ -125,7 +125,7 @@ func TestLosingWhatIsPastTheHorizonIsNoGap(t *testing.T) {
 		w := newWorld(seed)
 		keptMs := (w.spec.Horizon + 1) * w.spec.TickMs * 9 / 8
 		return w.stormy(200, strictness{complete: true}, func() {
-			for !w.spec.Count && w.start < w.lastMark.NextOffset && w.input[w.start].Timestamp.UnixMilli() < w.lastMark.Window.BoundaryMs-keptMs {
+			for !w.spec.Count && w.start < w.lastCommit.NextOffset && w.input[w.start].Timestamp.UnixMilli() < w.lastCommit.Window.BoundaryMs-keptMs {
 				w.start++
 			}
 			for w.keptLetters < len(w.letters) && w.letters[w.keptLetters].offset < w.start {
@@ -152,7 +152,7 @@ func TestLostOffsetsCountNothingTwice(t *testing.T) {
 				w.checkpoint(true, true)
 			}
 			w.redecided = w.redecided || (w.fickle || w.jumpy) && !w.stored[len(w.stored)-1].released
-			w.commit = topics.Commit{Offset: w.random.Int64N(w.end()+2) - 1}
+			w.commit = kafka.Commit{Offset: w.random.Int64N(w.end()+2) - 1}
 			w.restart()
 		}
 		if err := w.audit(strictness{}); err != nil {

@@ -13,16 +13,17 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // Reader turns a partition's records into events.
 type Reader interface {
 	// Decode fails as decode.Decoder does, or with an *event.Gap.
-	Decode(key, value []byte, timestampMs int64) (event.Event, error)
+	Decode(*kgo.Record) ([]event.Event, error)
 	// Release lets go of the last record.
 	Release()
 }
@@ -55,16 +56,16 @@ type Task struct {
 	clockMs  atomic.Int64 // as of the last unlock
 	complete atomic.Int64
 
-	now       checkpoint.Mark // but for Window, which windows holds
-	committed checkpoint.Mark
-	outbox    outbox.Outbox
+	now       checkpoint.Metadata // but for Window, which windows holds
+	committed checkpoint.Metadata
+	pending   txn.Pending
 	tally     Tally
 	notices   []string
-	ahead     ahead
+	batch     batch
 
 	replay     *replay // nil once the task is running
-	journal    *Journal
-	lastLetter checkpoint.Place
+	refusals   *deadletter.Index
+	lastLetter deadletter.Place
 	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
 	loadedAtMs int64 // when that checkpoint was taken
 	inHistory  bool  // the log was last told that history is being replayed
@@ -77,8 +78,8 @@ func New(setup Setup) (*Task, error) {
 }
 
 func (t *Task) clear() (err error) {
-	t.now, t.lastLetter, t.loaded = checkpoint.Mark{LeaderEpoch: -1, LastRefused: -1}, checkpoint.Place{Partition: -1}, false
-	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.outbox)
+	t.now, t.lastLetter, t.loaded = checkpoint.Metadata{LeaderEpoch: -1, LastRefused: -1}, deadletter.Place{Partition: -1}, false
+	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.pending)
 	return err
 }
 
@@ -89,18 +90,18 @@ func (t *Task) unlock() {
 	t.mu.Unlock()
 }
 
-// Process takes records in offset order and returns how many it is done with. It stops short when the outbox is
+// Process takes records in offset order and returns how many it is done with. It stops short when the pending output is
 // full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 	for done := true; done && n < len(records); {
-		run := t.decode(records[n:])
+		size := t.decode(records[n:])
 		t.mu.Lock()
-		for i := 0; done && i < run; i++ {
+		for i := 0; done && i < size; i++ {
 			var failure error
-			if i == run-1 {
-				failure = t.ahead.failure
+			if i == size-1 {
+				failure = t.batch.failure
 			}
-			if done, err = t.step(records[n], &t.ahead.events[i], failure, wallMs); done {
+			if done, err = t.step(records[n], &t.batch.events[i], failure, wallMs); done {
 				n++
 			}
 		}
@@ -117,7 +118,7 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 	if t.replay != nil && r.Offset > t.now.NextOffset {
 		t.pass(r.Offset)
 	}
-	if t.outbox.Full() {
+	if t.pending.Full() {
 		return false, nil
 	}
 	if !r.Attrs.IsControl() && !t.wasRefused(r.Offset) {
@@ -144,7 +145,7 @@ func (t *Task) pass(nextOffset int64) {
 }
 
 func (t *Task) wasRefused(offset int64) bool {
-	if !t.journal.holds(offset) {
+	if !t.refusals.Holds(offset) {
 		return false
 	}
 	t.now.LastRefused = offset
@@ -193,21 +194,21 @@ func (t *Task) notAnEvent(r *kgo.Record, err error) error {
 }
 
 func (t *Task) refuse(r *kgo.Record, refusal *event.Refusal, cut bool) {
-	letter := outbox.Letter{Refusal: refusal, Original: *r, Cut: cut, Chain: link(chainID(&t.now), r.Offset, t.now.LastRefused)}
+	letter := deadletter.Letter{Refusal: refusal, Original: *r, Cut: cut, Chain: t.now.Chain().Link(r.Offset, t.now.LastRefused)}
 	if t.setup.Original != nil && !cut {
 		letter.Original, letter.Cut = t.setup.Original(r)
 	}
-	t.outbox.Refuse(letter)
+	t.pending.Refuse(letter)
 	t.now.LastRefused = r.Offset
 }
 
 // Unreadable dead-letters the offsets from first up to end, whose records cannot be fetched. It returns false if
-// the outbox filled up first, and must then be called again.
+// the pending output filled up first, and must then be called again.
 func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) {
 	t.mu.Lock()
 	defer t.unlock()
 	for offset := max(first, t.now.NextOffset); offset < end; offset++ {
-		if t.outbox.Full() {
+		if t.pending.Full() {
 			return false
 		}
 		if !t.wasRefused(offset) && t.replay == nil {
@@ -228,11 +229,11 @@ func (t *Task) AtEnd(end window.End) (done bool) {
 	defer t.unlock()
 	done = t.windows.AtEnd(end, t.now.NextOffset)
 	switch pos := t.windows.Position(); {
-	case pos.LagMs > 0 && !t.inHistory:
+	case pos.WallOffsetMs > 0 && !t.inHistory:
 		t.inHistory = true
 		t.notice("the job has no event within SLIDESUM_HORIZON of now, so its input is taken for history: this partition's clock goes on "+
 			"from %s until any partition has a current event", time.UnixMilli(pos.ClockMs).UTC().Format(time.RFC3339))
-	case pos.LagMs == 0 && t.inHistory:
+	case pos.WallOffsetMs == 0 && t.inHistory:
 		t.inHistory = false
 		t.notice("the job has current events, so this partition's clock leaves history and follows the wall clock")
 	}
@@ -242,12 +243,12 @@ func (t *Task) AtEnd(end window.End) (done bool) {
 // BehindTheWall reports that the task has a clock which does not follow the wall clock, so that End.JobLive matters.
 func (t *Task) BehindTheWall() bool {
 	pos := t.windows.Position()
-	return pos.NewestMs != window.Never && pos.LagMs != 0
+	return pos.NewestMs != window.Never && pos.WallOffsetMs != 0
 }
 
 // Tick emits count windows if they are due.
 func (t *Task) Tick(wallMs int64) {
-	if t.replay == nil && t.setup.Spec.Count && !t.outbox.Full() {
+	if t.replay == nil && t.setup.Spec.Count && !t.pending.Full() {
 		t.mu.Lock()
 		defer t.unlock()
 		t.windows.Tick(wallMs, t.now.NextOffset)
@@ -255,13 +256,13 @@ func (t *Task) Tick(wallMs int64) {
 }
 
 // Waiting reports that Tick has rows to emit once their time comes.
-func (t *Task) Waiting() bool { return t.setup.Spec.Count && t.windows.Touched() }
+func (t *Task) Waiting() bool { return t.setup.Spec.Count && t.windows.DirtyForEmit() }
 
 // NextOffset is the first offset that the task has not read.
 func (t *Task) NextOffset() int64 { return t.now.NextOffset }
 
 // Reached is NextOffset with what identifies the log that it is in.
-func (t *Task) Reached() topics.Reached { return t.now.Reached() }
+func (t *Task) Reached() kafka.Reached { return t.now.Reached() }
 
 // Running reports that the replay is over.
 func (t *Task) Running() bool { return t.replay == nil }

@@ -10,9 +10,11 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // world is one partition with everything around it: Kafka, Redis, the wall clock and an owner that can crash. Its
@@ -31,18 +33,18 @@ type world struct {
 	liveFromMs int64
 
 	input  []*kgo.Record
-	events map[int64]event.Event // by offset, for the records that hold one
-	start  int64                 // retention has deleted the input below this
+	events map[int64]event.Sample // by offset, for the records that hold one
+	start  int64                  // retention has deleted the input below this
 	// horizonOfLossMs is the latest time at which the owner would have accepted the events that it found deleted.
 	horizonOfLossMs int64
 
-	commit topics.Commit
-	// lastMark is the newest that was ever committed, and emitSpec the settings of its last emit.
-	lastMark checkpoint.Mark
-	emitSpec *window.Spec
-	furthest int64 // the highest offset ever committed
-	rows     []emitted
-	letters  []letter
+	commit kafka.Commit
+	// lastCommit is the newest that was ever committed, and emitSpec the settings of its last emit.
+	lastCommit checkpoint.Metadata
+	emitSpec   *window.Spec
+	furthest   int64 // the highest offset ever committed
+	rows       []emitted
+	letters    []letter
 	// keptLetters is the index of the first dead letter that retention has left.
 	keptLetters int
 	// stored is every state that Redis has been in, oldest first.
@@ -92,12 +94,12 @@ func (w *world) pick(of ...int64) int64 { return of[w.random.IntN(len(of))] }
 func (w *world) oneIn(n int) bool { return w.random.IntN(n) == 0 }
 
 func newWorld(seed uint64) *world {
-	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64]event.Event{}, commit: topics.Commit{Offset: -1}}
+	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64]event.Sample{}, commit: kafka.Commit{Offset: -1}}
 	w.behindMs, w.liveFromMs = w.pick(0, 0, 0, 3000, 1e9), w.trueMs+w.pick(0, 20_000, 1e9)
 	w.fickle, w.jumpy = w.oneIn(2), w.oneIn(3)
-	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), MaxError: w.pick(0, 0, 0, 2500, 150_000)}
-	if w.spec.MaxError == 0 && w.oneIn(2) {
-		w.spec.MaxErrorShare = 0.2
+	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), Set: measure.OneSum(0, w.pick(0, 0, 0, 2500, 150_000), 0)}
+	if w.spec.Aggregates[0].MaxError == 0 && w.oneIn(2) {
+		w.spec.Aggregates[0].MaxShare = 0.2
 	}
 	if w.spec.Count {
 		w.spec.KeyTTLMs = w.pick(0, 0, 2000)
@@ -111,10 +113,11 @@ func newWorld(seed uint64) *world {
 // drawSettings draws again all that stored state can serve.
 func (w *world) drawSettings() {
 	s := *w.spec
+	s.Aggregates = slices.Clone(s.Aggregates)
 	s.GraceMs, s.SkewMs, s.EmitEveryMs = w.pick(0, 250, 1000, 8000), w.pick(0, 400, 2000), w.pick(100, 300, 1000)
 	s.MaxValue, s.MaxKeys, s.PerWindow = w.pick(0, 0, 58_000), int(w.pick(3, 100)), w.oneIn(4)
 	if w.oneIn(8) {
-		s.Horizon, s.MaxError, s.MaxErrorShare = max(s.Horizon-5, 7), 2*s.MaxError, min(1.5*s.MaxErrorShare, 1)
+		s.Horizon, s.Aggregates[0].MaxError, s.Aggregates[0].MaxShare = max(s.Horizon-5, 7), 2*s.Aggregates[0].MaxError, min(1.5*s.Aggregates[0].MaxShare, 1)
 	}
 	if s.Count && w.oneIn(2) {
 		s.EmitEveryMs = 0
@@ -133,7 +136,7 @@ func (w *world) end() int64 { return int64(len(w.input)) }
 func (w *world) produce() {
 	r := w.random
 	// No sum of up to 63 such values is 0, so a row of zeros is an empty window.
-	ev := event.Event{Key: []byte(fmt.Sprint("k", r.IntN(1+r.IntN(5)))), TimeMs: w.trueMs - w.behindMs, Value: 64*r.Int64N(1000) + 1}
+	ev := event.Sample{Key: []byte(fmt.Sprint("k", r.IntN(1+r.IntN(5)))), TimeMs: w.trueMs - w.behindMs, Value: 64*r.Int64N(1000) + 1}
 	switch r.IntN(12) {
 	case 0:
 		ev.TimeMs += r.Int64N(2500) // some are refused, and would not be a moment later
@@ -170,31 +173,31 @@ func (w *world) fetch(most int, quiet bool) {
 
 // transact makes the task's transaction visible. The task has yet to learn of it.
 func (w *world) transact() {
-	m := w.task.Mark()
-	for offset := w.lastMark.NextOffset; offset < w.start; offset++ {
+	m := w.task.Metadata()
+	for offset := w.lastCommit.NextOffset; offset < w.start; offset++ {
 		if w.events[offset].TimeMs > w.horizonOfLossMs {
 			delete(w.events, offset)
 		}
 	}
-	for _, l := range w.task.Outbox().Letters {
+	for _, l := range w.task.Pending().Letters {
 		w.letters = append(w.letters, letter{l.Original.Offset, l.Chain, l.Original.Offset < w.furthest})
 	}
-	for stream, row := range w.task.Outbox().Rows(0) {
+	for stream, row := range w.task.Pending().Rows(0) {
 		copied := emitted{*row, w.spec, stream, len(w.letters)}
 		copied.Key, copied.Sums = slices.Clone(row.Key), slices.Clone(row.Sums)
 		w.rows = append(w.rows, copied)
 	}
-	if was, now := w.lastMark.Window, m.Window; was.BoundaryMs != now.BoundaryMs || was.BoundaryOffset != now.BoundaryOffset || was.Layout != now.Layout && now.Layout != 0 {
+	if was, now := w.lastCommit.Window, m.Window; was.BoundaryMs != now.BoundaryMs || was.BoundaryOffset != now.BoundaryOffset || was.Layout != now.Layout && now.Layout != 0 {
 		w.emitSpec = w.spec
 	}
 	w.furthest = max(w.furthest, m.NextOffset)
-	w.commit, w.lastMark = topics.Commit{Offset: m.NextOffset, Metadata: m.Metadata()}, m
+	w.commit, w.lastCommit = kafka.Commit{Offset: m.NextOffset, Metadata: m.Text()}, m
 }
 
 func (w *world) commitTask() {
 	if w.task.Uncommitted() {
 		w.transact()
-		w.gaps += w.task.Committed(checkpoint.Place{Offset: int64(len(w.letters) - 1)}).Gaps
+		w.gaps += w.task.Committed(deadletter.Place{Offset: int64(len(w.letters) - 1)}).Gaps
 	}
 }
 
@@ -235,13 +238,13 @@ func (w *world) restart() {
 			must(0, w.task.LoadPiece(piece))
 		}
 	}
-	found := Found{Commit: w.commit, Log: topics.Span{Start: w.start, End: w.end()}, Released: c.released, Lineage: w.random.Uint64()}
+	found := Found{Commit: w.commit, Log: kafka.Span{Start: w.start, End: w.end()}, Released: c.released, StateID: w.random.Uint64()}
 	c.released, w.horizonOfLossMs = false, w.wallMs()+w.spec.SkewMs
-	if journal := must(w.task.Resume(found, w.wallMs())); journal != nil {
-		for _, l := range w.letters[max(w.keptLetters, int(journal.From.Offset)):] {
-			journal.Add(l.chain)
+	if refusals := must(w.task.Resume(found, w.wallMs())); refusals != nil {
+		for _, l := range w.letters[max(w.keptLetters, int(refusals.From.Offset)):] {
+			refusals.Add(l.chain)
 		}
-		journal.Whole()
+		refusals.Whole()
 	}
 }
 

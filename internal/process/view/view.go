@@ -72,8 +72,8 @@ type Stats struct {
 	Checkpoints, CheckpointFailures int64
 	// CheckpointTime and RestoreTime are totals over all Checkpoints and Restores.
 	CheckpointTime, RestoreTime time.Duration
-	// RouterLag is the number of input records not yet repartitioned; 0 without repartitioning.
-	RouterLag int64
+	// RepartitionLag is the number of input records not yet repartitioned; 0 without repartitioning.
+	RepartitionLag int64
 	// ClockDoubt, unless empty, says what is wrong with the wall clock.
 	ClockDoubt string
 	Partitions []PartitionStats

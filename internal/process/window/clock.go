@@ -14,7 +14,7 @@ type End struct {
 
 // Live reports whether a partition at pos has current traffic, or follows the wall clock already.
 func (s *Spec) Live(pos *Position, wallMs int64) bool {
-	return pos.NewestMs != Never && (pos.LagMs == 0 || !s.isHistory(pos.NewestMs, wallMs))
+	return pos.NewestMs != Never && (pos.WallOffsetMs == 0 || !s.isHistory(pos.NewestMs, wallMs))
 }
 
 func (s *Spec) isHistory(newestMs, wallMs int64) bool {
@@ -30,12 +30,12 @@ func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 		return true
 	}
 	if end.JobLive && end.Quiet {
-		p.pos.LagMs = 0
+		p.pos.WallOffsetMs = 0
 	}
-	if p.pos.LagMs == unpaced && !p.pace(end.WallMs, end.Quiet) {
+	if p.pos.WallOffsetMs == noWallOffset && !p.setWallOffset(end.WallMs, end.Quiet) {
 		return true
 	}
-	if clockMs := end.WallMs - p.pos.LagMs; clockMs > p.pos.ClockMs && !p.advance(clockMs, nextOffset) {
+	if clockMs := end.WallMs - p.pos.WallOffsetMs; clockMs > p.pos.ClockMs && !p.advance(clockMs, nextOffset) {
 		return false
 	}
 	if p.muted() && p.spec.Count {
@@ -47,20 +47,20 @@ func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 	return true
 }
 
-// pace decides how far behind the wall clock the clock runs, unless it is too early to tell.
-func (p *Partition) pace(wallMs int64, quiet bool) (decided bool) {
+// setWallOffset decides how far behind the wall clock the clock runs, unless it is too early to tell.
+func (p *Partition) setWallOffset(wallMs int64, quiet bool) (decided bool) {
 	if p.muted() {
 		wallMs = p.pos.MutedMs // so that the clock is no earlier than the last owner's can have become
 	}
 	switch {
 	case !p.spec.isHistory(p.pos.NewestMs, wallMs):
-		p.pos.LagMs = 0
+		p.pos.WallOffsetMs = 0
 	case !quiet:
 		return false
 	case p.spec.Count:
-		p.pos.LagMs = max(wallMs-p.pos.ClockMs, 0)
+		p.pos.WallOffsetMs = max(wallMs-p.pos.ClockMs, 0)
 	default:
-		p.pos.LagMs = max(wallMs-max(p.pos.ClockMs, p.boundaryAfter(p.pos.NewestMs)), 0)
+		p.pos.WallOffsetMs = max(wallMs-max(p.pos.ClockMs, p.boundaryAfter(p.pos.NewestMs)), 0)
 	}
 	return true
 }
@@ -103,8 +103,8 @@ func (p *Partition) advance(toMs, nextOffset int64) (done bool) {
 	lastMs := p.boundaryAfter(toMs) - p.spec.EmitEveryMs
 	for !p.muted() && p.nextBoundaryMs <= toMs {
 		atMs := p.nextBoundaryMs
-		if p.keys.count == 0 || len(p.touched) == 0 && p.pos.Layout == p.layout {
-			atMs = max(atMs, min(p.schedule.nextMs(), lastMs))
+		if p.keys.count == 0 || len(p.dirtyForEmit) == 0 && p.pos.Layout == p.layout {
+			atMs = max(atMs, min(p.timers.nextMs(), lastMs))
 		}
 		if p.out.Full() {
 			return false

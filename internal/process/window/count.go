@@ -7,7 +7,7 @@ func (p *Partition) Tick(wallMs, nextOffset int64) {
 	if !p.spec.Count || wallMs >= p.lastFlushMs && wallMs-p.lastFlushMs < p.spec.EmitEveryMs {
 		return
 	}
-	if len(p.touched) > 0 || p.pos.Layout != p.layout || p.schedule.nextMs() <= p.pos.ClockMs {
+	if len(p.dirtyForEmit) > 0 || p.pos.Layout != p.layout || p.timers.nextMs() <= p.pos.ClockMs {
 		p.lastFlushMs = wallMs
 		p.flush(nextOffset)
 	}
@@ -66,13 +66,13 @@ func (p *Partition) emitCount(id int32) {
 func (p *Partition) scheduleExpiry(id int32, e *entry) {
 	// A key stays in the bucket that it has until that comes up, so a busy key is listed once.
 	if p.horizonMs > 0 && e.due == 0 {
-		p.schedule.add(id, e, p.expiresMs(e))
+		p.timers.add(id, e, p.expiresMs(e))
 	}
 }
 
 // expiresMs is a whole step, so that a key goes at the same emit whether or not an earlier bucket has it looked at.
 func (p *Partition) expiresMs(e *entry) int64 {
-	return p.schedule.stepOf(e.newestMs+p.spec.ExpiryMs()+1) * p.schedule.stepMs
+	return p.timers.stepOf(e.newestMs+p.spec.ExpiryMs()+1) * p.timers.stepMs
 }
 
 func (p *Partition) countRows(id int32, timestampMs int64, zeros bool) {
@@ -101,7 +101,7 @@ func (p *Partition) countRows(id int32, timestampMs int64, zeros bool) {
 // expire removes the keys that have expired, each with a row of zeros just after its latest.
 func (p *Partition) expire() {
 	floorMs := p.pos.FloorMs
-	p.schedule.drain(&p.keys, p.pos.BoundaryMs, func(id int32) {
+	p.timers.drain(&p.keys, p.pos.BoundaryMs, func(id int32) {
 		e := p.keys.at(id)
 		if p.expiresMs(e) > p.pos.BoundaryMs {
 			p.scheduleExpiry(id, e)

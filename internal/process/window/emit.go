@@ -17,14 +17,14 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 	everyKey := p.pos.Layout != p.layout && p.replay == nil
 	if everyKey {
 		for id, e := range p.keys.all {
-			p.touch(id, e)
+			p.markForEmit(id, e)
 		}
 		p.pos.Layout = p.layout
 	}
-	for run := range slices.Chunk(p.touched, RunLength) {
-		p.keys.warm(run)
-		for _, id := range run {
-			p.keys.at(id).flags &^= touched
+	for batch := range slices.Chunk(p.dirtyForEmit, BatchSize) {
+		p.keys.prefetch(batch)
+		for _, id := range batch {
+			p.keys.at(id).flags &^= dirtyForEmit
 			if p.spec.Count {
 				p.emitCount(id)
 			} else {
@@ -32,13 +32,13 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 			}
 		}
 	}
-	p.touched = recycle(p.touched)
+	p.dirtyForEmit = recycle(p.dirtyForEmit)
 	if p.spec.Count {
 		p.expire()
 	} else {
-		p.schedule.drain(&p.keys, atMs, func(id int32) { p.review(id, false) })
+		p.timers.drain(&p.keys, atMs, func(id int32) { p.review(id, false) })
 	}
-	p.schedule.prune(&p.keys)
+	p.timers.prune(&p.keys)
 }
 
 // review emits a key's time windows at the current boundary where they differ from its latest rows, and then
@@ -47,7 +47,7 @@ func (p *Partition) review(id int32, always bool) {
 	e := p.keys.at(id)
 	dueMs := p.measure(id, p.replay == nil, always)
 	if dueMs > p.pos.BoundaryMs || p.replay != nil && p.replay.keepKeys {
-		p.schedule.add(id, e, max(dueMs, p.pos.BoundaryMs+1))
+		p.timers.add(id, e, max(dueMs, p.pos.BoundaryMs+1))
 		return
 	}
 	p.evict(id)

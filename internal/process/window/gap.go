@@ -16,7 +16,7 @@ func (p *Partition) Gap(latestMs int64) {
 	p.pos.GapMs = max(p.pos.GapMs+1, latestMs)
 	for id, e := range p.keys.all {
 		p.keys.wordsOf(id)[0] = uint64(eventCount(e))
-		p.markUnsaved(id, e)
+		p.markForCheckpoint(id, e)
 	}
 }
 

@@ -40,7 +40,7 @@ func (p *Partition) mustSetGrace(grace int64) {
 
 func (p *Partition) setGrace(grace int64) (err error) {
 	p.grace = min(grace, maxGrace)
-	p.policy, err = ranker.NewPolicy(ranker.Config{Horizon: p.spec.Horizon, Grace: p.grace, MaxError: p.spec.MaxError, MaxShare: p.spec.MaxErrorShare})
+	p.policy, err = ranker.NewPolicy(ranker.Config{Horizon: p.spec.Horizon, Grace: p.grace, MaxError: p.spec.Aggregates[0].MaxError, MaxShare: p.spec.Aggregates[0].MaxShare})
 	var encoded []byte
 	for _, e := range p.keys.all {
 		if err == nil {

@@ -19,14 +19,14 @@ func (p *Partition) LoadPiece(piece []byte) error {
 	r := wire.NewReader(piece)
 	var boundaryMs, boundaryOffset, newestMs int64
 	r.Ints(&boundaryMs, &boundaryOffset, &newestMs)
-	// A key stored as touched has been emitted since, unless no emit came between its piece and the checkpoint.
+	// A key stored as dirtyForEmit has been emitted since, unless no emit came between its piece and the checkpoint.
 	current := boundaryMs == p.pos.BoundaryMs && boundaryOffset == p.pos.BoundaryOffset
 	p.saved.pieces++
 	p.saved.storedBytes += int64(r.Len())
 	for r.Len() > 0 {
 		before := r.Len()
 		kind, name := r.Int(), r.Bytes()
-		if len(name) == 0 || kind < recordGone || kind > recordTouched {
+		if len(name) == 0 || kind < recordGone || kind > recordDirty {
 			return fmt.Errorf("a key's record is %w", wire.ErrCorrupt)
 		}
 		if id := p.keys.find(name); id >= 0 {
@@ -44,8 +44,8 @@ func (p *Partition) LoadPiece(piece []byte) error {
 			return fmt.Errorf("the ranker of key %q is %w: %w", name, wire.ErrCorrupt, err)
 		}
 		p.loadWords(&r, id, kind)
-		if kind == recordTouched && current {
-			e.flags |= touched
+		if kind == recordDirty && current {
+			e.flags |= dirtyForEmit
 		}
 		e.savedBytes = uint32(before - r.Len())
 		p.saved.liveBytes += int64(e.savedBytes)
@@ -60,7 +60,7 @@ func (p *Partition) loadWords(r *wire.Reader, id int32, kind int64) {
 		p.pos.Fingerprint += uint64(eventCount(p.keys.at(id)))
 		return
 	}
-	if kind != recordTouched {
+	if kind != recordDirty {
 		return
 	}
 	// There are more digests than streams only if the layout has changed, and then none of them matters.
@@ -76,12 +76,12 @@ func (p *Partition) loadWords(r *wire.Reader, id int32, kind int64) {
 func (p *Partition) EndLoad(fingerprint uint64) {
 	for id, e := range p.keys.all {
 		switch {
-		case e.flags&touched != 0:
-			p.touched = append(p.touched, id)
+		case e.flags&dirtyForEmit != 0:
+			p.dirtyForEmit = append(p.dirtyForEmit, id)
 		case p.spec.Count:
 			p.scheduleExpiry(id, e)
 		default:
-			p.schedule.add(id, e, max(p.measure(id, false, false), p.pos.BoundaryMs+1))
+			p.timers.add(id, e, max(p.measure(id, false, false), p.pos.BoundaryMs+1))
 		}
 	}
 	if p.pos.Fingerprint != fingerprint {

@@ -37,12 +37,12 @@ type Partition struct {
 
 	// A key's words are the digest of its latest row in each stream, or with count windows the number of its
 	// first event after the last gap.
-	keys     table
-	schedule schedule
-	touched  []int32 // keys with an event since the last emit
-	unsaved  []int32 // keys changed since the last checkpoint
-	gone     []byte  // checkpoint records for the keys removed since then
-	saved    savedTotals
+	keys               table
+	timers             timers
+	dirtyForEmit       []int32 // keys with an event since the last emit
+	dirtyForCheckpoint []int32 // keys changed since the last checkpoint
+	gone               []byte  // checkpoint records for the keys removed since then
+	saved              savedTotals
 
 	lengths []int64         // of spec.Windows
 	bounds  []ranker.Bounds // scratch, one for each window
@@ -60,9 +60,9 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 		}
 	}
 	if spec.Count {
-		p.keys, p.schedule = newTable(1), newSchedule(min(max(spec.KeyTTLMs/16, 1), 1000))
+		p.keys, p.timers = newTable(1), newTimers(min(max(spec.KeyTTLMs/16, 1), 1000))
 	} else {
-		p.keys, p.schedule = newTable(len(p.streams)), newSchedule(spec.EmitEveryMs)
+		p.keys, p.timers = newTable(len(p.streams)), newTimers(spec.EmitEveryMs)
 	}
 	if err := p.setGrace(p.neededGrace()); err != nil {
 		return nil, fmt.Errorf("set up the ranker: %w", err)
@@ -89,8 +89,8 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 		return refusal, true
 	}
 	if clockMs := min(ev.TimeMs, wallMs); clockMs > p.pos.ClockMs {
-		if p.pos.LagMs != 0 || p.spec.isHistory(ev.TimeMs, wallMs) {
-			p.pos.LagMs = unpaced
+		if p.pos.WallOffsetMs != 0 || p.spec.isHistory(ev.TimeMs, wallMs) {
+			p.pos.WallOffsetMs = noWallOffset
 		}
 		keys := p.keys.count
 		if !p.advance(clockMs, offset) {
@@ -130,8 +130,8 @@ func (s *Spec) RefuseValue(value int64) *event.Refusal {
 // check refuses an event that is out of range or late. id is its key's, or -1.
 func (p *Partition) check(ev *event.Event, id int32) *event.Refusal {
 	switch {
-	case !p.spec.Allows(ev.Value):
-		return p.spec.RefuseValue(ev.Value)
+	case !p.spec.Allows(ev.Values[0]):
+		return p.spec.RefuseValue(ev.Values[0])
 	case p.spec.Count:
 		return nil
 	// An event that was ahead of an earlier owner's wall clock moved its clock less than it moves this one's.
@@ -161,7 +161,7 @@ func (p *Partition) apply(ev *event.Event, id int32) *event.Refusal {
 	} else {
 		position = floorDiv(ev.TimeMs, p.spec.TickMs)
 	}
-	if err := e.series.Add(position, ev.Value); err != nil {
+	if err := e.series.Add(position, ev.Values[0]); err != nil {
 		if isNew {
 			p.keys.remove(id)
 		}
@@ -170,22 +170,22 @@ func (p *Partition) apply(ev *event.Event, id int32) *event.Refusal {
 				instant(ev.TimeMs))
 		}
 		return event.Refuse(event.OutOfRange, "with the value %d a sum of this key could pass 64 bits; use a larger unit or a lower SLIDESUM_VALUE_SCALE",
-			ev.Value)
+			ev.Values[0])
 	}
 	if p.spec.Count {
 		p.pos.Fingerprint++
 	}
 	e.newestMs = max(e.newestMs, ev.TimeMs)
 	p.pos.NewestMs = max(p.pos.NewestMs, ev.TimeMs)
-	p.touch(id, e)
-	p.markUnsaved(id, e)
+	p.markForEmit(id, e)
+	p.markForCheckpoint(id, e)
 	return nil
 }
 
-func (p *Partition) touch(id int32, e *entry) {
-	if e.flags&touched == 0 {
-		e.flags |= touched
-		p.touched = append(p.touched, id)
+func (p *Partition) markForEmit(id int32, e *entry) {
+	if e.flags&dirtyForEmit == 0 {
+		e.flags |= dirtyForEmit
+		p.dirtyForEmit = append(p.dirtyForEmit, id)
 	}
 }
 

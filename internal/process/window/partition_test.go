@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // epoch is a whole number of days, and the instant that the stories' times are counted from.
@@ -25,13 +26,13 @@ type story struct {
 
 func timeSpec() Spec {
 	return Spec{
-		Windows: []Window{{"20s", 20}, {"1m", 60}}, Horizon: 60,
+		Set: measure.OneSum(0, 0, 0), Windows: []Window{{"20s", 20}, {"1m", 60}}, Horizon: 60,
 		TickMs: 1000, GraceMs: 10_000, SkewMs: 5000, EmitEveryMs: 10_000, MaxKeys: 1 << 30,
 	}
 }
 
 func countSpec() Spec {
-	return Spec{Windows: []Window{{"2", 2}}, Count: true, Horizon: 2, TickMs: 1000, SkewMs: 5000, MaxKeys: 100}
+	return Spec{Set: measure.OneSum(0, 0, 0), Windows: []Window{{"2", 2}}, Count: true, Horizon: 2, TickMs: 1000, SkewMs: 5000, MaxKeys: 100}
 }
 
 func newStory(t testing.TB, spec Spec) *story {
@@ -58,7 +59,7 @@ func (s *story) Full() bool { return len(s.rows) >= s.room }
 
 // add offers an event, and returns the reason for its refusal if there is one.
 func (s *story) add(key string, value, second int64) event.Reason {
-	refusal, done := s.Add(&Arrival{Event: event.Event{Key: []byte(key), Value: value, TimeMs: epoch + second*1000}}, s.offset, epoch+s.wall*1000)
+	refusal, done := s.Add(&Arrival{Event: event.Sample{Key: []byte(key), Value: value, TimeMs: epoch + second*1000}.Event()}, s.offset, epoch+s.wall*1000)
 	if !done {
 		return "full"
 	}
@@ -232,7 +233,7 @@ func TestTimersGrowWithKeysAndNotWithEvents(t *testing.T) {
 		s.rows = nil
 	}
 	listed := 0
-	for _, bucket := range s.schedule.buckets {
+	for _, bucket := range s.timers.buckets {
 		listed += len(bucket)
 	}
 	if listed > 3*keys {
@@ -274,8 +275,8 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 
 	again := newStory(t, spec)
 	again.BeginReplay(live.Position(), 0)
-	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}}, 0, true)
-	again.Replay(&Arrival{Event: event.Event{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}}, 1, true)
+	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()}, 0, true)
+	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}.Event()}, 1, true)
 	again.EndReplay(Never)
 	again.offset = 2
 	again.idle(21, true)
@@ -287,18 +288,18 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 	spec := countSpec()
 	spec.KeyTTLMs = 16_000
-	events := []event.Event{{Key: []byte("a"), TimeMs: epoch + 900}, {Key: []byte("a"), TimeMs: epoch + 1100}}
+	events := []event.Sample{{Key: []byte("a"), TimeMs: epoch + 900}, {Key: []byte("a"), TimeMs: epoch + 1100}}
 	for atMs := int64(epoch + 16_000); atMs < epoch+19_000; atMs += 50 {
 		live, again := newStory(t, spec), newStory(t, spec)
 		for offset, ev := range events {
-			_, _ = live.Add(&Arrival{Event: ev}, int64(offset), ev.TimeMs)
+			_, _ = live.Add(&Arrival{Event: ev.Event()}, int64(offset), ev.TimeMs)
 		}
 		live.AtEnd(End{WallMs: epoch + 2000, Quiet: true}, 2)
 		live.AtEnd(End{WallMs: atMs, Quiet: true}, 2)
 		live.Tick(atMs, 2)
 		again.BeginReplay(live.Position(), 0)
 		for offset, ev := range events {
-			again.Replay(&Arrival{Event: ev}, int64(offset), true)
+			again.Replay(&Arrival{Event: ev.Event()}, int64(offset), true)
 		}
 		if again.EndReplay(Never); again.Position() != live.Position() {
 			t.Fatalf("at %d ms the replay has %d keys and %+v, want %d and %+v", atMs-epoch, again.Len(), again.Position(), live.Len(), live.Position())
@@ -308,7 +309,7 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 
 func TestUsualEventAllocatesNothing(t *testing.T) {
 	s := newStory(t, timeSpec())
-	ev := event.Event{Key: []byte("a"), Value: 1, TimeMs: epoch}
+	ev := event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()
 	if n := testing.AllocsPerRun(1000, func() { ev.TimeMs += 5; _, _ = s.Add(&Arrival{Event: ev}, 0, ev.TimeMs) }); n != 0 {
 		t.Errorf("%v allocations for each event", n)
 	}

@@ -9,16 +9,16 @@ import (
 // Never is the value of a time that has not been set. It is far enough from the end of int64 to add durations to.
 const Never = math.MinInt64 / 4
 
-// unpaced is Position.LagMs while events alone move the clock.
-const unpaced = -1
+// noWallOffset is Position.WallOffsetMs while events alone move the clock.
+const noWallOffset = -1
 
 // Position is all of a partition's state but its keys. It holds everything that the wall clock decided, and is
 // committed with each offset, so that a replay adopts those decisions and does not make them again.
 type Position struct {
 	// ClockMs is the partition's clock, and NewestMs its newest accepted event time.
 	ClockMs, NewestMs int64
-	// LagMs is how far behind the wall clock the clock runs while the partition is read to its end.
-	LagMs int64
+	// WallOffsetMs is how far behind the wall clock the clock runs while the partition is read to its end.
+	WallOffsetMs int64
 	// BoundaryMs is the clock at the last emit, and BoundaryOffset the first offset that it did not cover.
 	BoundaryMs, BoundaryOffset int64
 	// GapMs is the latest time that a lost event may have had.
@@ -38,7 +38,7 @@ type Position struct {
 // Start is the position of a partition that has read nothing.
 func Start() Position {
 	return Position{
-		ClockMs: Never, NewestMs: Never, LagMs: unpaced, BoundaryMs: Never,
+		ClockMs: Never, NewestMs: Never, WallOffsetMs: noWallOffset, BoundaryMs: Never,
 		GapMs: Never, FloorMs: Never, MutedMs: Never,
 	}
 }
@@ -53,14 +53,14 @@ func (p Position) CompleteFromMs() int64 {
 
 // Append encodes the position. Its container carries the version.
 func (p Position) Append(dst []byte) []byte {
-	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.LagMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
+	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.WallOffsetMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
 	return wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint)
 }
 
 // ReadPosition decodes what Append wrote, in this or an earlier version.
 func ReadPosition(r *wire.Reader, version int64) Position {
 	var p Position
-	r.Ints(&p.ClockMs, &p.NewestMs, &p.LagMs, &p.BoundaryMs, &p.BoundaryOffset, &p.GapMs)
+	r.Ints(&p.ClockMs, &p.NewestMs, &p.WallOffsetMs, &p.BoundaryMs, &p.BoundaryOffset, &p.GapMs)
 	if version == 1 { // it kept the newest gap apart
 		p.GapMs = max(p.GapMs, r.Int())
 	}

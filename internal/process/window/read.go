@@ -5,8 +5,8 @@ import "github.com/slidesum/slidesum/internal/process/view"
 // Len is the number of live keys.
 func (p *Partition) Len() int { return p.keys.count }
 
-// Touched reports that some key has had an event since the last emit.
-func (p *Partition) Touched() bool { return len(p.touched) > 0 }
+// DirtyForEmit reports that some key has had an event since the last emit.
+func (p *Partition) DirtyForEmit() bool { return len(p.dirtyForEmit) > 0 }
 
 // Key returns a key's state, which is valid until the partition next changes.
 func (p *Partition) Key(name []byte) (view.Key, bool) {

@@ -13,7 +13,7 @@ const pieceBytes = 256<<10 - 64
 const (
 	recordGone    = 0
 	recordSettled = 1 // the key's latest rows follow from its ranker
-	recordTouched = 2 // it has had events since, so its digests are stored too
+	recordDirty   = 2 // it has had events since, so its digests are stored too
 )
 
 // savedTotals tracks how much of the stored checkpoint is still current.
@@ -26,10 +26,10 @@ type savedTotals struct {
 	resealed bool
 }
 
-func (p *Partition) markUnsaved(id int32, e *entry) {
-	if e.flags&unsaved == 0 {
-		e.flags |= unsaved
-		p.unsaved = append(p.unsaved, id)
+func (p *Partition) markForCheckpoint(id int32, e *entry) {
+	if e.flags&dirtyForCheckpoint == 0 {
+		e.flags |= dirtyForCheckpoint
+		p.dirtyForCheckpoint = append(p.dirtyForCheckpoint, id)
 	}
 }
 
@@ -71,16 +71,16 @@ func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
 		if len(p.gone) > 0 {
 			w.add(p.gone)
 		}
-		for _, id := range p.unsaved {
+		for _, id := range p.dirtyForCheckpoint {
 			if p.keys.at(id).flags&live != 0 {
 				w.key(id)
 			}
 		}
 	}
-	for _, id := range p.unsaved {
-		p.keys.at(id).flags &^= unsaved
+	for _, id := range p.dirtyForCheckpoint {
+		p.keys.at(id).flags &^= dirtyForCheckpoint
 	}
-	p.unsaved, p.gone = recycle(p.unsaved), recycle(p.gone)
+	p.dirtyForCheckpoint, p.gone = recycle(p.dirtyForCheckpoint), recycle(p.gone)
 	p.saved.pieces += len(w.pieces)
 	return w.pieces, snapshot
 }
@@ -90,7 +90,7 @@ func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
 func (p *Partition) needsCompaction() bool {
 	s := p.saved
 	outdated := s.storedBytes - s.liveBytes + int64(len(p.gone))
-	for _, id := range p.unsaved {
+	for _, id := range p.dirtyForCheckpoint {
 		outdated += int64(p.keys.at(id).savedBytes)
 	}
 	return s.resealed || outdated > s.liveBytes/3 ||
@@ -108,8 +108,8 @@ func (w *pieceWriter) key(id int32) {
 	p := w.p
 	e := p.keys.at(id)
 	kind := int64(recordSettled)
-	if e.flags&touched != 0 {
-		kind = recordTouched
+	if e.flags&dirtyForEmit != 0 {
+		kind = recordDirty
 	}
 	var err error
 	if w.series, err = e.series.AppendBinary(w.series[:0]); err != nil {
@@ -119,7 +119,7 @@ func (w *pieceWriter) key(id int32) {
 	b = wire.AppendBytes(wire.AppendInts(b, p.pos.NewestMs-e.newestMs), w.series)
 	if p.spec.Count {
 		b = wire.AppendInts(b, int64(p.keys.wordsOf(id)[0]))
-	} else if kind == recordTouched {
+	} else if kind == recordDirty {
 		b = appendDigests(b, p.keys.wordsOf(id))
 	}
 	w.record = b

@@ -3,6 +3,7 @@ package window
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -84,16 +85,17 @@ func TestNewWindowIsEmittedForEveryKeyWithItsPast(t *testing.T) {
 
 func TestStoredStateServesOnlyWhatItKept(t *testing.T) {
 	stored := timeSpec()
-	stored.MaxError = 10
+	stored.Aggregates[0].MaxError = 10
 	for setting, change := range map[string]func(*Spec){
-		"":            func(s *Spec) { s.Horizon, s.MaxError, s.GraceMs, s.EmitEveryMs = 30, 20, 0, 1000 },
+		"":            func(s *Spec) { s.Horizon, s.Aggregates[0].MaxError, s.GraceMs, s.EmitEveryMs = 30, 20, 0, 1000 },
 		"WINDOWS":     func(s *Spec) { s.Count = true },
 		"TICK":        func(s *Spec) { s.TickMs = 500 },
 		"HORIZON":     func(s *Spec) { s.Horizon++ },
-		"MAX_ERROR":   func(s *Spec) { s.MaxError, s.MaxErrorShare = 0, 0.5 },
-		"VALUE_SCALE": func(s *Spec) { s.ValueScale = 2 },
+		"MAX_ERROR":   func(s *Spec) { s.Aggregates[0].MaxError, s.Aggregates[0].MaxShare = 0, 0.5 },
+		"VALUE_SCALE": func(s *Spec) { s.Aggregates[0].Scale = 2 },
 	} {
 		spec := stored
+		spec.Aggregates = slices.Clone(spec.Aggregates)
 		change(&spec)
 		if err := spec.ServedBy(&stored); (err == nil) != (setting == "") || err != nil && !strings.HasPrefix(err.Error(), "SLIDESUM_"+setting) {
 			t.Errorf("changing %q gave %v", setting, err)

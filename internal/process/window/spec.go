@@ -2,6 +2,8 @@
 // wall-clock readings as arguments and returns rows to emit and bytes to checkpoint.
 package window
 
+import "github.com/slidesum/slidesum/internal/job/measure"
+
 // Window is one entry of WINDOWS.
 type Window struct {
 	// Name is the entry as the user spelt it.
@@ -26,14 +28,15 @@ type Spec struct {
 	EmitEveryMs int64
 	// KeyTTLMs is 0, or with Count how long a silent key is kept.
 	KeyTTLMs int64
-	// At most one of MaxError (an absolute amount) and MaxErrorShare (0.01 for 1%) is above 0.
-	MaxError      int64
-	MaxErrorShare float64
 	// MaxValue is 0 for no limit; otherwise events outside 0..MaxValue are refused.
 	MaxValue int64
 	MaxKeys  int
-	// ValueScale is the number of decimal places folded into each value.
-	ValueScale int
+
+	measure.Set
+	// Keying is a hash of the job's key and filter, which state cannot outlive, or 0 if its file names neither.
+	// PlainKeying says that the settings alone would key the events alike.
+	Keying      uint64
+	PlainKeying bool
 }
 
 // ExpiryMs is how far the clock must be past a key's newest event for KEY_TTL to remove it. It allows for events in

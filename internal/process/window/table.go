@@ -17,9 +17,9 @@ const (
 
 // Flags of an entry.
 const (
-	live    uint8 = 1 << iota
-	touched       // listed in Partition.touched
-	unsaved       // listed in Partition.unsaved; outlives the key, so that the list never holds an id twice
+	live               uint8 = 1 << iota
+	dirtyForEmit             // listed in Partition.dirtyForEmit
+	dirtyForCheckpoint       // listed in Partition.dirtyForCheckpoint; outlives the key, so that the list never holds an id twice
 )
 
 // entry is one key. Every byte of it is paid once per key.
@@ -27,7 +27,7 @@ type entry struct {
 	name       [inlineName]byte // the name, or its index in table.long
 	nameLen    uint8
 	flags      uint8
-	due        uint32 // the stamp of the one schedule bucket that still counts, or 0
+	due        uint32 // the stamp of the one timer that still counts, or 0
 	savedBytes uint32 // the size of the key's record in the checkpoint, or 0
 	newestMs   int64
 	series     ranker.Series
@@ -50,7 +50,7 @@ type table struct {
 	words  []uint64
 	stride int
 
-	warmth uint64 // takes what warming loads, so that the compiler keeps the loads
+	prefetched uint64 // takes what prefetching loads, so that the compiler keeps the loads
 }
 
 func newTable(stride int) table {
@@ -160,7 +160,7 @@ func (t *table) remove(id int32) {
 		t.long[index] = nil
 		t.freeLong = append(t.freeLong, index)
 	}
-	*e = entry{flags: e.flags & unsaved}
+	*e = entry{flags: e.flags & dirtyForCheckpoint}
 	clear(t.wordsOf(id))
 	t.free = append(t.free, id)
 	t.count--

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 func TestTableAgreesWithAMap(t *testing.T) {
@@ -46,7 +47,7 @@ func (discard) Full() bool          { return false }
 func BenchmarkKeyMemory(b *testing.B) {
 	spec := Spec{
 		Windows: []Window{{"1m", 60}, {"5m", 300}, {"1h", 3600}, {"24h", 86400}}, Horizon: 86400,
-		TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 600_000, MaxKeys: 1 << 30, MaxErrorShare: 0.01,
+		TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 600_000, MaxKeys: 1 << 30, Set: measure.OneSum(0, 0, 0.01),
 	}
 	heap := func() float64 {
 		var stats runtime.MemStats
@@ -68,7 +69,7 @@ func BenchmarkKeyMemory(b *testing.B) {
 					names = fmt.Appendf(names, "key-%08d", k)
 				}
 				for i := range shape.events * shape.keys {
-					ev := event.Event{Key: names[i%shape.keys*12:][:12], TimeMs: epoch + i/shape.keys*shape.step*1000, Value: random.Int64N(1001)}
+					ev := event.Sample{Key: names[i%shape.keys*12:][:12], TimeMs: epoch + i/shape.keys*shape.step*1000, Value: random.Int64N(1001)}.Event()
 					if refusal, _ := p.Add(&Arrival{Event: ev}, i, ev.TimeMs); refusal != nil {
 						b.Fatal(refusal)
 					}

@@ -100,12 +100,12 @@ func (r *Reader) Close() { _ = r.file.Close() }
 
 // Next returns the next event, whose Key is valid until the following call, or io.EOF after the last. A file with no
 // events is an error.
-func (r *Reader) Next() (event.Event, error) {
+func (r *Reader) Next() (event.Sample, error) {
 	for {
 		r.lines.rowBytes = 0
 		fields, line, err := r.rows.next()
 		if err == nil && len(fields) > 0 {
-			var next event.Event
+			var next event.Sample
 			if next, err = r.parse(fields); err == nil {
 				r.line = line
 				r.events++
@@ -117,11 +117,11 @@ func (r *Reader) Next() (event.Event, error) {
 		switch {
 		case err == nil:
 		case errors.Is(err, io.EOF):
-			return event.Event{}, r.end()
+			return event.Sample{}, r.end()
 		case !errors.As(err, &badRow{}):
-			return event.Event{}, r.at(line, err)
+			return event.Sample{}, r.at(line, err)
 		case !r.options.SkipBadRows:
-			return event.Event{}, r.at(line, fmt.Errorf("%w (--skip-bad-rows leaves such rows out)", err))
+			return event.Sample{}, r.at(line, fmt.Errorf("%w (--skip-bad-rows leaves such rows out)", err))
 		default:
 			if r.skipped++; r.skipped == 1 {
 				r.firstSkipped = fmt.Errorf("line %d: %w", line, err)
@@ -156,7 +156,7 @@ func (r *Reader) at(line int, err error) error {
 	return fmt.Errorf("%s, line %d: %w", r.name, line, err)
 }
 
-func (r *Reader) parse(fields []string) (parsed event.Event, err error) {
+func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
 	for _, column := range [...]int{r.columns.key, r.columns.date, r.columns.time, r.columns.value} {
 		switch {
 		case column < 0:
@@ -234,7 +234,7 @@ func quote(text string) string {
 
 // ReadAll returns every event of a file, in the file's order, with the reader's Summary. Events of one key share
 // its bytes.
-func ReadAll(path string, stdin io.Reader, options Options) (events []event.Event, summary string, err error) {
+func ReadAll(path string, stdin io.Reader, options Options) (events []event.Sample, summary string, err error) {
 	r, err := Open(path, stdin, options)
 	if err != nil {
 		return nil, "", err

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
 )
 
 // services names the busiest keys, busiest first. Any further keys are numbered.
@@ -40,7 +41,7 @@ func NewGenerator(seed uint64, keys int, maxValue int64) *Generator {
 	return &Generator{random, rand.NewZipf(random, keySkew, 1, uint64(keys-1)), maxValue}
 }
 
-func (g *Generator) at(timeMs int64) event.Event {
+func (g *Generator) at(timeMs int64) event.Sample {
 	var key []byte
 	if rank := g.keys.Uint64(); rank < uint64(len(services)) {
 		key = []byte(services[rank])
@@ -48,20 +49,20 @@ func (g *Generator) at(timeMs int64) event.Event {
 		key = strconv.AppendUint([]byte("key-"), rank+1, 10)
 	}
 	value := int64(typicalValue * math.Exp(g.random.NormFloat64()/2))
-	return event.Event{Key: key, TimeMs: timeMs, Value: min(max(value, 1), g.maxValue)}
+	return event.Sample{Key: key, TimeMs: timeMs, Value: min(max(value, 1), g.maxValue)}
 }
 
 // Steady yields perSecond evenly spaced events for each second from start on, without end.
-func (g *Generator) Steady(start time.Time, perSecond float64) iter.Seq[event.Event] {
-	return func(yield func(event.Event) bool) {
+func (g *Generator) Steady(start time.Time, perSecond float64) iter.Seq[event.Sample] {
+	return func(yield func(event.Sample) bool) {
 		for i := 0.0; yield(g.at(start.UnixMilli() + int64(i*1000/perSecond))); i++ {
 		}
 	}
 }
 
 // Flood yields events stamped with the wall clock as fast as they are taken, without end.
-func (g *Generator) Flood() iter.Seq[event.Event] {
-	return func(yield func(event.Event) bool) {
+func (g *Generator) Flood() iter.Seq[event.Sample] {
+	return func(yield func(event.Sample) bool) {
 		for yield(g.at(time.Now().UnixMilli())) {
 		}
 	}
@@ -83,9 +84,9 @@ func (b Burst) perSecond(timeMs int64) float64 {
 
 // Daily yields, from start on and without end, events that arrive at random at a rate that rises and falls once a
 // day and is highest at the hour of start, with a burst on top.
-func (g *Generator) Daily(start time.Time, burst Burst) iter.Seq[event.Event] {
+func (g *Generator) Daily(start time.Time, burst Burst) iter.Seq[event.Sample] {
 	const meanPerSecond, swing, dayMs = 1.5, 0.6, 24 * 60 * 60 * 1000
-	return func(yield func(event.Event) bool) {
+	return func(yield func(event.Sample) bool) {
 		for elapsedMs := 0.0; ; {
 			timeMs := start.UnixMilli() + int64(elapsedMs)
 			usual := meanPerSecond * (1 + swing*math.Cos(2*math.Pi*elapsedMs/dayMs))
@@ -104,8 +105,8 @@ func (g *Generator) Daily(start time.Time, burst Burst) iter.Seq[event.Event] {
 
 // OnTime holds back each event until the wall clock has reached it, so the past comes at once and the rest live.
 // It ends with ctx.
-func OnTime(ctx context.Context, events iter.Seq[event.Event]) iter.Seq[event.Event] {
-	return func(yield func(event.Event) bool) {
+func OnTime(ctx context.Context, events iter.Seq[event.Sample]) iter.Seq[event.Sample] {
+	return func(yield func(event.Sample) bool) {
 		for next := range events {
 			if !sleepUntil(ctx, time.UnixMilli(next.TimeMs)) || !yield(next) {
 				return
@@ -116,11 +117,5 @@ func OnTime(ctx context.Context, events iter.Seq[event.Event]) iter.Seq[event.Ev
 
 // sleepUntil reports whether the instant came before ctx ended.
 func sleepUntil(ctx context.Context, instant time.Time) bool {
-	if wait := time.Until(instant); wait > 0 {
-		select {
-		case <-ctx.Done():
-		case <-time.After(wait):
-		}
-	}
-	return ctx.Err() == nil
+	return (!time.Now().Before(instant) || retry.Sleep(ctx, time.Until(instant))) && ctx.Err() == nil
 }

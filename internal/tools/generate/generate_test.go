@@ -12,7 +12,7 @@ import (
 
 var start = time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 
-func until(end time.Time, events iter.Seq[event.Event]) (taken []event.Event) {
+func until(end time.Time, events iter.Seq[event.Sample]) (taken []event.Sample) {
 	for next := range events {
 		if next.TimeMs >= end.UnixMilli() {
 			break
@@ -23,7 +23,7 @@ func until(end time.Time, events iter.Seq[event.Event]) (taken []event.Event) {
 }
 
 func TestSteadyKeepsToItsSeedRateAndLimits(t *testing.T) {
-	draw := func(seed uint64) []event.Event {
+	draw := func(seed uint64) []event.Sample {
 		return until(start.Add(time.Minute), NewGenerator(seed, 20, 50).Steady(start, 100))
 	}
 	events := draw(1)

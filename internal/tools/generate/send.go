@@ -59,7 +59,7 @@ func NewSender(settings *config.Settings, topic string, patience time.Duration) 
 
 // Send writes the events in order, and returns once the brokers have them all. If ctx ends first, it finishes the
 // batch in hand and returns ctx's error, even while events is blocked on a read.
-func (s *Sender) Send(ctx context.Context, events iter.Seq[event.Event]) error {
+func (s *Sender) Send(ctx context.Context, events iter.Seq[event.Sample]) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	queue := make(chan kafka.Message, batchRecords)
@@ -89,7 +89,7 @@ func (s *Sender) Send(ctx context.Context, events iter.Seq[event.Event]) error {
 	return ctx.Err()
 }
 
-func (s *Sender) fill(ctx context.Context, queue chan<- kafka.Message, events iter.Seq[event.Event]) error {
+func (s *Sender) fill(ctx context.Context, queue chan<- kafka.Message, events iter.Seq[event.Sample]) error {
 	for next := range events {
 		key, value, err := s.shape.Record(next)
 		if err != nil {

@@ -24,7 +24,7 @@ type Shape struct {
 type member struct {
 	name    string
 	members []*member
-	write   func(dst []byte, e event.Event) []byte
+	write   func(dst []byte, e event.Sample) []byte
 }
 
 // NewShape takes validated settings.
@@ -35,9 +35,9 @@ func NewShape(settings decode.Settings) (*Shape, error) {
 	}
 	s := &Shape{settings: settings, times: times}
 	for _, field := range []member{
-		{name: settings.KeyField, write: func(dst []byte, e event.Event) []byte { return appendString(dst, string(e.Key)) }},
+		{name: settings.KeyField, write: func(dst []byte, e event.Sample) []byte { return appendString(dst, string(e.Key)) }},
 		{name: settings.TimeField, write: s.appendTime},
-		{name: settings.ValueField, write: func(dst []byte, e event.Event) []byte {
+		{name: settings.ValueField, write: func(dst []byte, e event.Sample) []byte {
 			return append(dst, Decimal(e.Value, settings.ValueScale)...)
 		}},
 	} {
@@ -63,7 +63,7 @@ func (m *member) place(path []string, field member) bool {
 	return m.members[i].place(path[1:], field)
 }
 
-func (m *member) append(dst []byte, e event.Event) []byte {
+func (m *member) append(dst []byte, e event.Sample) []byte {
 	if m.write != nil {
 		return m.write(dst, e)
 	}
@@ -80,7 +80,7 @@ func appendString(dst []byte, text string) []byte {
 	return append(dst, quoted...)
 }
 
-func (s *Shape) appendTime(dst []byte, e event.Event) []byte {
+func (s *Shape) appendTime(dst []byte, e event.Sample) []byte {
 	text, isNumber := s.times.Format(e.TimeMs)
 	if isNumber {
 		return append(dst, text...)
@@ -89,7 +89,7 @@ func (s *Shape) appendTime(dst []byte, e event.Event) []byte {
 }
 
 // Record returns the key and the value of an event's record, in new memory.
-func (s *Shape) Record(e event.Event) (key, value []byte, err error) {
+func (s *Shape) Record(e event.Sample) (key, value []byte, err error) {
 	if key, err = s.key(e.Key); err != nil {
 		return nil, nil, err
 	}

@@ -5,6 +5,9 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
@@ -44,12 +47,12 @@ func TestTheOperatorReadsBackWhatWasWritten(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			want := event.Event{Key: []byte(c.key), TimeMs: timeMs, Value: c.value}
+			want := event.Sample{Key: []byte(c.key), TimeMs: timeMs, Value: c.value}
 			key, value, err := shape.Record(want)
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, err := format.NewDecoder().Decode(key, value, timeMs); err != nil || !reflect.DeepEqual(got, want) {
+			if got, err := format.NewDecoder().Decode(&kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(timeMs)}); err != nil || !reflect.DeepEqual(got[0], want.Event()) {
 				t.Fatalf("%q %q reads as %+v, %v; want %+v", key, value, got, err, want)
 			}
 		})
@@ -73,7 +76,7 @@ func TestWhatAFormatCannotHoldIsRefused(t *testing.T) {
 		c.change(&settings)
 		shape, err := NewShape(settings)
 		if err == nil {
-			_, _, err = shape.Record(event.Event{Key: []byte("key"), Value: c.value})
+			_, _, err = shape.Record(event.Sample{Key: []byte("key"), Value: c.value})
 		}
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %v, want an error with %q", name, err, c.want)

@@ -17,7 +17,7 @@ type profile struct {
 
 type profiles map[string]*profile
 
-func (all profiles) add(spec *window.Spec, ev event.Event) {
+func (all profiles) add(spec *window.Spec, ev event.Sample) {
 	p := all[string(ev.Key)]
 	var pos int64
 	switch {
@@ -46,7 +46,7 @@ func (p *profile) boundOf(spec *window.Spec) float64 {
 	bits, err := ranker.LowerBound(ranker.Params{
 		Length:   int(min(spec.Horizon, math.MaxInt)),
 		MaxValue: int64(min(largest, most)),
-		MaxError: spec.MaxError + int64(min(spec.MaxErrorShare*mass, most)),
+		MaxError: spec.Aggregates[0].MaxError + int64(min(spec.Aggregates[0].MaxShare*mass, most)),
 	})
 	if err != nil {
 		return 0 // a key of zeros has no ℓ, and needs no bits

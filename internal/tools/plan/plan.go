@@ -14,7 +14,7 @@ import (
 
 // A Sample is a stream of events in order of time.
 type Sample struct {
-	Events iter.Seq[event.Event]
+	Events iter.Seq[event.Sample]
 	// FromMs and ToMs enclose the part that is measured. Events before it only fill the windows.
 	FromMs, ToMs int64
 }
@@ -58,7 +58,7 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 		cancelEvery = 1 << 12
 	)
 	exactSpec := spec
-	exactSpec.MaxError, exactSpec.MaxErrorShare = 0, 0
+	exactSpec.Aggregates[0].MaxError, exactSpec.Aggregates[0].MaxShare = 0, 0
 	planned, err := newRun(ctx, spec, format, sample.FromMs)
 	if err != nil {
 		return Estimate{}, err
@@ -147,10 +147,10 @@ func (r *run) Row(stream int, row *event.Row) {
 // Full implements window.Output.
 func (*run) Full() bool { return false }
 
-func (r *run) add(ev event.Event, offset int64) *event.Refusal {
+func (r *run) add(ev event.Sample, offset int64) *event.Refusal {
 	r.nowMs = ev.TimeMs
 	r.windows.Tick(r.nowMs, offset)
-	refusal, _ := r.windows.Add(&window.Arrival{Event: ev}, offset, r.nowMs)
+	refusal, _ := r.windows.Add(&window.Arrival{Event: ev.Event()}, offset, r.nowMs)
 	return refusal
 }
 

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -17,7 +18,7 @@ import (
 func hourSpec() window.Spec {
 	return window.Spec{
 		Windows: []window.Window{{Name: "1m", Length: 60}, {Name: "1h", Length: 3600}}, Horizon: 3600,
-		TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 10_000, MaxErrorShare: 0.01, MaxKeys: 1 << 20,
+		TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 10_000, Set: measure.OneSum(0, 0, 0.01), MaxKeys: 1 << 20,
 	}
 }
 
@@ -60,7 +61,7 @@ func TestQuietKeysWriteARowAsEachEventEntersAndLeavesEachWindow(t *testing.T) {
 }
 
 func TestCountWindowsEmittingAfterEveryEvent(t *testing.T) {
-	spec := window.Spec{Windows: []window.Window{{Name: "100000", Length: 100_000}}, Count: true, Horizon: 100_000, MaxError: 999, MaxKeys: 1}
+	spec := window.Spec{Windows: []window.Window{{Name: "100000", Length: 100_000}}, Count: true, Horizon: 100_000, Set: measure.OneSum(0, 999, 0), MaxKeys: 1}
 	e := perKey(t, spec, Traffic{KeyRate: 50, MaxValue: 1000})
 	near(t, "rows a second", e.Planned.Rows, 50, 0.05)
 	near(t, "B", e.Bound, 100_000/8, 0.001)
@@ -78,7 +79,7 @@ func TestTrafficTooLongToSimulateIsRefused(t *testing.T) {
 func TestRefusalsAreCountedAndCancellingStops(t *testing.T) {
 	spec := hourSpec()
 	spec.MaxValue = 5
-	sample := Sample{Events: slices.Values([]event.Event{{Key: []byte("a"), Value: 5}, {Key: []byte("b"), Value: 6}})}
+	sample := Sample{Events: slices.Values([]event.Sample{{Key: []byte("a"), Value: 5}, {Key: []byte("b"), Value: 6}})}
 	if e, err := Measure(t.Context(), spec, rowformat.FormatJSON, sample); err != nil || e.Keys != 1 || e.Refused[event.OutOfRange] != 1 {
 		t.Errorf("%+v, %v", e, err)
 	}
@@ -106,7 +107,7 @@ func TestMemoryMatchesTheHeap(t *testing.T) {
 			t.Fatal(err)
 		}
 		for i := range int64(3 * keys) {
-			if refusal := r.add(event.Event{Key: fmt.Appendf(nil, name, i%keys), TimeMs: startMs + i*10, Value: i}, i); refusal != nil {
+			if refusal := r.add(event.Sample{Key: fmt.Appendf(nil, name, i%keys), TimeMs: startMs + i*10, Value: i}, i); refusal != nil {
 				t.Fatal(refusal)
 			}
 		}

@@ -62,13 +62,13 @@ func (t Traffic) Sample(spec window.Spec) (s Sample, keys int, measured window.S
 }
 
 // arrivals is a Poisson process for each key.
-func (t Traffic) arrivals(names [][]byte, toMs int64) func(func(event.Event) bool) {
-	return func(yield func(event.Event) bool) {
+func (t Traffic) arrivals(names [][]byte, toMs int64) func(func(event.Sample) bool) {
+	return func(yield func(event.Sample) bool) {
 		rng := rand.New(rand.NewPCG(1, 1))
 		gapMs := 1000 / t.KeyRate / float64(len(names))
 		for ms := gapMs * rng.ExpFloat64(); ms < float64(toMs-startMs); ms += gapMs * rng.ExpFloat64() {
 			value := int64(rng.Uint64N(uint64(t.MaxValue) + 1))
-			if !yield(event.Event{Key: names[rng.IntN(len(names))], TimeMs: startMs + int64(ms), Value: value}) {
+			if !yield(event.Sample{Key: names[rng.IntN(len(names))], TimeMs: startMs + int64(ms), Value: value}) {
 				return
 			}
 		}
@@ -76,15 +76,15 @@ func (t Traffic) arrivals(names [][]byte, toMs int64) func(func(event.Event) boo
 }
 
 // tickSums gives each key one event a tick, drawn from the normal approximation to that tick's sum.
-func (t Traffic) tickSums(names [][]byte, toMs, tickMs int64) func(func(event.Event) bool) {
-	return func(yield func(event.Event) bool) {
+func (t Traffic) tickSums(names [][]byte, toMs, tickMs int64) func(func(event.Sample) bool) {
+	return func(yield func(event.Sample) bool) {
 		rng := rand.New(rand.NewPCG(1, 1))
 		count, largest := t.KeyRate*float64(tickMs)/1000, float64(t.MaxValue)
 		mean, deviation := count*largest/2, math.Sqrt(count*largest*(2*largest+1)/6)
 		for ms := int64(startMs); ms < toMs; ms += tickMs {
 			for _, name := range names {
 				value := min(max(math.Round(mean+deviation*rng.NormFloat64()), 0), 1<<62)
-				if !yield(event.Event{Key: name, TimeMs: ms, Value: int64(value)}) {
+				if !yield(event.Sample{Key: name, TimeMs: ms, Value: int64(value)}) {
 					return
 				}
 			}

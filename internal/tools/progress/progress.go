@@ -9,14 +9,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/scan"
 )
 
 const pollEvery = 50 * time.Millisecond
@@ -24,11 +24,11 @@ const pollEvery = 50 * time.Millisecond
 // Partition is one partition of a topic that the group reads.
 type Partition struct {
 	ID   int32
-	Held scan.Range
+	Held kafka.Span
 	// Committed is the group's offset, or -1.
 	Committed int64
-	// Mark is nil unless the offset was committed by the owner of the partition's windows.
-	Mark *checkpoint.Mark
+	// Metadata is nil unless the offset was committed by the owner of the partition's windows.
+	Metadata *checkpoint.Metadata
 	// Routed says that it was committed by the repartitioner.
 	Routed bool
 }
@@ -44,40 +44,20 @@ func Topics(settings *config.Settings) []string {
 	return settings.InputTopics
 }
 
-// Commits returns the group's offsets. With a context from kadm.RequireStable it waits for open transactions.
-func Commits(ctx context.Context, admin *kadm.Client, group string) (kadm.OffsetResponses, error) {
-	for {
-		commits, err := admin.FetchOffsets(ctx, group)
-		if err == nil {
-			err = commits.Error()
-		}
-		switch {
-		case errors.Is(err, kerr.UnstableOffsetCommit):
-			time.Sleep(pollEvery)
-		case err != nil && !errors.Is(err, kerr.GroupIDNotFound):
-			return nil, fmt.Errorf("fetch the offsets of group %s: %w", group, err)
-		default:
-			return commits, nil
-		}
-	}
-}
-
 // Of returns a topic's partitions, by number, as they are now and with the given commits.
-func Of(ctx context.Context, admin *kadm.Client, topic string, commits kadm.OffsetResponses) ([]Partition, error) {
-	ranges, err := scan.Ranges(ctx, admin, topic)
+func Of(ctx context.Context, admin kafka.Admin, topic string, commits kafka.Commits) ([]Partition, error) {
+	ranges, err := admin.Spans(ctx, topic)
 	if err != nil {
 		return nil, err
 	}
 	var partitions []Partition
 	for _, id := range slices.Sorted(maps.Keys(ranges)) {
-		p := Partition{ID: id, Held: ranges[id], Committed: -1}
-		if commit, ok := commits.Lookup(topic, id); ok {
-			p.Committed, p.Routed = commit.At, repartition.Committed(commit.Metadata)
-			if m, err := checkpoint.Parse(commit.Metadata); err == nil {
-				p.Mark = &m
-			} else if !errors.Is(err, checkpoint.ErrForeign) {
-				return nil, fmt.Errorf("%s partition %d: %w", topic, id, err)
-			}
+		commit := commits.Of(topic, id)
+		p := Partition{ID: id, Held: ranges[id], Committed: commit.Offset, Routed: repartition.Committed(commit.Metadata)}
+		if m, err := checkpoint.Parse(commit.Metadata); err == nil {
+			p.Metadata = &m
+		} else if !errors.Is(err, checkpoint.ErrForeign) {
+			return nil, fmt.Errorf("%s partition %d: %w", topic, id, err)
 		}
 		partitions = append(partitions, p)
 	}
@@ -86,7 +66,7 @@ func Of(ctx context.Context, admin *kadm.Client, topic string, commits kadm.Offs
 
 // Watcher waits for a running group.
 type Watcher struct {
-	Admin    *kadm.Client
+	Admin    kafka.Admin
 	Settings *config.Settings
 	// OnLag, if set, is told now and then how many offsets are left of the topic being waited for.
 	OnLag func(offsets int64)
@@ -113,22 +93,22 @@ func (w Watcher) AwaitEmitted(ctx context.Context) ([]Partition, error) {
 	spec := &w.Settings.Spec
 	dueMs := time.Now().Add(time.Second).UnixMilli() + spec.EmitEveryMs
 	return w.await(ctx, w.Settings.WindowTopic(), read, func(p *Partition) bool {
-		if p.Mark == nil || p.Mark.Window.NewestMs == window.Never {
+		if p.Metadata == nil || p.Metadata.Window.NewestMs == window.Never {
 			return true
 		}
-		at := p.Mark.Window
+		at := p.Metadata.Window
 		if !spec.Count {
 			return at.BoundaryOffset >= p.Held.End && at.BoundaryMs > at.NewestMs
 		}
 		// Count windows emit only for events, so after a last record that is none, only the clock can tell.
-		return at.BoundaryOffset >= p.Held.End || at.ClockMs+max(at.LagMs, 0) >= dueMs
+		return at.BoundaryOffset >= p.Held.End || at.ClockMs+max(at.WallOffsetMs, 0) >= dueMs
 	})
 }
 
 // await polls until done accepts every partition. It holds them to their extents in first, or at its first look.
 func (w Watcher) await(ctx context.Context, topic string, first []Partition, done func(*Partition) bool) ([]Partition, error) {
 	for {
-		commits, err := Commits(ctx, w.Admin, w.Settings.Group)
+		commits, err := w.Admin.Commits(ctx, w.Settings.Group)
 		var partitions []Partition
 		if err == nil {
 			partitions, err = Of(ctx, w.Admin, topic, commits)
@@ -150,10 +130,8 @@ func (w Watcher) await(ctx context.Context, topic string, first []Partition, don
 		if w.OnLag != nil {
 			w.OnLag(lag)
 		}
-		select {
-		case <-ctx.Done():
+		if !retry.Sleep(ctx, pollEvery) {
 			return nil, fmt.Errorf("wait for group %s to catch up with %s: %w", w.Settings.Group, topic, ctx.Err())
-		case <-time.After(pollEvery):
 		}
 	}
 }

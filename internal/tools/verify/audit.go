@@ -10,11 +10,11 @@ import (
 	"errors"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -36,7 +36,7 @@ type auditor struct {
 	spec     *window.Spec
 	report   Report
 
-	admin      *kadm.Client
+	admin      kafka.Admin
 	connection []kgo.Opt
 	schemas    *registry.Client
 
@@ -74,7 +74,7 @@ func Run(ctx context.Context, settings *config.Settings, options Options) (*Repo
 	for attempt := 1; ; attempt++ {
 		a := &auditor{
 			Options: options, settings: settings, spec: &settings.Spec,
-			admin: kadm.NewClient(client), connection: connection, schemas: schemas, logs: map[logID]*log{},
+			admin: kafka.NewAdmin(client), connection: connection, schemas: schemas, logs: map[logID]*log{},
 		}
 		if err = a.collect(ctx); errors.Is(err, kerr.OffsetOutOfRange) && attempt < attempts {
 			continue

@@ -7,21 +7,21 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/repartition"
-	"github.com/slidesum/slidesum/internal/scan"
 	"github.com/slidesum/slidesum/internal/tools/progress"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 // collect reads everything, in an order that is safe while the group runs. The commits come first: whatever was
 // committed with them lies below any end offset that is listed later, and what lies beyond them is left out.
 func (a *auditor) collect(ctx context.Context) (err error) {
-	commits, err := progress.Commits(ctx, a.admin, a.settings.Group)
+	commits, err := a.admin.Commits(ctx, a.settings.Group)
 	if err != nil {
 		return err
 	}
@@ -59,29 +59,25 @@ func (a *auditor) collect(ctx context.Context) (err error) {
 }
 
 // openLogs returns a topic's partitions, by number, with their extents and commits.
-func (a *auditor) openLogs(ctx context.Context, topic string, commits kadm.OffsetResponses) (logs []*log, err error) {
+func (a *auditor) openLogs(ctx context.Context, topic string, commits kafka.Commits) (logs []*log, err error) {
 	partitions, err := progress.Of(ctx, a.admin, topic, commits)
 	if err != nil {
 		return nil, err
 	}
-	details, err := a.admin.ListTopics(ctx, topic)
-	if err != nil {
-		return nil, fmt.Errorf("look up topic %s: %w", topic, err)
-	}
 	holdsWindows := topic == a.settings.WindowTopic()
 	for _, p := range partitions {
 		l := &log{
-			logID: logID{topic, p.ID}, held: p.Held, mark: p.Mark, newestClaim: -1, highestRow: -1,
+			logID: logID{topic, p.ID}, held: p.Held, mark: p.Metadata, newestClaim: -1, highestRow: -1,
 			letters: map[int64]*letter{}, keys: map[string]*history{}, emits: map[int64]emit{},
 		}
 		logs, a.logs[l.logID] = append(logs, l), l
 		switch {
-		case p.Routed && holdsWindows, p.Mark != nil && !holdsWindows:
+		case p.Routed && holdsWindows, p.Metadata != nil && !holdsWindows:
 			return nil, fmt.Errorf("group %s read %s with SLIDESUM_REPARTITION=%t: use the operator's own settings", a.settings.Group, topic, p.Routed)
 		case p.Routed:
 			l.next = min(p.Committed, l.held.End)
-		case p.Mark != nil:
-			l.next, l.excuse = p.Committed, a.excuse(&p, details[topic].ID)
+		case p.Metadata != nil:
+			l.next, l.excuse = p.Committed, a.excuse(&p)
 		case holdsWindows:
 			l.next = latest // until the rows tell
 		}
@@ -89,11 +85,11 @@ func (a *auditor) openLogs(ctx context.Context, topic string, commits kadm.Offse
 	return logs, nil
 }
 
-func (a *auditor) excuse(p *progress.Partition, topicID kadm.TopicID) string {
+func (a *auditor) excuse(p *progress.Partition) string {
 	switch {
-	case p.Mark.TopicID.Differs(topics.ID(topicID)) || p.Committed > p.Held.End:
+	case p.Metadata.TopicID.Differs(p.Held.TopicID) || p.Committed > p.Held.End:
 		return "it was created again or truncated after the group's last commit"
-	case p.Mark.Epoch > 0 && a.SinceMs == 0:
+	case p.Metadata.Incarnation > 0 && a.SinceMs == 0:
 		return "it was created again or truncated, so older rows name offsets that are gone; --since with a later time checks the rest"
 	}
 	return ""
@@ -111,7 +107,7 @@ func (a *auditor) settleExtent(l *log) {
 }
 
 // reserve makes room for a partition's records at once. Offsets may be sparse, so it takes only so much on trust.
-func (l *log) reserve(r scan.Range) {
+func (l *log) reserve(r kafka.Span) {
 	const mostRecords = 1 << 22
 	l.records = make([]record, 0, min(max(r.End-r.Start, 0), mostRecords))
 }
@@ -121,50 +117,45 @@ func (a *auditor) readInput(ctx context.Context, topic string) error {
 	if err != nil {
 		return err
 	}
-	ranges, logs := map[int32]scan.Range{}, map[int32]*log{}
+	ranges, logs := map[int32]kafka.Span{}, map[int32]*log{}
 	for _, l := range a.inputs {
 		if l.topic == topic && l.excuse == "" {
-			ranges[l.partition], logs[l.partition] = scan.Range{Start: l.firstRead(), End: l.next}, l
+			ranges[l.partition], logs[l.partition] = kafka.Span{Start: l.firstRead(), End: l.next}, l
 			l.reserve(ranges[l.partition])
 			a.report.Unread += l.held.End - max(l.next, l.held.Start)
 		}
 	}
 	decoder := format.NewDecoder()
-	return scan.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
-		const registryPatience = 30 * time.Second
-		ev, err := decoder.Decode(r.Key, r.Value, r.Timestamp.UnixMilli())
-		for waited := time.Duration(0); errors.Is(err, decode.ErrUnavailable) && waited < registryPatience && ctx.Err() == nil; {
-			time.Sleep(10 * time.Millisecond)
-			waited += 10 * time.Millisecond
-			ev, err = decoder.Decode(r.Key, r.Value, r.Timestamp.UnixMilli())
-		}
-		return logs[r.Partition].add(r.Offset, fingerprint(r.Key, r.Value), ev, err)
+	return kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+		events, err := decoder.DecodePatiently(ctx, r)
+		return logs[r.Partition].add(r.Offset, fingerprint(r.Key, r.Value), events, err)
 	})
 }
 
 // readRouted reads on past the commits, since routing runs ahead of the windows.
 func (a *auditor) readRouted(ctx context.Context) error {
-	ranges := map[int32]scan.Range{}
+	ranges := map[int32]kafka.Span{}
 	for _, l := range a.windows {
-		ranges[l.partition] = scan.Range{Start: l.firstRead(), End: l.held.End}
+		ranges[l.partition] = kafka.Span{Start: l.firstRead(), End: l.held.End}
 		l.reserve(ranges[l.partition])
 		a.report.Unread += l.held.End - min(max(l.next, l.held.Start), l.held.End)
 	}
-	return scan.Read(ctx, a.connection, a.settings.RepartitionTopic(), ranges, func(r *kgo.Record) error {
+	var reader repartition.Reader
+	return kafka.Read(ctx, a.connection, a.settings.RepartitionTopic(), ranges, func(r *kgo.Record) error {
 		l := a.windows[r.Partition]
 		original, _ := repartition.Original(r)
 		l.origins = append(l.origins, place{a.logs[logID{original.Topic, original.Partition}], original.Offset})
-		ev, err := repartition.Reader{}.Decode(r.Key, r.Value, 0)
-		return l.add(r.Offset, fingerprint(original.Key, original.Value), ev, err)
+		events, err := reader.Decode(r)
+		return l.add(r.Offset, fingerprint(original.Key, original.Value), events, err)
 	})
 }
 
 // add takes what a decoder made of a record.
-func (l *log) add(offset int64, print uint32, ev event.Event, err error) error {
-	r := record{offset: offset, timeMs: ev.TimeMs, value: ev.Value, print: print}
+func (l *log) add(offset int64, print uint32, events []event.Event, err error) error {
+	r := record{offset: offset, print: print}
 	switch failure := err.(type) {
 	case nil:
-		r.key = l.history(ev.Key)
+		r.key, r.timeMs, r.value = l.history(events[0].Key), events[0].TimeMs, events[0].Values[0]
 	case *event.Refusal:
 		r.kind, r.reason = isRefused, uint8(slices.Index(event.Reasons(), failure.Reason))
 	case *event.Gap:
@@ -188,13 +179,17 @@ func (a *auditor) checkClaims(ctx context.Context) error {
 	if len(claimed) == 0 {
 		return nil
 	}
-	commits, err := progress.Commits(kadm.RequireStable(ctx), a.admin, a.settings.Group)
+	var commits kafka.Commits
+	err := retry.Every(50*time.Millisecond).Do(ctx, func() (err error) {
+		commits, err = a.admin.StableCommits(ctx, a.settings.Group, nil)
+		return err
+	}, func(err error) bool { return errors.Is(err, kerr.UnstableOffsetCommit) })
 	if err != nil {
 		return err
 	}
 	for _, l := range claimed {
-		if commit, _ := commits.Lookup(l.topic, l.partition); l.newestClaim >= commit.At {
-			a.report.find(Wrong, "a row or a dead letter names %v, and the group has committed only up to %d", place{l, l.newestClaim}, commit.At-1)
+		if commit := commits.Of(l.topic, l.partition); l.newestClaim >= commit.Offset {
+			a.report.find(Wrong, "a row or a dead letter names %v, and the group has committed only up to %d", place{l, l.newestClaim}, commit.Offset-1)
 		}
 	}
 	return nil

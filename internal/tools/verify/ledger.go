@@ -3,64 +3,40 @@ package verify
 import (
 	"cmp"
 	"fmt"
-	"math/big"
-	"math/bits"
 	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/int128"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-// wide is a 128-bit integer, so that no sum of events wraps.
-type wide struct {
-	high int64
-	low  uint64
-}
-
-func widen(n int64) wide { return wide{n >> 63, uint64(n)} }
-
-func (w wide) plus(other wide) wide {
-	low, carry := bits.Add64(w.low, other.low, 0)
-	return wide{w.high + other.high + int64(carry), low}
-}
-
-func (w wide) minus(other wide) wide {
-	low, borrow := bits.Sub64(w.low, other.low, 0)
-	return wide{w.high - other.high - int64(borrow), low}
-}
-
-func (w wide) String() string {
-	n := big.NewInt(w.high)
-	return n.Lsh(n, 64).Add(n, new(big.Int).SetUint64(w.low)).String()
-}
-
 // total is the sum of some events, and the sum of their absolute values.
-type total struct{ sum, mass wide }
+type total struct{ sum, mass int128.Int }
 
 func totalOf(value int64) total {
-	t := total{widen(value), widen(value)}
+	t := total{int128.Of(value), int128.Of(value)}
 	if value < 0 {
-		t.mass = wide{}.minus(t.sum)
+		t.mass = int128.Int{}.Sub(t.sum)
 	}
 	return t
 }
 
-func (t total) plus(other total) total { return total{t.sum.plus(other.sum), t.mass.plus(other.mass)} }
+func (t total) plus(other total) total { return total{t.sum.Add(other.sum), t.mass.Add(other.mass)} }
 func (t total) minus(other total) total {
-	return total{t.sum.minus(other.sum), t.mass.minus(other.mass)}
+	return total{t.sum.Sub(other.sum), t.mass.Sub(other.mass)}
 }
 
 // holds reports whether the total is within a row's bounds.
 func (t total) holds(claim event.Sum) bool {
-	excess := t.sum.minus(widen(claim.Sum))
-	return claim.Err >= 0 && excess.high == 0 && excess.low <= uint64(claim.Err)
+	excess := t.sum.Sub(int128.Of(claim.Sum))
+	return claim.Err >= 0 && excess.Hi == 0 && excess.Lo <= uint64(claim.Err)
 }
 
 // allows reports whether a row's err is within MAX_ERROR.
 func (t total) allows(claim event.Sum, spec *window.Spec) bool {
 	const roundingRoom = 1 + 1e-12
-	mass := float64(t.mass.high)*(1<<64) + float64(t.mass.low)
-	return claim.Err <= spec.MaxError || float64(claim.Err) <= spec.MaxErrorShare*mass*roundingRoom
+	mass := float64(t.mass.Hi)*(1<<64) + float64(t.mass.Lo)
+	return claim.Err <= spec.Aggregates[0].MaxError || float64(claim.Err) <= spec.Aggregates[0].MaxShare*mass*roundingRoom
 }
 
 // fault is how one window of a row differs from the truth.

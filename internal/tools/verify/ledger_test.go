@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -43,7 +44,7 @@ func TestLedgerAgreesWithPlainAddition(t *testing.T) {
 
 func TestASumThatWrappedIsWrong(t *testing.T) {
 	truth := totalOf(math.MaxInt64).plus(totalOf(1))
-	if judge("1m", event.Sum{Sum: math.MinInt64}, truth, &window.Spec{}) == nil {
+	if judge("1m", event.Sum{Sum: math.MinInt64}, truth, &window.Spec{Set: measure.OneSum(0, 0, 0)}) == nil {
 		t.Error("-2^63 passes for 2^63")
 	}
 }

@@ -5,14 +5,13 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/scan"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 )
 
 // letter is one dead letter.
@@ -30,7 +29,7 @@ type letter struct {
 
 func (a *auditor) readLetters(ctx context.Context) error {
 	topic := a.settings.DeadLetterTopic
-	ranges, err := scan.Ranges(ctx, a.admin, topic)
+	ranges, err := a.admin.Spans(ctx, topic)
 	if errors.Is(err, kerr.UnknownTopicOrPartition) {
 		a.lettersTrimmed = true
 		return nil
@@ -38,8 +37,8 @@ func (a *auditor) readLetters(ctx context.Context) error {
 		return err
 	}
 	a.lettersTrimmed = isTrimmed(ranges)
-	return scan.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
-		parsed, err := scan.ParseLetter(r)
+	return kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+		parsed, err := deadletter.Parse(r)
 		if err != nil {
 			a.report.find(Wrong, "%v", err)
 			return nil
@@ -47,12 +46,12 @@ func (a *auditor) readLetters(ctx context.Context) error {
 		l, offset := a.logs[logID{parsed.Topic, parsed.Partition}], parsed.Offset
 		switch {
 		case l == nil && slices.Contains(a.settings.InputTopics, parsed.Topic):
-			a.report.find(Wrong, "the dead letter at %v names %v, which does not exist", scan.OriginOf(r), parsed.Origin)
+			a.report.find(Wrong, "the dead letter at %v names %v, which does not exist", kafka.OriginOf(r), parsed.Origin)
 		case l == nil, l.excuse != "": // Groups that read other topics may share this one.
-		case l.mark != nil && l.mark.Epoch > 0 && r.Timestamp.UnixMilli() < a.SinceMs:
+		case l.mark != nil && l.mark.Incarnation > 0 && r.Timestamp.UnixMilli() < a.SinceMs:
 			a.lettersTrimmed = true // Its offset may be one of the topic's earlier life.
 		case l.letters[offset] != nil:
-			a.report.find(Duplicated, "%v has a second dead letter, at %v", place{l, offset}, scan.OriginOf(r))
+			a.report.find(Duplicated, "%v has a second dead letter, at %v", place{l, offset}, kafka.OriginOf(r))
 		default:
 			if offset >= l.next {
 				l.newestClaim = max(l.newestClaim, offset)
@@ -66,7 +65,7 @@ func (a *auditor) readLetters(ctx context.Context) error {
 	})
 }
 
-func isTrimmed(ranges map[int32]scan.Range) bool {
+func isTrimmed(ranges map[int32]kafka.Span) bool {
 	for _, r := range ranges {
 		if r.Start > 0 {
 			return true
@@ -77,11 +76,10 @@ func isTrimmed(ranges map[int32]scan.Range) bool {
 
 // previousRefusal reads the last field of a slidesum.chain header.
 func previousRefusal(chain string) int64 {
-	previous, err := strconv.ParseInt(chain[strings.LastIndexByte(chain, ':')+1:], 10, 64)
-	if err != nil {
-		return latest
+	if previous, ok := deadletter.Previous(chain); ok {
+		return previous
 	}
-	return previous
+	return latest
 }
 
 // letter returns the dead letter of the record at the place, or nil.

@@ -9,8 +9,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
-	"github.com/slidesum/slidesum/internal/scan"
 )
 
 // Times and offsets that have no bound. Both leave room to add a duration.
@@ -29,11 +29,11 @@ func (id logID) String() string { return fmt.Sprintf("%s partition %d", id.topic
 // log is all that was read of, and about, one partition of an input topic or of the repartition topic.
 type log struct {
 	logID
-	held scan.Range
+	held kafka.Span
 	// next is the first offset that the audit does not cover, which is the committed one where there is a mark.
 	next int64
 	// mark is nil unless the partition holds windows and the operator's commit is still there.
-	mark *checkpoint.Mark
+	mark *checkpoint.Metadata
 	// excuse says why the partition cannot be audited at all, if it cannot.
 	excuse string
 

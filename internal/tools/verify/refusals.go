@@ -110,7 +110,7 @@ func (p *partition) mustRefuse(r *record, newestMs int64) event.Reason {
 // mayRefuse reports whether some course of the wall clock gives the letter's reason.
 func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedKeys int) bool {
 	lowMs, highMs := p.clockAround(r.offset, newestMs)
-	unseen := p.partial || p.mark != nil && p.mark.Epoch > 0 // The operator knew of events that the audit does not.
+	unseen := p.partial || p.mark != nil && p.mark.Incarnation > 0 // The operator knew of events that the audit does not.
 	switch dead.reason {
 	case event.Future:
 		return p.plausiblyFuture(r, dead, lowMs)
@@ -119,7 +119,7 @@ func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedK
 		return !p.spec.Count && (r.timeMs < keyNewestMs-p.spec.GraceMs || r.timeMs < highMs-p.horizonMs())
 	case event.OutOfRange: // The bounds of a sum may pass 64 bits some way before the sum does.
 		return p.outsideMaxValue(r) || unseen && p.spec.MaxValue == 0 ||
-			r.key.mass+math.Abs(float64(r.value))+float64(p.spec.MaxError) >= 1<<62
+			r.key.mass+math.Abs(float64(r.value))+float64(p.spec.Aggregates[0].MaxError) >= 1<<62
 	case event.TooManyKeys:
 		return unseen || acceptedKeys >= p.spec.MaxKeys
 	}

@@ -16,9 +16,9 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
-	"github.com/slidesum/slidesum/internal/scan"
 )
 
 // layout is a set of windows. Each row is checked by its own, so WINDOWS may have changed along the way.
@@ -82,7 +82,7 @@ func (a *auditor) readRows(ctx context.Context) error {
 	parser := rowformat.NewParser(a.schemas, names)
 	a.outputs = make([]outputState, len(a.settings.OutputTopics()))
 	for stream, topic := range a.settings.OutputTopics() {
-		ranges, err := scan.Ranges(ctx, a.admin, topic)
+		ranges, err := a.admin.Spans(ctx, topic)
 		if errors.Is(err, kerr.UnknownTopicOrPartition) {
 			return fmt.Errorf("there is no output topic %s: check SLIDESUM_GROUP, and that the operator has run", topic)
 		} else if err != nil {
@@ -103,7 +103,7 @@ func (a *auditor) readRows(ctx context.Context) error {
 			a.report.note("%s has lost its oldest records, so missing rows are looked for only after each key's first.", topic)
 		}
 
-		err = scan.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+		err = kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
 			if r.Value == nil {
 				return nil // a tombstone, after a row of zeros
 			}
@@ -115,7 +115,7 @@ func (a *auditor) readRows(ctx context.Context) error {
 				err = a.addRow(stream, r, &parsed, windows)
 			}
 			if err != nil {
-				a.report.find(Wrong, "%v: %v", scan.OriginOf(r), err)
+				a.report.find(Wrong, "%v: %v", kafka.OriginOf(r), err)
 			}
 			return nil
 		})
@@ -152,7 +152,7 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows [
 	}
 	l := a.windows[parsed.Partition]
 	switch {
-	case l.mark != nil && l.mark.Epoch > 0 && parsed.TimestampMs < a.SinceMs:
+	case l.mark != nil && l.mark.Incarnation > 0 && parsed.TimestampMs < a.SinceMs:
 		return nil // Its offset may be one of the topic's earlier life.
 	case l.excuse == "" && parsed.Offset >= l.next:
 		l.newestClaim = max(l.newestClaim, parsed.Offset)

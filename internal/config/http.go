@@ -1,4 +1,4 @@
-package api
+package config
 
 import (
 	"errors"
@@ -9,8 +9,8 @@ import (
 	"strings"
 )
 
-// Settings says where the HTTP server listens and who may use it.
-type Settings struct {
+// HTTP says where the HTTP server listens and who may use it.
+type HTTP struct {
 	Addr          string   `env:"HTTP_ADDR" envDefault:"127.0.0.1:8080" help:"Address of the API, dashboard, metrics and probes; port 0 picks a free one."`
 	AdvertiseURL  string   `env:"ADVERTISE_URL" help:"URL at which other replicas reach this one; by default the address it listens on, or this host's IP address if that is a wildcard."`
 	Token         string   `env:"API_TOKEN" secret:"true" help:"Bearer token that /v1, pprof and calls between replicas must carry; the same on every replica."`
@@ -23,7 +23,7 @@ type Settings struct {
 }
 
 // Validate checks the settings without touching files or the network.
-func (s Settings) Validate() error {
+func (s HTTP) Validate() error {
 	_, port, err := net.SplitHostPort(s.Addr)
 	if err == nil {
 		_, err = strconv.ParseUint(port, 10, 16)

@@ -1,5 +1,4 @@
-// Package pool reuses the memory of fetched records.
-package pool
+package kafka
 
 import (
 	"math/bits"
@@ -15,9 +14,9 @@ const (
 	sizeClasses = 2 * 14
 )
 
-// Records lets fetches decode into the memory of records that have been processed. Pass it to kgo.WithPools. A
+// RecordPool lets fetches decode into the memory of records that have been processed. Pass it to kgo.WithPools. A
 // sync.Pool measured slower, as every other collection empties it. The zero value is empty.
-type Records struct {
+type RecordPool struct {
 	mu    sync.Mutex
 	spare [sizeClasses][][]kgo.Record
 	held  int
@@ -33,7 +32,7 @@ func classOf(n int) (class, size int) {
 }
 
 // GetRecords implements kgo.PoolRecords.
-func (p *Records) GetRecords(n int) []kgo.Record {
+func (p *RecordPool) GetRecords(n int) []kgo.Record {
 	class, size := classOf(n)
 	if class >= sizeClasses {
 		return make([]kgo.Record, 0, n)
@@ -44,7 +43,7 @@ func (p *Records) GetRecords(n int) []kgo.Record {
 	return make([]kgo.Record, 0, size)
 }
 
-func (p *Records) take(class int) (records []kgo.Record) {
+func (p *RecordPool) take(class int) (records []kgo.Record) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if last := len(p.spare[class]) - 1; last >= 0 {
@@ -55,7 +54,7 @@ func (p *Records) take(class int) (records []kgo.Record) {
 }
 
 // PutRecords implements kgo.PoolRecords.
-func (p *Records) PutRecords(records []kgo.Record) {
+func (p *RecordPool) PutRecords(records []kgo.Record) {
 	class, size := classOf(cap(records))
 	if class >= sizeClasses || size != cap(records) {
 		return

@@ -10,8 +10,9 @@ import (
 	"strings"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/topics"
 )
 
 const (
@@ -19,42 +20,42 @@ const (
 	version = 2
 )
 
-// ErrForeign is for offset metadata that is not a mark: the offset was committed by something else, or by hand.
+// ErrForeign is for offset metadata that is not ours: the offset was committed by something else, or by hand.
 var ErrForeign = errors.New("the offset was not committed by slidesum")
 
-// Mark is a partition's state at one commit, but for its keys.
-type Mark struct {
-	// Lineage is chosen at random when a partition starts from nothing. It ties checkpoints and dead letters to
+// Metadata is a partition's state at one commit, but for its keys.
+type Metadata struct {
+	// StateID is chosen at random when a partition starts from nothing. It ties checkpoints and dead letters to
 	// the commits that they belong with.
-	Lineage uint64
-	// Seq counts the lineage's commits.
+	StateID uint64
+	// Seq counts the state's commits.
 	Seq int64
-	// Epoch counts the times that offsets started again, because the topic was recreated or truncated. TopicID,
+	// Incarnation counts the times that offsets started again, because the topic was recreated or truncated. TopicID,
 	// FirstOffset and LastRefused belong to the current one.
-	Epoch       int64
-	TopicID     topics.ID
+	Incarnation int64
+	TopicID     kafka.ID
 	FirstOffset int64
 	NextOffset  int64
 	// LeaderEpoch is that of the record before NextOffset, or -1. The broker can tell from it if that record is gone.
 	LeaderEpoch int32
 	// LastRefused is the offset of the newest dead-lettered record, or -1.
 	LastRefused int64
-	// Accepted counts the lineage's accepted events.
+	// Accepted counts the state's accepted events.
 	Accepted int64
 	Window   window.Position
 	Index    window.TimeIndex
 }
 
-func (m *Mark) append(dst []byte) []byte {
-	dst = append(wire.AppendWord(dst, m.Lineage), m.TopicID[:]...)
-	dst = wire.AppendInts(dst, m.Seq, m.Epoch, m.FirstOffset, m.NextOffset, m.LastRefused, m.Accepted)
+func (m *Metadata) append(dst []byte) []byte {
+	dst = append(wire.AppendWord(dst, m.StateID), m.TopicID[:]...)
+	dst = wire.AppendInts(dst, m.Seq, m.Incarnation, m.FirstOffset, m.NextOffset, m.LastRefused, m.Accepted)
 	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch)))
 }
 
-func read(r *wire.Reader, version int64) Mark {
-	m := Mark{Lineage: r.Word()}
+func read(r *wire.Reader, version int64) Metadata {
+	m := Metadata{StateID: r.Word()}
 	copy(m.TopicID[:], r.Take(int64(len(m.TopicID))))
-	r.Ints(&m.Seq, &m.Epoch, &m.FirstOffset, &m.NextOffset, &m.LastRefused, &m.Accepted)
+	r.Ints(&m.Seq, &m.Incarnation, &m.FirstOffset, &m.NextOffset, &m.LastRefused, &m.Accepted)
 	if m.Window = window.ReadPosition(r, version); version == 1 {
 		m.LeaderEpoch = -1
 		m.Index = window.NewTimeIndex(window.Segment{EndOffset: m.NextOffset, Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
@@ -64,32 +65,35 @@ func read(r *wire.Reader, version int64) Mark {
 	return m
 }
 
+// Chain names the partition's dead letters.
+func (m *Metadata) Chain() deadletter.Chain { return deadletter.NewChain(m.StateID, m.Incarnation) }
+
 // Reached is how far the partition had been read.
-func (m *Mark) Reached() topics.Reached {
-	return topics.Reached{TopicID: m.TopicID, NextOffset: m.NextOffset, LeaderEpoch: m.LeaderEpoch}
+func (m *Metadata) Reached() kafka.Reached {
+	return kafka.Reached{TopicID: m.TopicID, NextOffset: m.NextOffset, LeaderEpoch: m.LeaderEpoch}
 }
 
-// Metadata is the mark as the text of an offset commit.
-func (m *Mark) Metadata() string {
+// Text is the metadata as the text of an offset commit.
+func (m *Metadata) Text() string {
 	return prefix + strconv.Itoa(version) + ":" + base64.RawURLEncoding.EncodeToString(m.append(nil))
 }
 
 // Parse reads an offset commit's metadata. The error wraps ErrForeign or wire.ErrTooNew.
-func Parse(metadata string) (Mark, error) {
+func Parse(metadata string) (Metadata, error) {
 	rest, ours := strings.CutPrefix(metadata, prefix)
 	number, body, _ := strings.Cut(rest, ":")
 	v, err := strconv.Atoi(number)
 	if !ours || err != nil || v < 1 {
-		return Mark{}, ErrForeign
+		return Metadata{}, ErrForeign
 	}
 	if v > version {
-		return Mark{}, fmt.Errorf("the committed offset's metadata is version %d and this build reads up to %d: %w", v, version, wire.ErrTooNew)
+		return Metadata{}, fmt.Errorf("the committed offset's metadata is version %d and this build reads up to %d: %w", v, version, wire.ErrTooNew)
 	}
 	data, err := base64.RawURLEncoding.DecodeString(body)
 	r := wire.NewReader(data)
 	m := read(&r, int64(v))
 	if err != nil || r.Close() != nil {
-		return Mark{}, ErrForeign
+		return Metadata{}, ErrForeign
 	}
 	return m, nil
 }

@@ -10,8 +10,8 @@ func TestAGuessIsNotTrustedOnceItsIDHasMovedOn(t *testing.T) {
 	s := newStory(t, timeSpec())
 	s.keys.insert([]byte("first"))
 	id := s.keys.insert([]byte("a"))
-	run := []Arrival{{Event: event.Event{Key: []byte("a")}}}
-	if s.Warm(run); run[0].guess != id || s.keys.idOf(&run[0]) != id {
+	run := []Arrival{{Event: event.Sample{Key: []byte("a")}.Event()}}
+	if s.Prefetch(run); run[0].guess != id || s.keys.idOf(&run[0]) != id {
 		t.Fatalf("guessed %d for the key at %d", run[0].guess, id)
 	}
 	s.keys.remove(id)

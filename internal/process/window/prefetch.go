@@ -6,21 +6,21 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 )
 
-// RunLength is how many keys are warmed together.
-const RunLength = 128
+// BatchSize is how many keys are prefetched together.
+const BatchSize = 128
 
 // Arrival is an event on its way into a partition.
 type Arrival struct {
 	event.Event
-	// guess is the id at which Warm saw the key's hash. Any other value only costs a search.
+	// guess is the id at which Prefetch saw the key's hash. Any other value only costs a search.
 	guess int32
 }
 
-// Warm brings the keys of up to RunLength events into the processor's cache, and notes where they seem to be.
+// Prefetch brings the keys of up to BatchSize events into the processor's cache, and notes where they seem to be.
 // Go has no prefetch instruction, but in a short loop whose loads do not depend on each other the misses overlap.
-func (p *Partition) Warm(events []Arrival) {
+func (p *Partition) Prefetch(events []Arrival) {
 	t := &p.keys
-	var hashes [RunLength]uint32
+	var hashes [BatchSize]uint32
 	for i := range events {
 		hashes[i] = t.hash(events[i].Key)
 	}
@@ -29,8 +29,8 @@ func (p *Partition) Warm(events []Arrival) {
 	for _, hash := range hashes[:len(events)] {
 		sum += t.slots[hash&mask]
 	}
-	t.warmth = sum
-	ids := make([]int32, 0, RunLength)
+	t.prefetched = sum
+	ids := make([]int32, 0, BatchSize)
 	for i, hash := range hashes[:len(events)] {
 		for slot := hash & mask; t.slots[slot] != 0; slot = (slot + 1) & mask {
 			if s := t.slots[slot]; uint32(s>>32) == hash {
@@ -40,10 +40,10 @@ func (p *Partition) Warm(events []Arrival) {
 			}
 		}
 	}
-	t.warm(ids)
+	t.prefetch(ids)
 }
 
-// idOf is find for a key that may have been warmed.
+// idOf is find for a key that may have been prefetched.
 func (t *table) idOf(a *Arrival) int32 {
 	if a.guess < t.ids {
 		if e := t.at(a.guess); e.flags&live != 0 && bytes.Equal(t.nameOf(e), a.Key) {
@@ -53,12 +53,12 @@ func (t *table) idOf(a *Arrival) int32 {
 	return t.find(a.Key)
 }
 
-// warm loads the entries and their newest ticks.
-func (t *table) warm(ids []int32) {
+// prefetch loads the entries and their newest ticks.
+func (t *table) prefetch(ids []int32) {
 	var sum uint64
 	for _, id := range ids {
 		e := t.at(id)
 		sum += uint64(e.name[0]) + uint64(e.series.Prefetch())
 	}
-	t.warmth = sum
+	t.prefetched = sum
 }

@@ -1,9 +1,9 @@
-package pool
+package kafka
 
 import "testing"
 
 func TestSlicesHaveRoomAndWasteAtMostAThird(t *testing.T) {
-	var p Records
+	var p RecordPool
 	for n := 1; n < 10_000; n += 1 + n/50 {
 		records := p.GetRecords(n)
 		if len(records) != 0 || cap(records) < n || 2*cap(records) > 3*n {
@@ -17,7 +17,7 @@ func TestSlicesHaveRoomAndWasteAtMostAThird(t *testing.T) {
 }
 
 func TestASmallBatchDoesNotCostALargeOneItsSlice(t *testing.T) {
-	var p Records
+	var p RecordPool
 	use := func() {
 		large, small := p.GetRecords(1800), p.GetRecords(3)
 		p.PutRecords(large)

@@ -8,16 +8,17 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 func TestKeysThatTheReaderSpellsInOneBufferStayApart(t *testing.T) {
-	const count, nowMs = 2*window.RunLength + 1, 1_800_000_000_000
+	const count, nowMs = 2*window.BatchSize + 1, 1_800_000_000_000
 	settings := decode.DefaultSettings()
 	settings.KeyFormat = "hex"
 	task := must(New(Setup{
-		Spec:   window.Spec{Windows: []window.Window{{Name: "1m", Length: 60}}, Horizon: 60, TickMs: 1000, EmitEveryMs: 1000, MaxKeys: count},
+		Spec:   window.Spec{Set: measure.OneSum(0, 0, 0), Windows: []window.Window{{Name: "1m", Length: 60}}, Horizon: 60, TickMs: 1000, EmitEveryMs: 1000, MaxKeys: count},
 		Reader: must(decode.New(settings, nil)).NewDecoder(),
 	}))
 	var records []*kgo.Record

@@ -1,4 +1,4 @@
-package sink
+package deadletter
 
 import (
 	"bytes"
@@ -8,7 +8,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/outbox"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 func TestLetterIsCutOnlyWhereItWouldNotFit(t *testing.T) {
@@ -26,13 +26,13 @@ func TestLetterIsCutOnlyWhereItWouldNotFit(t *testing.T) {
 	} {
 		fill := func(n int) []byte { return bytes.Repeat([]byte("x"), n) }
 		original := kgo.Record{Topic: "in", Key: fill(c.key), Value: fill(c.value), Headers: []kgo.RecordHeader{{Key: "trace", Value: fill(c.header)}}}
-		r := letterRecord(&outbox.Letter{Refusal: event.Refuse(event.BadValue, "no good"), Original: original, Chain: "1:a:0:-1"}, limit, false)
+		r := (&Letter{Refusal: event.Refuse(event.BadValue, "no good"), Original: original, Chain: "1:a:0:-1"}).Record(limit, false)
 		has := func(name string) bool {
 			return slices.ContainsFunc(r.Headers, func(h kgo.RecordHeader) bool { return h.Key == name })
 		}
-		if outbox.Size(r) > limit || (len(r.Key) == c.key) != c.wantKey || has("trace") != c.wantHeaders || has(cutHeader) != c.wantCut ||
+		if kafka.RecordBytes(r) > limit || (len(r.Key) == c.key) != c.wantKey || has("trace") != c.wantHeaders || has(cutHeader) != c.wantCut ||
 			!c.wantCut && len(r.Value) != c.value || !has(chainHeader) {
-			t.Errorf("%s: %d bytes with a key of %d, a value of %d and %d headers", c.name, outbox.Size(r), len(r.Key), len(r.Value), len(r.Headers))
+			t.Errorf("%s: %d bytes with a key of %d, a value of %d and %d headers", c.name, kafka.RecordBytes(r), len(r.Key), len(r.Value), len(r.Headers))
 		}
 	}
 }

@@ -5,20 +5,21 @@ import (
 	"math"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
-// AppendBasis encodes the settings that stored rankers depend on.
-func (s *Spec) AppendBasis(dst []byte) []byte {
-	dst = wire.AppendInts(dst, wire.Bool(s.Count), s.TickMs, s.Horizon, s.MaxError, int64(s.ValueScale))
-	return wire.AppendWord(dst, math.Float64bits(s.MaxErrorShare))
+// AppendSchema encodes the settings that stored rankers depend on.
+func (s *Spec) AppendSchema(dst []byte) []byte {
+	dst = wire.AppendInts(dst, wire.Bool(s.Count), s.TickMs, s.Horizon, s.Aggregates[0].MaxError, int64(s.Aggregates[0].Scale))
+	return wire.AppendWord(dst, math.Float64bits(s.Aggregates[0].MaxShare))
 }
 
-// ReadBasis decodes what AppendBasis wrote. The result has one window, the horizon, and is enough to open the keys.
-func ReadBasis(r *wire.Reader) Spec {
-	s := Spec{Count: r.Int() != 0}
-	r.Ints(&s.TickMs, &s.Horizon, &s.MaxError)
-	s.ValueScale = int(r.Int())
-	s.MaxErrorShare = math.Float64frombits(r.Word())
+// ReadSchema decodes what AppendSchema wrote. The result has one window, the horizon, and is enough to open the keys.
+func ReadSchema(r *wire.Reader) Spec {
+	s := Spec{Set: measure.OneSum(0, 0, 0), Count: r.Int() != 0}
+	r.Ints(&s.TickMs, &s.Horizon, &s.Aggregates[0].MaxError)
+	s.Aggregates[0].Scale = int(r.Int())
+	s.Aggregates[0].MaxShare = math.Float64frombits(r.Word())
 	s.EmitEveryMs, s.Windows = s.TickMs, []Window{{Name: "horizon", Length: s.Horizon}}
 	return s
 }
@@ -34,10 +35,10 @@ func (s *Spec) ServedBy(stored *Spec) error {
 	case s.Horizon > stored.Horizon:
 		return fmt.Errorf("SLIDESUM_HORIZON (by default the largest of SLIDESUM_WINDOWS) is %s, but the stored state reaches back only %s",
 			s.horizonText(), stored.horizonText())
-	case s.MaxError < stored.MaxError || s.MaxErrorShare < stored.MaxErrorShare:
+	case s.Aggregates[0].MaxError < stored.Aggregates[0].MaxError || s.Aggregates[0].MaxShare < stored.Aggregates[0].MaxShare:
 		return fmt.Errorf("SLIDESUM_MAX_ERROR is %s, but the stored state is only good to %s", s.errorText(), stored.errorText())
-	case s.ValueScale != stored.ValueScale:
-		return fmt.Errorf("SLIDESUM_VALUE_SCALE is %d, but the stored sums have %d decimal places", s.ValueScale, stored.ValueScale)
+	case s.Aggregates[0].Scale != stored.Aggregates[0].Scale:
+		return fmt.Errorf("SLIDESUM_VALUE_SCALE is %d, but the stored sums have %d decimal places", s.Aggregates[0].Scale, stored.Aggregates[0].Scale)
 	}
 	return nil
 }
@@ -50,8 +51,8 @@ func (s *Spec) horizonText() string {
 }
 
 func (s *Spec) errorText() string {
-	if s.MaxErrorShare > 0 {
-		return fmt.Sprintf("%.6g%%", 100*s.MaxErrorShare)
+	if s.Aggregates[0].MaxShare > 0 {
+		return fmt.Sprintf("%.6g%%", 100*s.Aggregates[0].MaxShare)
 	}
-	return fmt.Sprint(s.MaxError)
+	return fmt.Sprint(s.Aggregates[0].MaxError)
 }

@@ -1,21 +1,17 @@
-package topics
+package kafka
 
 import (
 	"context"
 	"fmt"
 
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
-// Edge chooses an end of a partition, by the timestamp that ListOffsets knows it by.
-type Edge int64
-
-// End is the high watermark, so a partition with an open transaction in it is not read to its end.
+// The timestamps by which ListOffsets knows a partition's edges.
 const (
-	Start Edge = -2
-	End   Edge = -1
+	startEdge = -2
+	endEdge   = -1
 )
 
 // ID identifies a topic among others of its name. It is zero where the broker has no topic IDs.
@@ -32,11 +28,41 @@ type Extent struct {
 	Offsets map[int32]int64
 }
 
-// Measure asks the brokers, never a cache, for one edge of every partition of topic.
-func Measure(ctx context.Context, client *kgo.Client, topic string, edge Edge) (Extent, error) {
+// Ends returns the high watermarks, so a partition with an open transaction in it is not read to its end.
+func (a Admin) Ends(ctx context.Context, topic string) (Extent, error) {
+	return a.measure(ctx, topic, endEdge)
+}
+
+// Spans returns what each partition of a topic holds now. For a topic that does not exist the error wraps
+// kerr.UnknownTopicOrPartition.
+func (a Admin) Spans(ctx context.Context, topic string) (map[int32]Span, error) {
+	spans, partitions, err := a.someSpans(ctx, topic)
+	if err == nil && len(spans) < partitions {
+		return nil, fmt.Errorf("list the offsets of topic %s: %w", topic, kerr.LeaderNotAvailable)
+	}
+	return spans, err
+}
+
+// someSpans leaves out the partitions whose leader does not answer.
+func (a Admin) someSpans(ctx context.Context, topic string) (spans map[int32]Span, partitions int, err error) {
+	starts, err := a.measure(ctx, topic, startEdge)
+	if err != nil {
+		return nil, 0, err
+	}
+	ends, err := a.Ends(ctx, topic)
+	spans = map[int32]Span{}
+	for partition, end := range ends.Offsets {
+		if start, ok := starts.Offsets[partition]; ok && !starts.TopicID.Differs(ends.TopicID) {
+			spans[partition] = Span{TopicID: ends.TopicID, Start: start, End: end}
+		}
+	}
+	return spans, ends.Partitions, err
+}
+
+func (a Admin) measure(ctx context.Context, topic string, edge int64) (Extent, error) {
 	lookup := kmsg.NewPtrMetadataRequest()
 	lookup.Topics = []kmsg.MetadataRequestTopic{{Topic: &topic}}
-	metadata, err := lookup.RequestWith(ctx, client)
+	metadata, err := lookup.RequestWith(ctx, a.raw)
 	if err == nil && len(metadata.Topics) != 1 {
 		err = kerr.UnknownTopicOrPartition
 	}
@@ -52,12 +78,12 @@ func Measure(ctx context.Context, client *kgo.Client, topic string, edge Edge) (
 	for _, p := range metadata.Topics[0].Partitions {
 		if p.Leader >= 0 {
 			want := kmsg.NewListOffsetsRequestTopicPartition()
-			want.Partition, want.Timestamp = p.Partition, int64(edge)
+			want.Partition, want.Timestamp = p.Partition, edge
 			list.Topics[0].Partitions = append(list.Topics[0].Partitions, want)
 		}
 	}
 	err = kerr.LeaderNotAvailable
-	for _, shard := range client.RequestSharded(ctx, list) {
+	for _, shard := range a.raw.RequestSharded(ctx, list) {
 		resp, ok := shard.Resp.(*kmsg.ListOffsetsResponse)
 		if !ok || shard.Err != nil {
 			err = shard.Err

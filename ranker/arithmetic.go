@@ -1,41 +1,8 @@
 package ranker
 
 import (
-	"math"
 	"math/bits"
 )
-
-// wide is a 128-bit two's complement integer. Running totals use it so that their differences never wrap.
-type wide struct{ hi, lo uint64 }
-
-func widen(v int64) wide { return wide{uint64(v >> 63), uint64(v)} }
-
-func (a wide) add(b wide) wide {
-	lo, carry := bits.Add64(a.lo, b.lo, 0)
-	hi, _ := bits.Add64(a.hi, b.hi, carry)
-	return wide{hi, lo}
-}
-
-func (a wide) sub(b wide) wide {
-	lo, borrow := bits.Sub64(a.lo, b.lo, 0)
-	hi, _ := bits.Sub64(a.hi, b.hi, borrow)
-	return wide{hi, lo}
-}
-
-func (a wide) plus(v uint64) wide  { return a.add(wide{lo: v}) }
-func (a wide) minus(v uint64) wide { return a.sub(wide{lo: v}) }
-func (a wide) less(b wide) bool    { return int64(a.sub(b).hi) < 0 }
-
-// clamp is the int64 nearest to a.
-func (a wide) clamp() int64 {
-	switch {
-	case a == widen(int64(a.lo)):
-		return int64(a.lo)
-	case int64(a.hi) < 0:
-		return math.MinInt64
-	}
-	return math.MaxInt64
-}
 
 // magnitude is |v|, which is 2^63 for the least int64.
 func magnitude(v int64) uint64 {

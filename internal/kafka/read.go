@@ -1,5 +1,4 @@
-// Package scan reads the committed records of a topic, outside any consumer group.
-package scan
+package kafka
 
 import (
 	"context"
@@ -9,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 )
@@ -17,33 +15,6 @@ import (
 // stallLimit is how long Read waits for the next record. A transaction that a dead producer left open holds back
 // everything behind it until the broker aborts it.
 const stallLimit = 3 * time.Minute
-
-// Range is the offsets from Start up to, but not including, End.
-type Range struct{ Start, End int64 }
-
-// Ranges returns what each partition of a topic holds now, open transactions included. For a topic that does not
-// exist the error wraps kerr.UnknownTopicOrPartition.
-func Ranges(ctx context.Context, admin *kadm.Client, topic string) (map[int32]Range, error) {
-	starts, err := admin.ListStartOffsets(ctx, topic)
-	if err == nil {
-		err = starts.Error()
-	}
-	var ends kadm.ListedOffsets
-	if err == nil {
-		ends, err = admin.ListEndOffsets(ctx, topic)
-	}
-	if err == nil {
-		err = ends.Error()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("list the offsets of topic %s: %w", topic, err)
-	}
-	ranges := map[int32]Range{}
-	for partition, end := range ends[topic] {
-		ranges[partition] = Range{starts[topic][partition].Offset, end.Offset}
-	}
-	return ranges, nil
-}
 
 func newReader(connection []kgo.Opt, options ...kgo.Opt) (*kgo.Client, error) {
 	return kgo.NewClient(slices.Concat(connection, options, []kgo.Opt{
@@ -55,7 +26,7 @@ func newReader(connection []kgo.Opt, options ...kgo.Opt) (*kgo.Client, error) {
 // Read passes each committed record within the ranges to visit, each partition's in order. It waits for the
 // transactions that are open within them. If records are deleted before it gets to them, the error wraps
 // kerr.OffsetOutOfRange.
-func Read(ctx context.Context, connection []kgo.Opt, topic string, ranges map[int32]Range, visit func(*kgo.Record) error) error {
+func Read(ctx context.Context, connection []kgo.Opt, topic string, ranges map[int32]Span, visit func(*kgo.Record) error) error {
 	unread := map[int32]kgo.Offset{}
 	for partition, r := range ranges {
 		if r.Start < r.End {

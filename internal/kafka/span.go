@@ -1,4 +1,4 @@
-package topics
+package kafka
 
 import (
 	"cmp"
@@ -8,9 +8,10 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
-	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
+
+	"github.com/slidesum/slidesum/internal/base/retry"
 )
 
 // Reached is how far a reader has come in a partition.
@@ -46,10 +47,14 @@ func (s *Span) Truncate(divergedAt int64) { s.End = max(min(s.End, divergedAt), 
 
 // SpanOf measures one partition for a reader. If the log was truncated behind the reader, the span ends where that
 // happened, however far the log has grown since.
-func SpanOf(ctx context.Context, client *kgo.Client, topic string, partition int32, reached Reached) (Span, error) {
-	spans, err := Spans(ctx, client, topic, map[int32]int64{partition: reached.NextOffset})
+func (a Admin) SpanOf(ctx context.Context, topic string, partition int32, reached Reached) (Span, error) {
+	spans, _, err := a.someSpans(ctx, topic)
+	// A leader that was replaced, and does not know it yet, reports an end that is too low.
+	if span, ok := spans[partition]; ok && span.End < reached.NextOffset && retry.Sleep(ctx, 2*time.Second) {
+		spans, _, err = a.someSpans(ctx, topic)
+	}
 	span, ok := spans[partition]
-	if err == nil && !ok {
+	if err = cmp.Or(err, ctx.Err()); err == nil && !ok {
 		err = fmt.Errorf("list the offsets of %s partition %d: %w", topic, partition, kerr.LeaderNotAvailable)
 	}
 	if err != nil || reached.LeaderEpoch < 0 || reached.TopicID.Differs(span.TopicID) || reached.NextOffset <= span.Start {
@@ -57,10 +62,10 @@ func SpanOf(ctx context.Context, client *kgo.Client, topic string, partition int
 	}
 	var request kadm.OffsetForLeaderEpochRequest
 	request.Add(topic, partition, reached.LeaderEpoch)
-	epochs, err := kadm.NewClient(client).OffsetForLeaderEpoch(ctx, request)
+	epochs, err := a.OffsetForLeaderEpoch(ctx, request)
 	epoch := epochs[topic][partition]
 	switch err = cmp.Or(err, epoch.Err); {
-	case err != nil && lacksLeaderEpochs(ctx, client):
+	case err != nil && a.lacksLeaderEpochs(ctx):
 	case err != nil:
 		return span, fmt.Errorf("look up leader epoch %d of %s partition %d: %w", reached.LeaderEpoch, topic, partition, err)
 	case epoch.EndOffset < 0: // the broker cannot tell
@@ -73,41 +78,7 @@ func SpanOf(ctx context.Context, client *kgo.Client, topic string, partition int
 }
 
 // lacksLeaderEpochs reports that the service has no OffsetForLeaderEpoch, as some that only speak Kafka's protocol.
-func lacksLeaderEpochs(ctx context.Context, client *kgo.Client) bool {
-	versions, err := kmsg.NewPtrApiVersionsRequest().RequestWith(ctx, client)
+func (a Admin) lacksLeaderEpochs(ctx context.Context) bool {
+	versions, err := kmsg.NewPtrApiVersionsRequest().RequestWith(ctx, a.raw)
 	return err == nil && versions.ErrorCode == 0 && !kversion.FromApiVersionsResponse(versions).HasKey(kmsg.OffsetForLeaderEpoch.Int16())
-}
-
-// Spans measures the partitions of a topic whose leaders answer. An end below an offset that is known to have been
-// reached is measured again a little later: a leader that was replaced and does not know it yet reports such ends.
-func Spans(ctx context.Context, client *kgo.Client, topic string, reached map[int32]int64) (map[int32]Span, error) {
-	spans, err := measureSpans(ctx, client, topic)
-	for partition, span := range spans {
-		if span.End < reached[partition] {
-			select {
-			case <-ctx.Done():
-			case <-time.After(2 * time.Second):
-			}
-			return measureSpans(ctx, client, topic)
-		}
-	}
-	return spans, err
-}
-
-func measureSpans(ctx context.Context, client *kgo.Client, topic string) (map[int32]Span, error) {
-	starts, err := Measure(ctx, client, topic, Start)
-	if err != nil {
-		return nil, err
-	}
-	ends, err := Measure(ctx, client, topic, End)
-	if err != nil {
-		return nil, err
-	}
-	spans := map[int32]Span{}
-	for partition, end := range ends.Offsets {
-		if start, ok := starts.Offsets[partition]; ok && !starts.TopicID.Differs(ends.TopicID) {
-			spans[partition] = Span{TopicID: ends.TopicID, Start: start, End: end}
-		}
-	}
-	return spans, nil
 }

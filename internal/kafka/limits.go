@@ -1,9 +1,11 @@
-package topics
+package kafka
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -34,8 +36,9 @@ func (l Limits) Timestamps(nowMs int64, transaction time.Duration) (fromMs, toMs
 }
 
 // DescribeLimits reads the limits of topics. Where a topic's settings may not be read, they are Kafka's defaults.
-func DescribeLimits(ctx context.Context, admin *kadm.Client, names ...string) map[string]Limits {
-	described, _ := admin.DescribeTopicConfigs(ctx, names...) // best effort, as above
+func (a Admin) DescribeLimits(ctx context.Context, topics iter.Seq[string]) map[string]Limits {
+	names := slices.Collect(topics)
+	described, _ := a.DescribeTopicConfigs(ctx, names...) // best effort, as above
 	limits := map[string]Limits{}
 	for _, name := range names {
 		topic, _ := described.On(name, nil)
@@ -82,12 +85,12 @@ var ErrTooFewBrokers = errors.New("the brokers are too few")
 
 // CheckReplication names the broker setting that keeps a small cluster from creating the topics behind transactions
 // and groups. Brokers say only that no coordinator is available. It returns nil if it cannot tell.
-func CheckReplication(ctx context.Context, admin *kadm.Client) error {
-	cluster, err := admin.BrokerMetadata(ctx)
+func (a Admin) CheckReplication(ctx context.Context) error {
+	cluster, err := a.BrokerMetadata(ctx)
 	if err != nil || len(cluster.Brokers) == 0 {
 		return nil
 	}
-	described, _ := admin.DescribeBrokerConfigs(ctx, cluster.Brokers[0].NodeID) // as above
+	described, _ := a.DescribeBrokerConfigs(ctx, cluster.Brokers[0].NodeID) // as above
 	for _, broker := range described {
 		for _, internal := range []struct{ topic, setting, also string }{
 			{"__transaction_state", "transaction.state.log.replication.factor", " and transaction.state.log.min.isr"},
@@ -98,7 +101,7 @@ func CheckReplication(ctx context.Context, admin *kadm.Client) error {
 				continue
 			}
 			// Once the topic exists, brokers that are down are no reason to wait.
-			if found, err := admin.ListTopicsWithInternal(ctx); err == nil && !found.Has(internal.topic) {
+			if found, err := a.ListTopicsWithInternal(ctx); err == nil && !found.Has(internal.topic) {
 				return fmt.Errorf("%w: their %s is %d, and there are %d; start more, or lower %[2]s%[5]s",
 					ErrTooFewBrokers, internal.setting, wanted, len(cluster.Brokers), internal.also)
 			}

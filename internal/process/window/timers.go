@@ -6,28 +6,28 @@ import (
 	"slices"
 )
 
-// schedule holds, for each future instant, the keys that must be looked at then. It is why an emit costs in
+// timers holds, for each future instant, the keys that must be looked at then. It is why an emit costs in
 // proportion to the keys that change. A key that moves to an earlier bucket is not removed from the later one:
 // entry.due tells which of its listings counts, and prune drops the others before they outnumber the keys.
-type schedule struct {
+type timers struct {
 	stepMs  int64
 	buckets map[int64][]int32 // by instant divided by stepMs
 	order   steps
 	listed  int // the total length of buckets
 }
 
-func newSchedule(stepMs int64) schedule {
-	return schedule{stepMs: stepMs, buckets: map[int64][]int32{}}
+func newTimers(stepMs int64) timers {
+	return timers{stepMs: stepMs, buckets: map[int64][]int32{}}
 }
 
 // stamp is never 0. Two steps share one only if they are 2^31 apart, which costs one needless look at a key.
 func stamp(step int64) uint32 { return uint32(step)<<1 | 1 }
 
 // stepOf is the first step at or after atMs.
-func (s *schedule) stepOf(atMs int64) int64 { return floorDiv(atMs+s.stepMs-1, s.stepMs) }
+func (s *timers) stepOf(atMs int64) int64 { return floorDiv(atMs+s.stepMs-1, s.stepMs) }
 
 // add has the key looked at on the step of atMs.
-func (s *schedule) add(id int32, e *entry, atMs int64) {
+func (s *timers) add(id int32, e *entry, atMs int64) {
 	step := s.stepOf(atMs)
 	if e.due == stamp(step) {
 		return
@@ -42,7 +42,7 @@ func (s *schedule) add(id int32, e *entry, atMs int64) {
 }
 
 // nextMs is the instant of the earliest bucket.
-func (s *schedule) nextMs() int64 {
+func (s *timers) nextMs() int64 {
 	if len(s.order) == 0 {
 		return math.MaxInt64
 	}
@@ -50,16 +50,16 @@ func (s *schedule) nextMs() int64 {
 }
 
 // drain calls visit for each key that is due by nowMs. visit may add the key again, for after nowMs.
-func (s *schedule) drain(keys *table, nowMs int64, visit func(int32)) {
+func (s *timers) drain(keys *table, nowMs int64, visit func(int32)) {
 	for s.nextMs() <= nowMs {
 		step := s.order[0]
 		heap.Pop(&s.order)
 		bucket := s.buckets[step]
 		delete(s.buckets, step)
 		s.listed -= len(bucket)
-		for run := range slices.Chunk(bucket, RunLength) {
-			keys.warm(run)
-			for _, id := range run {
+		for batch := range slices.Chunk(bucket, BatchSize) {
+			keys.prefetch(batch)
+			for _, id := range batch {
 				if e := keys.at(id); e.due == stamp(step) {
 					e.due = 0
 					visit(id)
@@ -70,7 +70,7 @@ func (s *schedule) drain(keys *table, nowMs int64, visit func(int32)) {
 }
 
 // prune lists each key once again. It runs only when most listings are stale, so its cost is constant for each add.
-func (s *schedule) prune(keys *table) {
+func (s *timers) prune(keys *table) {
 	const slack = 16
 	if s.listed <= 2*keys.count+slack {
 		return
@@ -86,7 +86,7 @@ func (s *schedule) prune(keys *table) {
 			return false
 		})
 	}
-	*s = newSchedule(s.stepMs)
+	*s = newTimers(s.stepMs)
 	for step, bucket := range old {
 		for _, id := range bucket {
 			s.add(id, keys.at(id), step*s.stepMs)
