@@ -7,6 +7,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
@@ -23,7 +24,7 @@ func someStats() view.Stats {
 
 func TestStatusShowsTheWholeGroupAndWhoIsMissing(t *testing.T) {
 	spec := hourOfSeconds
-	spec.Aggregates[0].MaxShare = 0.007
+	spec.Set = measure.OneSum(0, 0, 0.007)
 	c := newCluster(t, spec, 3, 3, config.HTTP{Token: "hunter2"})
 	c.change(func() { c.replicas[1].stats = someStats() })
 	c.replicas[2].stop()

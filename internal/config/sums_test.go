@@ -20,11 +20,11 @@ func TestSpec(t *testing.T) {
 		},
 		"TICK=1h MAX_ERROR=0 MAX_KEYS=1": {
 			Windows: []window.Window{{Name: "1h", Length: 1}, {Name: "24h", Length: 24}}, Horizon: 24,
-			TickMs: 3_600_000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 3_600_000, MaxKeys: 1,
+			TickMs: 3_600_000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 3_600_000, Set: measure.OneSum(0, 0, 0), MaxKeys: 1,
 		},
 		"TICK=3s WINDOWS=1m MAX_ERROR=9223372036854775807": {
 			Windows: []window.Window{{Name: "1m", Length: 20}}, Horizon: 20,
-			TickMs: 3000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 12_000, MaxError: math.MaxInt64, MaxKeys: 5_000_000,
+			TickMs: 3000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 12_000, Set: measure.OneSum(0, math.MaxInt64, 0), MaxKeys: 5_000_000,
 		},
 		"WINDOWS=1000,10 HORIZON=5000 EMIT_EVERY=0 KEY_TTL=1d MAX_VALUE=1 MAX_ERROR=15 OUTPUT_TOPIC=s.{window}": {
 			Windows: []window.Window{{Name: "1000", Length: 1000}, {Name: "10", Length: 10}}, Count: true, PerWindow: true, Horizon: 5000,

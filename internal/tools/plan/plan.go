@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -58,7 +59,7 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 		cancelEvery = 1 << 12
 	)
 	exactSpec := spec
-	exactSpec.Aggregates[0].MaxError, exactSpec.Aggregates[0].MaxShare = 0, 0
+	exactSpec.Set = measure.OneSum(spec.Aggregates[0].Scale, 0, 0)
 	planned, err := newRun(ctx, spec, format, sample.FromMs)
 	if err != nil {
 		return Estimate{}, err
