@@ -27,6 +27,20 @@ func LoadRequiring(environ map[string]string, required ...string) (s *Settings, 
 	return s, l.warnings, err
 }
 
+// LoadJobs is Load for every job of the process, in the order of the job file.
+func LoadJobs(environ map[string]string) (jobs []*Settings, warnings []string, err error) {
+	return LoadJobsRequiring(environ, operatorNeeds...)
+}
+
+// LoadJobsRequiring is LoadJobs for a tool, as LoadRequiring is Load.
+func LoadJobsRequiring(environ map[string]string, required ...string) (jobs []*Settings, warnings []string, err error) {
+	s, warnings, err := LoadRequiring(environ, required...)
+	if err != nil {
+		return nil, warnings, err
+	}
+	return []*Settings{s}, warnings, nil
+}
+
 type loader struct {
 	given
 	warnings []string

@@ -44,6 +44,8 @@ type Settings struct {
 	LogFormat string     `section:"Logging" env:"LOG_FORMAT" envDefault:"text" help:"text or json. The log goes to standard error."`
 
 	Spec window.Spec
+	// Job says what to read from each record. It is nil if the settings alone say so.
+	Job *decode.Job
 }
 
 // variables is all that the environment sets.
