@@ -2,6 +2,14 @@
 // answer them.
 package measure
 
+import (
+	"math"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/expr"
+)
+
 // Kind is the kind of a measure or an aggregate, as a job file spells it.
 type Kind string
 
@@ -12,6 +20,12 @@ const (
 	Min      Kind = "min"
 	Max      Kind = "max"
 	Distinct Kind = "distinct"
+)
+
+// The kinds that only a measure can have.
+const (
+	Avg     Kind = "avg"
+	Formula Kind = "formula"
 )
 
 // MaxAggregates is the number of bits in event.Event.Present.
@@ -33,20 +47,70 @@ type Aggregate struct {
 	MaxShare float64
 	// Limit is the number of different values up to which Distinct is exact.
 	Limit int
+	// Name is a measure that uses the aggregate, for messages.
+	Name string
+	// Arg is nil for a count and for a job that has no file. Where is nil to take every event.
+	Arg, Where *expr.Expr
+	Rounding   decimal.Rounding
 }
 
 // Additive reports that the aggregate is kept in a ranker, and that its parts add up.
 func (a *Aggregate) Additive() bool { return a.Kind == Sum || a.Kind == Count }
 
-// Set is all that a job computes.
-type Set struct {
-	Aggregates []Aggregate
+// Zero returns the bounds of a window with no events.
+func (a *Aggregate) Zero() event.Sum {
+	if a.Kind == Min || a.Kind == Max {
+		return event.Empty
+	}
+	return event.Sum{}
 }
 
-// OneSum is the set of a job that has no file.
-func OneSum(scale int, maxError int64, maxShare float64) Set {
-	return Set{Aggregates: []Aggregate{{Kind: Sum, Plain: true, Scale: scale, MaxError: maxError, MaxShare: maxShare}}}
+// Merge bounds the aggregate over the events of two parts of a key. It returns false if a bound of a sum or a count
+// does not fit in an int64.
+func (a *Aggregate) Merge(x, y event.Sum) (event.Sum, bool) {
+	switch {
+	case x == event.Unknown || y == event.Unknown:
+		return event.Unknown, true
+	case x == event.Empty:
+		return y, true
+	case y == event.Empty:
+		return x, true
+	}
+	if x.Sum > y.Sum {
+		x, y = y, x
+	}
+	apart := uint64(y.Sum) - uint64(x.Sum)
+	switch a.Kind {
+	case Min:
+		if apart < uint64(x.Err) {
+			x.Err = int64(min(uint64(x.Err), apart+uint64(y.Err)))
+		}
+		return x, true
+	case Max:
+		if apart < uint64(x.Err) {
+			y.Err = max(y.Err, x.Err-int64(apart))
+		}
+		return y, true
+	case Distinct:
+		return event.Sum{Sum: y.Sum, Err: addCapped(upper(x), upper(y)) - y.Sum}, true
+	}
+	lo, loFits := add(x.Sum, y.Sum)
+	width, widthFits := add(x.Err, y.Err)
+	if _, hiFits := add(lo, width); !loFits || !widthFits || !hiFits {
+		return event.Sum{}, false
+	}
+	return event.Sum{Sum: lo, Err: width}, true
 }
 
-// FromSettings reports that the job has no file. Its columns are then sum_w and err_w, in scaled integers, and never null.
-func (s *Set) FromSettings() bool { return len(s.Aggregates) == 1 && s.Aggregates[0].ID == 0 }
+func add(a, b int64) (sum int64, fits bool) { return a + b, (a+b > a) == (b > 0) }
+
+// addCapped adds b, which must not be negative, and stops at the greatest int64.
+func addCapped(a, b int64) int64 {
+	if sum, fits := add(a, b); fits {
+		return sum
+	}
+	return math.MaxInt64
+}
+
+// upper returns the upper bound of a number of events or values.
+func upper(s event.Sum) int64 { return addCapped(s.Sum, s.Err) }
