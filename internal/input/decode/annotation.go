@@ -9,12 +9,15 @@ import (
 // annotations is what a schema says about JSON strings that are base64 in truth.
 type annotations struct {
 	paths  *pathSet
-	binary slotSet
-	// decimal is the binary slots that are decimals, each with its scale.
-	decimal slotSet
-	scales  [slotCount]int
+	binary []binaryField
 	// bare is the same for a record that is a lone scalar.
 	bare *annotations
+}
+
+type binaryField struct {
+	slot      slot
+	isDecimal bool
+	scale     int
 }
 
 // schemaDialect is how one kind of schema nests, and how it marks binary fields.
@@ -28,9 +31,8 @@ func (dialect schemaDialect) annotate(schema string, set *pathSet) *annotations 
 	root := gjson.Parse(schema)
 	a := &annotations{paths: set, bare: &annotations{}}
 	a.bare.note(slotValue, dialect, root)
-	for slots := set.wanted; slots != 0; slots &= slots - 1 {
-		n := slots.first()
-		a.note(n, dialect, dialect.find(root, set.paths[n]))
+	for n, path := range set.wanted() {
+		a.note(n, dialect, dialect.find(root, path))
 	}
 	return a
 }
@@ -50,14 +52,9 @@ func (dialect schemaDialect) find(node gjson.Result, path string) gjson.Result {
 }
 
 func (a *annotations) note(n slot, dialect schemaDialect, node gjson.Result) {
-	binary, scaleText := dialect.describe(node)
-	if !binary {
-		return
-	}
-	a.binary |= 1 << n
-	if scale, err := strconv.ParseInt(scaleText, 10, 32); err == nil {
-		a.decimal |= 1 << n
-		a.scales[n] = int(scale)
+	if binary, scaleText := dialect.describe(node); binary {
+		scale, err := strconv.ParseInt(scaleText, 10, 32)
+		a.binary = append(a.binary, binaryField{n, err == nil, int(scale)})
 	}
 }
 
@@ -67,12 +64,12 @@ func (d *Decoder) applyAnnotations(a *annotations) {
 	if r.bare {
 		a = a.bare
 	}
-	for slots := a.binary & r.found; slots != 0; slots &= slots - 1 {
-		switch n := slots.first(); {
-		case r.fields[n].kind != kindString:
-		case a.decimal.has(n):
-			r.fields[n] = d.base64Decimal(r.fields[n].text, a.scales[n])
-		case valueSlots.has(n):
+	for _, b := range a.binary {
+		switch n := b.slot; {
+		case !r.is(n, kindString):
+		case b.isDecimal:
+			r.fields[n] = d.base64Decimal(r.fields[n].text, b.scale)
+		case n.isValue():
 			r.fields[n] = broken("is bytes, and its schema gives no decimal scale")
 		}
 	}

@@ -3,6 +3,7 @@ package decode
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -19,23 +20,21 @@ type avroReader struct {
 
 // avroShape is one value of the struct: a nested struct, a pointer to one, or an `any` that takes a whole tree.
 type avroShape struct {
-	ends, enters slotSet
-	at           int // where the paths of enters go on
-	isStruct     bool
-	fields       []avroShape
+	node     *pathNode
+	isStruct bool
+	fields   []avroShape
 }
 
 func newAvroReader(schema *avro.Schema, paths *pathSet) *avroReader {
 	root := schema.Root()
-	p := avroProjector{paths: paths, records: map[string]*avro.SchemaNode{}}
+	p := avroProjector{records: map[string]*avro.SchemaNode{}}
 	p.index(root)
-	r := &avroReader{schema: schema, shape: avroShape{enters: paths.wanted &^ envelopeSlots}}
+	r := &avroReader{schema: schema, shape: avroShape{node: paths.root}}
 	r.target = reflect.New(p.project(root, "", &r.shape))
 	return r
 }
 
 type avroProjector struct {
-	paths   *pathSet
 	records map[string]*avro.SchemaNode // by full name
 }
 
@@ -75,7 +74,7 @@ func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *a
 		node = p.records[avroFullName(node.Type, namespace)]
 	}
 	// A record in place of the number may be a decimal, so it is decoded whole.
-	if node == nil || shape.ends&valueSlots != 0 {
+	if node == nil || slices.ContainsFunc(shape.node.slots, slot.mayBeNumber) {
 		return reflect.TypeFor[any]()
 	}
 	shape.isStruct = true
@@ -84,8 +83,8 @@ func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *a
 		field := &node.Fields[i]
 		// An alias lets the old name go on finding a renamed field.
 		for _, name := range append([]string{field.Name}, field.Aliases...) {
-			member := avroShape{at: shape.at + len(name) + 1}
-			if member.ends, member.enters = p.paths.match([]byte(name), shape.enters, shape.at); member.ends|member.enters == 0 {
+			member := avroShape{node: shape.node.member([]byte(name))}
+			if member.node == nil {
 				continue
 			}
 			fields = append(fields, reflect.StructField{
@@ -123,7 +122,7 @@ func (r *avroReader) pick(d *Decoder, data []byte) error {
 		return err
 	}
 	if !r.shape.isStruct {
-		d.pickRoot(root.Interface(), r.shape.enters)
+		d.pickRoot(root.Interface(), r.shape.node)
 		return nil
 	}
 	d.record.reset()
@@ -133,16 +132,14 @@ func (r *avroReader) pick(d *Decoder, data []byte) error {
 
 func (s *avroShape) pick(d *Decoder, v reflect.Value) {
 	if !s.isStruct {
-		tree := v.Interface()
-		d.record.put(s.ends, d.treeField(tree))
-		d.pickTree(tree, s.enters, s.at)
+		d.pickTree(v.Interface(), s.node)
 		return
 	}
 	if v = reflect.Indirect(v); !v.IsValid() {
-		d.record.put(s.ends, field{kind: kindNull})
+		d.record.put(s.node.slots, field{kind: kindNull})
 		return
 	}
-	d.record.put(s.ends, field{kind: kindObject})
+	d.record.put(s.node.slots, field{kind: kindObject})
 	for i := range s.fields {
 		s.fields[i].pick(d, v.Field(i))
 	}

@@ -17,7 +17,7 @@ const (
 
 // isEnvelope reports whether the scanned text is what Kafka Connect's JsonConverter writes with schemas enabled.
 func (s *jsonScanner) isEnvelope() bool {
-	return s.found&envelopeSlots == envelopeSlots && s.members == 2 && (s.is(slotSchema, kindObject) || s.is(slotSchema, kindNull))
+	return s.found.has(slotPayload) && s.members == 2 && (s.is(slotSchema, kindObject) || s.is(slotSchema, kindNull))
 }
 
 // openEnvelope replaces the fields of an envelope with those of its payload.

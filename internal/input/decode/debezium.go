@@ -3,35 +3,50 @@ package decode
 import (
 	"bytes"
 
+	"github.com/twmb/franz-go/pkg/kgo"
+
 	"github.com/slidesum/slidesum/internal/base/event"
 )
 
-// changeSlots are found only in records that may be Debezium events.
-const changeSlots slotSet = 1<<slotOp | 1<<slotFlatOp | 1<<slotFlatDeleted
+// mayBeChange reports whether the record has a member that marks a Debezium event.
+func (p *picked) mayBeChange() bool {
+	return p.found[0]&(1<<slotOp|1<<slotFlatOp|1<<slotFlatDeleted) != 0
+}
 
-// changeValue reads a record that may be a Debezium event. A change counts as the new row minus the old, so that the
-// events of a table add up to its column's total. It also moves the row's key and time into their plain slots.
-func (d *Decoder) changeValue() (int64, error) {
-	op := d.changeOp()
-	if op != 0 {
-		d.useRowImage(op)
-	}
+// rowChange is the rows that a record takes out and puts in. It does at least one of the two.
+type rowChange struct {
+	takesOut, putsIn bool
+	old, new         image
+	// isChange is false for a record that only resembles a change event.
+	isChange bool
+}
+
+// readChange tells what a record that may be a Debezium event does.
+func (d *Decoder) readChange() (rowChange, error) {
+	r, op := &d.record, d.changeOp()
+	counts := d.format.job == nil && d.format.columns[0].Kind == One // VALUE_FORMAT=count counts events, not rows
+	says := func(n slot, text string) bool { return r.found.has(n) && string(r.fields[n].text) == text }
 	switch {
-	case d.format.count:
-		return 1, nil
-	case op == 0:
-		return d.flattenedValue()
-	case op == 'c' || op == 'r':
-		return d.number(slotAfterValue)
-	case op != 'u' && op != 'd':
-		return 0, event.Refuse(event.BadValue, "a Debezium event with op %q holds no row, so sums cannot follow it", op)
-	case !d.record.is(slotBefore, kindObject):
-		return 0, event.Refuse(event.BadValue, "the Debezium event has no old row to subtract; have the database log whole rows "+
+	case counts && op == 'd':
+		return rowChange{putsIn: true, new: oldRow}, nil
+	case op == 'c' || op == 'r' || counts && op != 0:
+		return rowChange{putsIn: true, new: newRow, isChange: true}, nil
+	case op == 't':
+		return rowChange{}, event.Refuse(event.BadValue, "a Debezium event with op %q holds no row, so sums cannot follow it", op)
+	case op != 0 && !r.is(slotBefore, kindObject):
+		return rowChange{}, event.Refuse(event.BadValue, "the Debezium event has no old row to subtract; have the database log whole rows "+
 			"(REPLICA IDENTITY FULL in PostgreSQL), or set DEBEZIUM=off and a VALUE_FIELD under after to sum every version")
-	case op == 'd':
-		return d.negated(slotBeforeValue)
+	case op != 0:
+		return rowChange{takesOut: true, putsIn: op == 'u', old: oldRow, new: newRow, isChange: true}, nil
+	case counts:
+	// What follows is a row that Debezium's ExtractNewRecordState took out of its envelope, or an ordinary record.
+	case says(slotFlatOp, "d") || says(slotFlatDeleted, "true"):
+		return rowChange{takesOut: true, isChange: true}, nil
+	case says(slotFlatOp, "u"):
+		return rowChange{}, event.Refuse(event.BadValue, "a flattened Debezium update has no old row to subtract; "+
+			"read the events without ExtractNewRecordState, or set DEBEZIUM=off to sum every version")
 	}
-	return d.updateValue()
+	return rowChange{putsIn: true, isChange: says(slotFlatOp, "c") || says(slotFlatOp, "r") || says(slotFlatDeleted, "false")}, nil
 }
 
 // changeOp returns the letter of a Debezium event's operation, or 0 for any other record.
@@ -53,63 +68,111 @@ func (d *Decoder) changeOp() byte {
 	return 0
 }
 
-// useRowImage prefers the row's columns to the envelope's members, which remain for paths such as source.ts_ms.
-func (d *Decoder) useRowImage(op byte) {
-	r, image := &d.record, slotAfterValue
-	if op == 'd' {
-		image = slotBeforeValue
-	}
-	for _, n := range [...]slot{slotKey, slotTime} {
-		if r.found.has(image + n) {
-			r.found |= 1 << n
-			r.fields[n] = r.fields[image+n]
-			if r.repeated.has(image + n) {
-				r.repeated |= 1 << n
-			}
-		}
-	}
-}
-
-func (d *Decoder) updateValue() (int64, error) {
-	r := &d.record
-	if r.found.has(slotBeforeKey) && r.found.has(slotAfterKey) && !bytes.Equal(r.fields[slotBeforeKey].text, r.fields[slotAfterKey].text) {
-		return 0, event.Refuse(event.BadKey, "the Debezium update moves its row from key %s to %s, and one event cannot change two sums; "+
-			"KEY_FIELD must name a column that never changes", quote(r.fields[slotBeforeKey].text), quote(r.fields[slotAfterKey].text))
-	}
-	var amounts [2]int64
-	for i, n := range [...]slot{slotBeforeValue, slotAfterValue} {
-		if r.is(n, kindNull) {
-			continue // as in SQL's SUM
-		}
-		var err error
-		if amounts[i], err = d.number(n); err != nil {
-			return 0, err
-		}
-	}
-	return difference(amounts[1], amounts[0])
-}
-
-// flattenedValue reads an ordinary record, or a row that Debezium's ExtractNewRecordState took out of its envelope.
-func (d *Decoder) flattenedValue() (int64, error) {
-	says := func(n slot, text string) bool {
-		return d.record.found.has(n) && string(d.record.fields[n].text) == text
-	}
-	switch {
-	case says(slotFlatOp, "d") || says(slotFlatDeleted, "true"):
-		return d.negated(slotValue)
-	case says(slotFlatOp, "u"):
-		return 0, event.Refuse(event.BadValue, "a flattened Debezium update has no old row to subtract; "+
-			"read the events without ExtractNewRecordState, or set DEBEZIUM=off to sum every version")
-	}
-	return d.number(slotValue)
-}
-
-func (d *Decoder) negated(n slot) (int64, error) {
-	before, err := d.number(n)
+// changeEvents reads a record that may be a Debezium event. A change counts as the new row minus the old, so that the
+// events of a table add up to its columns' totals.
+func (d *Decoder) changeEvents(r *kgo.Record) ([]event.Event, error) {
+	c, err := d.readChange()
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	return difference(0, before)
+	latest := c.old
+	if c.putsIn {
+		latest = c.new
+	}
+	if d.updating = c.takesOut && c.putsIn; d.updating && d.format.job == nil {
+		if err = d.checkKeyStays(); err != nil {
+			return nil, err
+		}
+	}
+	out, in := &d.events[0], &d.events[1]
+	if c.takesOut {
+		if c.takesOut, err = d.changedRow(c, c.old, out); err != nil {
+			return nil, err
+		}
+	}
+	if c.putsIn {
+		if c.putsIn, err = d.changedRow(c, c.new, in); err != nil {
+			return nil, err
+		}
+	}
+	events, err := d.netEvents(c, r.Key)
+	if err != nil {
+		return nil, err
+	}
+	d.image = latest
+	if out.TimeMs, err = d.eventTime(r); err != nil {
+		return nil, err
+	}
+	in.TimeMs = out.TimeMs
+	return events, nil
+}
+
+// changedRow fills e's values from one row, and reports whether the row passes the job's where.
+func (d *Decoder) changedRow(c rowChange, row image, e *event.Event) (bool, error) {
+	d.image = row
+	if passes, err := d.passes(); !passes {
+		return false, err
+	}
+	if column := d.format.firstNotAdditive; column != nil && c.isChange {
+		return false, event.Refuse(event.BadValue, "the measure %s cannot follow Debezium's changes, since only a sum or a count can have an old row "+
+			"taken out; set DEBEZIUM=off and name fields under after to measure every version", column.Name)
+	}
+	return true, d.fillValues(e)
+}
+
+// netEvents gives the rows that passed their keys, negates the old one, and merges the two if they share a key.
+func (d *Decoder) netEvents(c rowChange, recordKey []byte) (_ []event.Event, err error) {
+	out, in := &d.events[0], &d.events[1]
+	switch {
+	case !c.takesOut && !c.putsIn:
+		return nil, ErrFiltered
+	case !c.takesOut:
+		d.image = c.new
+		in.Key, err = d.eventKey(recordKey)
+		return d.events[1:], err
+	}
+	// Settings alone have checked that the key stays, and need it only in the new row.
+	mayMove := d.format.job != nil && (len(d.format.key) > 0 || d.format.settings.KeyField != "")
+	if d.image = c.old; c.putsIn && !mayMove {
+		d.image = c.new
+	}
+	if out.Key, err = d.eventKey(recordKey); err != nil {
+		return nil, err
+	}
+	events := d.events[:1]
+	if c.putsIn && mayMove {
+		d.oldKey = append(d.oldKey[:0], out.Key...)
+		out.Key, d.image = d.oldKey, c.new
+		if in.Key, err = d.eventKey(recordKey); err != nil {
+			return nil, err
+		}
+		if !bytes.Equal(out.Key, in.Key) {
+			events = d.events[:]
+		}
+	}
+	merges := c.putsIn && len(events) == 1
+	for i, before := range out.Values {
+		var after int64
+		if merges {
+			after = in.Values[i]
+		}
+		if out.Values[i], err = difference(after, before); err != nil {
+			return nil, err
+		}
+	}
+	if merges {
+		out.Present |= in.Present
+	}
+	return events, nil
+}
+
+func (d *Decoder) checkKeyStays() error {
+	r, before, after := &d.record, slotKey.in(oldRow), slotKey.in(newRow)
+	if r.found.has(before) && r.found.has(after) && !bytes.Equal(r.fields[before].text, r.fields[after].text) {
+		return event.Refuse(event.BadKey, "the Debezium update moves its row from key %s to %s, and one event cannot change two sums; "+
+			"KEY_FIELD must name a column that never changes", quote(r.fields[before].text), quote(r.fields[after].text))
+	}
+	return nil
 }
 
 func difference(after, before int64) (int64, error) {

@@ -12,7 +12,7 @@ import (
 // maxDecimalBytes holds 2,400 digits: beyond any database's precision, and still quick to convert.
 const maxDecimalBytes = 1024
 
-var variableDecimalPaths = newPathSet([slotCount]string{slotValue: "value", slotKey: "scale"})
+var variableDecimalPaths = newPathSet([]string{slotValue: "value", slotKey: "scale"})
 
 // openVariableDecimal converts Debezium's {"scale":2,"value":"BNI="} in place, and reports whether f was one.
 func (d *Decoder) openVariableDecimal(f *field) bool {

@@ -1,11 +1,6 @@
 package decode
 
-import (
-	"iter"
-	"math/bits"
-	"strconv"
-	"strings"
-)
+import "strconv"
 
 // kind is the type of a field, whatever format it came from.
 type kind uint8
@@ -39,18 +34,8 @@ func broken(why string) field { return field{kindBroken, []byte(why)} }
 type slot uint8
 
 const (
-	slotValue slot = iota
-	slotKey
-	slotTime
-	// The same three in each row image of a Debezium event.
-	slotBeforeValue
-	slotBeforeKey
-	slotBeforeTime
-	slotAfterValue
-	slotAfterKey
-	slotAfterTime
 	// The members that mark a Debezium event, whole or flattened.
-	slotOp
+	slotOp slot = iota
 	slotBefore
 	slotAfter
 	slotFlatOp
@@ -58,21 +43,44 @@ const (
 	// The members of a Connect envelope.
 	slotSchema
 	slotPayload
-	slotCount
 )
 
-// slotSet has bit n set for slot n.
-type slotSet uint16
+// The named fields follow. Each has one slot for each image.
+const (
+	slotValue = slotPayload + 1 + iota*imageCount
+	slotKey
+	slotTime
+	slotFirstOfJob
+)
 
-func (s slotSet) has(n slot) bool { return s&(1<<n) != 0 }
+// slotCount lets any slot index an array with no check.
+const slotCount = 256
 
-// first returns the lowest slot of a set that is not empty.
-func (s slotSet) first() slot { return slot(bits.TrailingZeros16(uint16(s))) % slotCount }
+// image is where a named field is looked for: in the value itself, or in a row of a Debezium event.
+type image uint8
 
 const (
-	valueSlots    slotSet = 1<<slotValue | 1<<slotBeforeValue | 1<<slotAfterValue
-	envelopeSlots slotSet = 1<<slotSchema | 1<<slotPayload
+	wholeValue image = iota
+	oldRow
+	newRow
+	imageCount = 3
 )
+
+// in returns the slot of a named field in an image.
+func (n slot) in(i image) slot { return n + slot(i) }
+
+// isValue reports whether n is slotValue in any image.
+func (n slot) isValue() bool { return n >= slotValue && n < slotKey }
+
+// mayBeNumber reports whether the slot's field may be read as an amount.
+func (n slot) mayBeNumber() bool { return n.isValue() || n >= slotFirstOfJob }
+
+// slotSet has a bit for each slot.
+type slotSet [slotCount / 64]uint64
+
+func (s *slotSet) has(n slot) bool { return s[n/64]&(1<<(n%64)) != 0 }
+
+func (s *slotSet) add(n slot) { s[n/64] |= 1 << (n % 64) }
 
 // picked is the fields found in one record.
 type picked struct {
@@ -84,96 +92,24 @@ type picked struct {
 	fields [slotCount]field // valid only for found slots
 }
 
-func (p *picked) reset() { p.found, p.repeated, p.bare = 0, 0, false }
+func (p *picked) reset() { p.found, p.repeated, p.bare = slotSet{}, slotSet{}, false }
 
-func (p *picked) put(slots slotSet, f field) {
-	p.repeated |= p.found & slots
-	p.found |= slots
-	for ; slots != 0; slots &= slots - 1 {
-		p.fields[slots.first()] = f
+func (p *picked) put(slots []slot, f field) {
+	for _, n := range slots {
+		if p.found.has(n) {
+			p.repeated.add(n)
+		}
+		p.found.add(n)
+		p.fields[n] = f
 	}
 }
 
 func (p *picked) setBare(f field) {
-	p.reset()
-	p.bare = true
-	p.put(1<<slotValue, f)
+	p.found, p.repeated, p.bare = slotSet{1 << slotValue}, slotSet{}, true
+	p.fields[slotValue] = f
 }
 
 func (p *picked) is(n slot, k kind) bool { return p.found.has(n) && p.fields[n].kind == k }
-
-// pathSet is the dotted path of each slot, empty if the slot is not wanted.
-type pathSet struct {
-	paths  [slotCount]string
-	wanted slotSet
-	// byFirstByte narrows the paths that a top-level member can match, usually to one or none.
-	byFirstByte [256]slotSet
-}
-
-func newPathSet(paths [slotCount]string) *pathSet {
-	set := &pathSet{paths: paths}
-	for n, path := range paths {
-		if path != "" {
-			set.wanted |= 1 << n
-			set.byFirstByte[path[0]] |= 1 << n
-		}
-	}
-	return set
-}
-
-// match splits the live paths, whose first `at` bytes led here, into those that end at the named member and those
-// that go on inside it. A name may itself hold dots, so a.b finds both {"a":{"b":1}} and {"a.b":1}.
-func (set *pathSet) match(name []byte, live slotSet, at int) (ends, enters slotSet) {
-	end := at + len(name)
-	for ; live != 0; live &= live - 1 {
-		n := live.first()
-		path := set.paths[n]
-		switch {
-		case len(path) < end || path[at:end] != string(name):
-		case len(path) == end:
-			ends |= 1 << n
-		case path[end] == '.':
-			enters |= 1 << n
-		}
-	}
-	return ends, enters
-}
-
-// splits yields each way to read a path as a first name and a rest, the shortest name first.
-func splits(path string) iter.Seq2[string, string] {
-	return func(yield func(name, rest string) bool) {
-		for i := range len(path) {
-			if path[i] == '.' && !yield(path[:i], path[i+1:]) {
-				return
-			}
-		}
-		yield(path, "")
-	}
-}
-
-// valuePaths returns the paths to pick from record values, each without the given prefix.
-func valuePaths(s Settings, trim string) *pathSet {
-	paths := [slotCount]string{slotSchema: "schema", slotPayload: "payload"}
-	debezium := s.Debezium == debeziumChanges
-	if debezium {
-		paths[slotOp], paths[slotBefore], paths[slotAfter] = "op", "before", "after"
-		paths[slotFlatOp], paths[slotFlatDeleted] = "__op", "__deleted"
-	}
-	for n, path := range [...]string{slotValue: s.ValueField, slotKey: s.KeyField, slotTime: s.TimeField} {
-		if path == "" || (slot(n) == slotValue && s.ValueFormat == formatCount) {
-			continue
-		}
-		paths[n] = strings.TrimPrefix(path, trim)
-		if debezium {
-			column, named := strings.CutPrefix(paths[n], "after.")
-			if !named {
-				column = strings.TrimPrefix(column, "before.")
-			}
-			paths[slotBeforeValue+slot(n)], paths[slotAfterValue+slot(n)] = "before."+column, "after."+column
-		}
-	}
-	return newPathSet(paths)
-}
 
 // maxQuotedBytes is how much of a user's text a refusal repeats.
 const maxQuotedBytes = 64

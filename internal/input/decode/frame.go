@@ -97,13 +97,13 @@ func (d *Decoder) reader(id uint32) (schemaReader, error) {
 		return nil, err
 	}
 	var reader schemaReader
-	switch paths := d.format.paths; {
+	switch {
 	case schema.Avro != nil:
-		reader = newAvroReader(schema.Avro, paths)
+		reader = newAvroReader(schema.Avro, d.format.schemaPaths)
 	case schema.Protobuf != nil:
 		reader = newProtobufReader(schema.Protobuf)
 	default:
-		reader = jsonSchemaReader{jsonSchemaDialect.annotate(schema.JSON, paths)}
+		reader = jsonSchemaReader{jsonSchemaDialect.annotate(schema.JSON, d.format.paths)}
 	}
 	if len(d.readers) == maxReaders {
 		clear(d.readers)

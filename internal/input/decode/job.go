@@ -2,6 +2,9 @@ package decode
 
 import (
 	"errors"
+	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/job/expr"
@@ -46,16 +49,104 @@ type Column struct {
 	Additive bool
 }
 
-// Stats is what one decoder has seen.
-type Stats struct {
-	// Records counts the records whose fields could be read.
-	Records uint64
-	// Where is the job's filter, and Columns has each column's. They stay zero where there is no filter.
-	Where   FilterStats
-	Columns []FilterStats
-	// Unseen lists the fields that the job names and that no record has had, not even as null.
-	Unseen []expr.Field
+// The limits of a job.
+const (
+	maxColumns = 64 // the bits of Event.Present
+	maxFields  = 64
+)
+
+// column is a Column that is ready to run. For settings alone it has no programs, and a Number reads VALUE_FIELD.
+type column struct {
+	Column
+	arg, where *expr.Program
 }
 
-// FilterStats counts the rows that a filter judged, and those that passed. A Debezium update has two rows.
-type FilterStats struct{ Seen, Matched uint64 }
+// jobField is a field that a job's expressions read. Programs know it by its index.
+type jobField struct {
+	expr.Field
+	// slot is set for a field of the value.
+	slot slot
+	// inRow is true if the path starts with before or after, and so cannot mean a member of Debezium's envelope.
+	inRow bool
+}
+
+// compiledJob is what is computed from each record's fields.
+type compiledJob struct {
+	where            *expr.Program
+	key              []*expr.Program
+	columns          []column
+	firstNotAdditive *column
+	fields           []jobField
+	// named has the path of each named field, from slotValue on.
+	named []string
+}
+
+// compileSettings makes the job that settings alone stand for.
+func compileSettings(s Settings) (compiledJob, error) {
+	rounding, err := decimal.ParseRounding(s.ValueRounding)
+	c := compiledJob{
+		columns: []column{{Column: Column{Scale: s.ValueScale, Rounding: rounding, Additive: true}}},
+		named:   []string{s.ValueField, s.KeyField, s.TimeField},
+	}
+	if s.ValueFormat == formatCount {
+		c.columns[0].Kind, c.named[0] = One, ""
+	}
+	return c, err
+}
+
+func compileJob(s Settings, job *Job) (compiledJob, error) {
+	if len(job.Columns) == 0 || len(job.Columns) > maxColumns {
+		return compiledJob{}, fmt.Errorf("the job's measures need %d values of each event, want 1 to %d", len(job.Columns), maxColumns)
+	}
+	c := compiledJob{named: []string{"", s.KeyField, s.TimeField}, columns: make([]column, len(job.Columns))}
+	c.where = c.compile(job.Where)
+	for _, part := range job.Key {
+		c.key = append(c.key, c.compile(part))
+	}
+	for i, from := range job.Columns {
+		switch {
+		case from.Kind != One && from.Arg == nil:
+			return compiledJob{}, fmt.Errorf("the measure %s has no argument", from.Name)
+		case from.Scale < 0 || from.Scale > decimal.MaxScale:
+			return compiledJob{}, fmt.Errorf("the scale of the measure %s is %d, want 0 to %d", from.Name, from.Scale, decimal.MaxScale)
+		case !from.Additive && c.firstNotAdditive == nil:
+			c.firstNotAdditive = &c.columns[i]
+		}
+		c.columns[i] = column{Column: from, arg: c.compile(from.Arg), where: c.compile(from.Where)}
+	}
+	if len(c.fields) > maxFields {
+		return compiledJob{}, fmt.Errorf("the job reads %d different fields, and the limit is %d; split it into two jobs", len(c.fields), maxFields)
+	}
+	if i := slices.IndexFunc(c.fields, jobField.isInsideValue); i >= 0 && binarySizes[s.ValueFormat] != 0 {
+		return compiledJob{}, fmt.Errorf("the job reads %v, but a value of value_format: %s has no fields; write $value", c.fields[i].Field, s.ValueFormat)
+	}
+	return c, nil
+}
+
+func (f jobField) isInsideValue() bool { return f.slot >= slotFirstOfJob }
+
+func (c *compiledJob) compile(e *expr.Expr) *expr.Program {
+	if e == nil {
+		return nil
+	}
+	return e.Compile(c.fieldIndex)
+}
+
+func (c *compiledJob) fieldIndex(f expr.Field) int {
+	if i := slices.IndexFunc(c.fields, func(known jobField) bool { return known.Field == f }); i >= 0 {
+		return i
+	}
+	added := jobField{Field: f}
+	switch {
+	case f.Source != expr.SourceValue:
+	case f.Path == "":
+		added.slot = slotValue
+	case f.Path == "value": // which a lone scalar fills too
+		added.slot, c.named[0] = slotValue, f.Path
+	default:
+		added.slot, c.named = slotValue+slot(imageCount*len(c.named)), append(c.named, f.Path)
+		_, added.inRow = columnOf(strings.TrimPrefix(f.Path, payloadPrefix))
+	}
+	c.fields = append(c.fields, added)
+	return len(c.fields) - 1
+}

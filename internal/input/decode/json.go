@@ -19,19 +19,22 @@ type jsonScanner struct {
 	shape   jsonShape
 }
 
+// bareNode puts a value in slotValue.
+var bareNode = &pathNode{slots: []slot{slotValue}}
+
 // scan reads one JSON text and returns -1, or the index at which the text stops being JSON.
 func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
 	s.reset()
 	s.set, s.members, s.tooDeep = set, 0, false
 	i := skipSpace(b, 0)
 	if i < len(b) && b[i] == '{' {
-		i = s.object(b, i, set.wanted, 0, 1)
+		i = s.object(b, i, set.root, 1)
 	} else {
 		s.bare = i < len(b) && b[i] != '['
 		if s.bare {
-			i = s.value(b, i, 1<<slotValue, 0, 0, 0)
+			i = s.value(b, i, bareNode, 0)
 		} else {
-			i = s.value(b, i, 0, set.wanted, 0, 0)
+			i = s.value(b, i, set.root, 0)
 		}
 	}
 	if i < 0 {
@@ -43,7 +46,7 @@ func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
 	return -1
 }
 
-func (s *jsonScanner) object(b []byte, i int, live slotSet, at, depth int) int {
+func (s *jsonScanner) object(b []byte, i int, node *pathNode, depth int) int {
 	if i = skipSpace(b, i+1); i < len(b) && b[i] == '}' {
 		return i + 1
 	}
@@ -56,20 +59,13 @@ func (s *jsonScanner) object(b []byte, i int, live slotSet, at, depth int) int {
 			return end
 		}
 		name := b[i+1 : end-1]
-		var ends, enters slotSet
-		if candidates := live; candidates != 0 && len(name) > 0 {
-			if escaped {
-				name = s.unescape(name)
-			}
-			if at == 0 {
-				candidates &= s.set.byFirstByte[name[0]]
-			}
-			ends, enters = s.set.match(name, candidates, at)
+		if escaped && node != nil {
+			name = s.unescape(name)
 		}
 		if i = skipSpace(b, end); i >= len(b) || b[i] != ':' {
 			return ^i
 		}
-		if i = s.value(b, skipSpace(b, i+1), ends, enters, at+len(name)+1, depth); i < 0 {
+		if i = s.value(b, skipSpace(b, i+1), node.member(name), depth); i < 0 {
 			return i
 		}
 		if i = skipSpace(b, i); i < len(b) && b[i] == '}' {
@@ -83,19 +79,17 @@ func (s *jsonScanner) object(b []byte, i int, live slotSet, at, depth int) int {
 	}
 }
 
-func (s *jsonScanner) array(b []byte, i int, live slotSet, at, depth int) int {
+func (s *jsonScanner) array(b []byte, i int, node *pathNode, depth int) int {
 	if i = skipSpace(b, i+1); i < len(b) && b[i] == ']' {
 		return i + 1
 	}
 	var digits [20]byte
 	for index := int64(0); ; index++ {
-		var name []byte
-		var ends, enters slotSet
-		if live != 0 {
-			name = strconv.AppendInt(digits[:0], index, 10)
-			ends, enters = s.set.match(name, live, at)
+		var item *pathNode
+		if node != nil && len(node.members) > 0 {
+			item = node.member(strconv.AppendInt(digits[:0], index, 10))
 		}
-		if i = s.value(b, i, ends, enters, at+len(name)+1, depth); i < 0 {
+		if i = s.value(b, i, item, depth); i < 0 {
 			return i
 		}
 		if i = skipSpace(b, i); i < len(b) && b[i] == ']' {
@@ -108,8 +102,8 @@ func (s *jsonScanner) array(b []byte, i int, live slotSet, at, depth int) int {
 	}
 }
 
-// value reads the value at i, stores it in the slots of ends, and looks inside it for those of enters.
-func (s *jsonScanner) value(b []byte, i int, ends, enters slotSet, at, depth int) int {
+// value reads the value at i, stores it in the slots of its node, and looks inside it for the node's members.
+func (s *jsonScanner) value(b []byte, i int, node *pathNode, depth int) int {
 	if i >= len(b) {
 		return ^i
 	}
@@ -128,14 +122,15 @@ func (s *jsonScanner) value(b []byte, i int, ends, enters slotSet, at, depth int
 		s.tooDeep = true
 		return ^i
 	case c == '{':
-		k, end = kindObject, s.object(b, i, enters, at, depth+1)
+		k, end = kindObject, s.object(b, i, node, depth+1)
 	default:
-		k, end = kindArray, s.array(b, i, enters, at, depth+1)
+		k, end = kindArray, s.array(b, i, node, depth+1)
 	}
+	ends := node.ends()
 	if s.shape.learning && end >= 0 {
 		s.shape.learn(i, end, k, ends)
 	}
-	if ends == 0 || end < 0 {
+	if len(ends) == 0 || end < 0 {
 		return end
 	}
 	text := b[i:end]

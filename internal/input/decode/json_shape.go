@@ -28,7 +28,7 @@ type jsonShape struct {
 
 type shapeHole struct {
 	before literal // the text since the previous hole
-	slots  slotSet
+	slots  []slot
 }
 
 const (
@@ -58,9 +58,9 @@ func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 }
 
 // learn notes the value from start to end. A picked object or array ends the lesson, since a hole cannot stand for it.
-func (shape *jsonShape) learn(start, end int, k kind, slots slotSet) {
+func (shape *jsonShape) learn(start, end int, k kind, slots []slot) {
 	if k == kindObject || k == kindArray {
-		shape.learning = slots == 0
+		shape.learning = len(slots) == 0
 		return
 	}
 	shape.holes = append(shape.holes, shapeHole{newLiteral(shape.text[shape.lastEnd:start]), slots})
@@ -85,7 +85,7 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 			if i, escaped = skipString(b, start+1); i < 0 {
 				return false
 			}
-			if f = (field{kindString, b[start+1 : i-1]}); escaped && hole.slots != 0 {
+			if f = (field{kindString, b[start+1 : i-1]}); escaped && len(hole.slots) > 0 {
 				f.text = s.unescape(f.text)
 			}
 		case c-'0' <= 9 || c == '-':
@@ -106,8 +106,8 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 			}
 			f.text = b[start:i]
 		}
-		for slots := hole.slots; slots != 0; slots &= slots - 1 {
-			s.fields[slots.first()] = f
+		for _, n := range hole.slots {
+			s.fields[n] = f
 		}
 	}
 	return len(b)-i == len(s.shape.tail.text) && s.shape.tail.isAt(b, i)

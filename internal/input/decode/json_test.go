@@ -18,7 +18,7 @@ var jsonSeeds = []string{
 	`{"a.b": null, "x": {"y": [10, "z"]}, "value": "\u0031\n", "value": -0.5}`,
 }
 
-var testPaths = newPathSet([slotCount]string{"value", "a.b.2", "a.b"})
+var testPaths = newPathSet([]string{slotValue: "value", slotKey: "a.b.2", slotTime: "a.b"})
 
 // shapedScanners have each learnt the shape of a seed.
 var shapedScanners = func() (scanners []*jsonScanner) {
@@ -31,7 +31,7 @@ var shapedScanners = func() (scanners []*jsonScanner) {
 }()
 
 func samePicks(a, b *jsonScanner) bool {
-	for n := range slotCount {
+	for n := range slotFirstOfJob {
 		if a.found.has(n) && !reflect.DeepEqual(a.fields[n], b.fields[n]) {
 			return false
 		}
@@ -51,6 +51,19 @@ func TestAShapeIsLearntAndRelearnt(t *testing.T) {
 	}
 }
 
+func findInTree(tree any, path string) (any, bool) {
+	for name, rest := range splits(path) {
+		v, ok := treeMember(tree, name)
+		if ok && rest != "" {
+			v, ok = findInTree(v, rest)
+		}
+		if ok {
+			return v, true
+		}
+	}
+	return nil, false
+}
+
 // checkScan holds the scanner to package json, for what is valid and for what is picked.
 func checkScan(t *testing.T, text []byte) {
 	t.Helper()
@@ -68,7 +81,7 @@ func checkScan(t *testing.T, text []byte) {
 			t.Fatalf("%q: with a learnt shape, scanning gives %d, %+v; without, %d, %+v", text, got, shaped.picked, bad, s.picked)
 		}
 	}
-	if bad >= 0 || s.bare || s.repeated != 0 {
+	if bad >= 0 || s.bare || s.repeated != (slotSet{}) {
 		return
 	}
 	var tree any
@@ -77,7 +90,7 @@ func checkScan(t *testing.T, text []byte) {
 	if err := decoder.Decode(&tree); err != nil {
 		t.Fatal(err)
 	}
-	for n := range slot(3) {
+	for n := range testPaths.wanted() {
 		want, found := findInTree(tree, testPaths.paths[n])
 		if !found {
 			// Package json keeps only the last of two members of one name, so it may lose what the first held.

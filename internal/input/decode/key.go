@@ -25,36 +25,48 @@ var keyFormats = map[string]keyFormat{
 	formatAuto: keyAuto, formatText: keyText, formatJSON: keyJSON, formatInt64: keyInteger, formatInt32: keyInteger, formatHex: keyHex,
 }
 
-var envelopePaths = newPathSet([slotCount]string{slotSchema: "schema", slotPayload: "payload"})
+var envelopePaths = withEnvelope(make([]string, slotValue))
 
 // eventKey returns the key as non-empty UTF-8. Other bytes are refused, not escaped: any escape is also the spelling
 // of some valid key, with which it would merge.
-func (d *Decoder) eventKey(key []byte) (_ []byte, err error) {
-	f := d.format
-	switch {
-	case f.settings.KeyField != "":
-		if !d.usable(slotKey, 1<<kindString|1<<kindNumber|1<<kindBool|1<<kindBytes|1<<kindInstant) {
-			return nil, d.refuseField(slotKey)
-		}
-		if key = d.record.fields[slotKey].text; len(key) == 0 {
-			return nil, event.Refuse(event.BadKey, "the field %q (KEY_FIELD) is empty", f.settings.KeyField)
-		}
-	case len(key) == 0:
-		return nil, refuseNoKey()
-	case f.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic:
+func (d *Decoder) eventKey(key []byte) ([]byte, error) {
+	switch f := d.format; {
+	case len(f.key) > 0:
+		return d.jobKey()
+	case f.settings.KeyField == "":
+		return d.ownKey(key)
+	}
+	n := d.locate(slotKey)
+	if !d.usable(n, 1<<kindString|1<<kindNumber|1<<kindBool|1<<kindBytes|1<<kindInstant) {
+		return nil, d.refuseField(n, keyRole)
+	}
+	if key = d.record.fields[n].text; len(key) == 0 {
+		return nil, event.Refuse(event.BadKey, "the field %q (KEY_FIELD) is empty", d.format.settings.KeyField)
+	}
+	return d.spellKey(key)
+}
+
+// ownKey returns the text of a record's own key.
+func (d *Decoder) ownKey(key []byte) (_ []byte, err error) {
+	if len(key) > 0 && (d.format.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic) {
 		if key, err = d.recordKey(key); err != nil {
 			return nil, err
 		}
 	}
+	return d.spellKey(key)
+}
+
+func (d *Decoder) spellKey(key []byte) ([]byte, error) {
+	f := d.format
 	size := len(key)
 	if f.keyFormat == keyHex {
 		size = hex.EncodedLen(size)
 	}
 	switch {
 	case size == 0:
-		return nil, refuseNoKey()
+		return nil, errNoKey
 	case size > f.settings.MaxKeyBytes:
-		return nil, event.Refuse(event.TooLarge, "the key has %d bytes, and MAX_KEY_BYTES is %d", size, f.settings.MaxKeyBytes)
+		return nil, f.refuseLongKey(size)
 	case f.keyFormat == keyHex:
 		d.key = hex.AppendEncode(d.key[:0], key)
 		return d.key, nil
@@ -69,8 +81,10 @@ func isShortASCII(key []byte) bool {
 	return len(key) >= 8 && len(key) <= 16 && (binary.LittleEndian.Uint64(key)|binary.LittleEndian.Uint64(key[len(key)-8:]))&highBits == 0
 }
 
-func refuseNoKey() error {
-	return event.Refuse(event.BadKey, "the record's key is null or empty; set KEY_FIELD to take the key from the value")
+var errNoKey error = event.Refuse(event.BadKey, "the record's key is null or empty; set KEY_FIELD to take the key from the value")
+
+func (f *Format) refuseLongKey(size int) error {
+	return event.Refuse(event.TooLarge, "the key has %d bytes, and MAX_KEY_BYTES is %d", size, f.settings.MaxKeyBytes)
 }
 
 func refuseBinaryKey(key []byte) error {
@@ -118,7 +132,7 @@ func (d *Decoder) envelopeKey() ([]byte, error) { return d.fieldAsKey(d.aside.fi
 func (d *Decoder) fieldAsKey(f field) ([]byte, error) {
 	switch f.kind {
 	case kindNull:
-		return nil, refuseNoKey()
+		return nil, errNoKey
 	case kindBroken:
 		return nil, event.Refuse(event.BadKey, "the key %s; set KEY_FIELD or KEY_FORMAT=hex", f.text)
 	case kindObject, kindArray:

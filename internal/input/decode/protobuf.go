@@ -21,7 +21,8 @@ type protobufReader struct {
 // protobufPlan says which top-level fields of a message lie on a path. Dropping the others before decoding saves most
 // of the time and memory that a large message would take.
 type protobufPlan struct {
-	slots  slotSet
+	// root has only the members that the message declares.
+	root   pathNode
 	fields map[protowire.Number]bool
 }
 
@@ -79,8 +80,8 @@ func (r *protobufReader) plan(message protoreflect.MessageDescriptor, paths *pat
 		// A later member of a oneof unsets an earlier one, so all are kept.
 		plan.fields[field.Number()] = isScalar || field.ContainingOneof() != nil
 		for _, name := range [...]string{string(field.Name()), field.JSONName()} {
-			if ends, enters := paths.match([]byte(name), paths.wanted&^envelopeSlots, 0); ends|enters != 0 {
-				plan.slots |= ends | enters
+			if node := paths.root.member([]byte(name)); node != nil && plan.root.member([]byte(name)) == nil {
+				plan.root.link(name, node)
 				plan.fields[field.Number()] = true
 			}
 		}
@@ -94,7 +95,7 @@ func (r *protobufReader) pick(d *Decoder, data []byte) error {
 	if err != nil {
 		return err
 	}
-	plan := r.plan(messageType, d.format.paths)
+	plan := r.plan(messageType, d.format.schemaPaths)
 	r.kept = r.kept[:0]
 	for len(data) > 0 {
 		number, _, size := protowire.ConsumeField(data)
@@ -108,7 +109,7 @@ func (r *protobufReader) pick(d *Decoder, data []byte) error {
 	}
 	tree, err := decodeProtobuf(messageType, r.kept)
 	if err == nil {
-		d.pickRoot(tree, plan.slots)
+		d.pickRoot(tree, &plan.root)
 	}
 	return err
 }

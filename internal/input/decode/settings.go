@@ -34,15 +34,16 @@ const (
 
 // Settings says how records are read.
 type Settings struct {
-	ValueFormat string `env:"VALUE_FORMAT" envDefault:"auto" help:"How values are encoded: auto (number text, JSON, Connect envelope or Schema Registry framing), int64 or int32 (big-endian), or count (each record is 1)."`
-	ValueField  string `env:"VALUE_FIELD" envDefault:"value" help:"Dotted path of the number to sum."`
-	ValueScale  int    `env:"VALUE_SCALE" envDefault:"0" help:"Decimal places kept, 0 to 18: with 2, 12.34 counts as 1234."`
-	KeyField    string `env:"KEY_FIELD" help:"Dotted path of the key within the value; without it, the record's own key."`
-	KeyFormat   string `env:"KEY_FORMAT" envDefault:"auto" help:"How keys are encoded: auto (text, Connect envelope or Schema Registry framing), text, json, int64 or int32 (big-endian), or hex (any bytes)."`
-	TimeField   string `env:"TIME_FIELD" help:"Dotted path of the event time within the value; without it, the record's timestamp."`
-	TimeFormat  string `env:"TIME_FORMAT" envDefault:"auto" help:"How TIME_FIELD is spelt: auto, s, ms, us, ns, or a layout in Go, Java or strftime notation."`
-	TimeZone    string `env:"TIME_ZONE" envDefault:"UTC" help:"Zone of times that state none: an IANA name such as Europe/Paris, or an offset such as +05:30."`
-	Debezium    string `env:"DEBEZIUM" envDefault:"changes" help:"With changes, a Debezium event counts as after minus before; with off, it is an ordinary record."`
+	ValueFormat   string `env:"VALUE_FORMAT" envDefault:"auto" help:"How values are encoded: auto (number text, JSON, Connect envelope or Schema Registry framing), int64 or int32 (big-endian), or count (each record is 1)."`
+	ValueField    string `env:"VALUE_FIELD" envDefault:"value" help:"Dotted path of the number to sum."`
+	ValueScale    int    `env:"VALUE_SCALE" envDefault:"0" help:"Decimal places kept, 0 to 18: with 2, 12.34 counts as 1234."`
+	ValueRounding string `env:"VALUE_ROUNDING" envDefault:"auto" help:"What becomes of places beyond VALUE_SCALE: auto (drop the noise of binary floats, refuse anything more), exact (refuse), half_even, half_up or down."`
+	KeyField      string `env:"KEY_FIELD" help:"Dotted path of the key within the value; without it, the record's own key."`
+	KeyFormat     string `env:"KEY_FORMAT" envDefault:"auto" help:"How keys are encoded: auto (text, Connect envelope or Schema Registry framing), text, json, int64 or int32 (big-endian), or hex (any bytes)."`
+	TimeField     string `env:"TIME_FIELD" help:"Dotted path of the event time within the value; without it, the record's timestamp."`
+	TimeFormat    string `env:"TIME_FORMAT" envDefault:"auto" help:"How TIME_FIELD is spelt: auto, s, ms, us, ns, or a layout in Go, Java or strftime notation."`
+	TimeZone      string `env:"TIME_ZONE" envDefault:"UTC" help:"Zone of times that state none: an IANA name such as Europe/Paris, or an offset such as +05:30."`
+	Debezium      string `env:"DEBEZIUM" envDefault:"changes" help:"With changes, a Debezium event counts as after minus before; with off, it is an ordinary record."`
 
 	MaxKeyBytes    int `env:"MAX_KEY_BYTES" envDefault:"4096" help:"Longest key, in bytes; a longer one is dead-lettered as too_large."`
 	MaxRecordBytes int `env:"MAX_RECORD_BYTES" envDefault:"8388608" help:"Largest record, key and value together, in bytes; a larger one is dead-lettered as too_large."`
@@ -62,6 +63,7 @@ func DefaultSettings() Settings {
 func (s Settings) Validate() error {
 	for _, err := range []error{
 		checkChoice("VALUE_FORMAT", s.ValueFormat, formatAuto, formatInt64, formatInt32, formatCount),
+		checkChoice("VALUE_ROUNDING", s.ValueRounding, decimal.RoundingNames...),
 		checkChoice("KEY_FORMAT", s.KeyFormat, formatAuto, formatText, formatJSON, formatInt64, formatInt32, formatHex),
 		checkChoice("DEBEZIUM", s.Debezium, debeziumChanges, debeziumOff),
 		checkPath("VALUE_FIELD", s.ValueField),

@@ -10,7 +10,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, assignments := range []string{
-		"VALUE_FORMAT=avro", "KEY_FORMAT=uuid", "DEBEZIUM=yes", "VALUE_SCALE=-1", "VALUE_SCALE=19",
+		"VALUE_FORMAT=avro", "KEY_FORMAT=uuid", "DEBEZIUM=yes", "VALUE_ROUNDING=up", "VALUE_SCALE=-1", "VALUE_SCALE=19",
 		"VALUE_FIELD=a..b", "KEY_FIELD=.a", "TIME_FIELD=$.ts", "VALUE_FIELD=a" + strings.Repeat(".a", maxPathNames),
 		"TIME_FORMAT=seconds", "TIME_FORMAT=15:04", "TIME_FORMAT=%Y-%m", "TIME_FORMAT=%Y-%m-%d%", "TIME_FORMAT=%Q", "TIME_FORMAT=yyyy-mm-dd",
 		"TIME_FORMAT=yyyy-MM-dd'Thh", "TIME_FORMAT=yyyy-MM-dd_hh:mm", "TIME_FORMAT=2026-12-20",

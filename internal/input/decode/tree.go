@@ -23,39 +23,33 @@ type lazyTree interface {
 	expand() any
 }
 
-// pickTree follows the rest of each slot's path, from byte `at`, into a tree.
-func (d *Decoder) pickTree(tree any, slots slotSet, at int) {
-	for ; slots != 0; slots &= slots - 1 {
-		n := slots.first()
-		if v, ok := findInTree(tree, d.format.paths.paths[n][at:]); ok {
-			d.record.put(1<<n, d.treeField(v))
+// pickTree fills the slots of a node, and those below it, from the tree at that node.
+func (d *Decoder) pickTree(tree any, node *pathNode) {
+	for _, n := range node.slots {
+		if !d.record.found.has(n) { // of two ways to a field, that by the shorter name wins
+			d.record.found.add(n)
+			if d.record.fields[n] = d.treeField(tree); d.record.fields[n].kind == kindArray && int(n) < len(d.lists) {
+				d.lists[n] = tree
+			}
+		}
+	}
+	for _, m := range node.members {
+		if v, ok := treeMember(tree, m.name); ok {
+			d.pickTree(v, m.node)
 		}
 	}
 }
 
 // pickRoot fills d.record from a whole value.
-func (d *Decoder) pickRoot(tree any, slots slotSet) {
+func (d *Decoder) pickRoot(tree any, root *pathNode) {
 	d.record.reset()
-	d.pickTree(tree, slots, 0)
+	d.pickTree(tree, root)
 	// A Protobuf type that stands for a scalar has fields too, and a path to one that is a number wins.
 	if f := d.treeField(tree); f.kind != kindObject && f.kind != kindArray && !d.record.is(slotValue, kindNumber) {
 		d.record.bare = true
-		d.record.found |= 1 << slotValue
+		d.record.found.add(slotValue)
 		d.record.fields[slotValue] = f
 	}
-}
-
-func findInTree(tree any, path string) (any, bool) {
-	for name, rest := range splits(path) {
-		v, ok := treeMember(tree, name)
-		if ok && rest != "" {
-			v, ok = findInTree(v, rest)
-		}
-		if ok {
-			return v, true
-		}
-	}
-	return nil, false
 }
 
 func treeMember(tree any, name string) (v any, ok bool) {

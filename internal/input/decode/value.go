@@ -23,6 +23,9 @@ func (d *Decoder) pick(value []byte) error {
 	if len(value) > 0 && value[0] == frameMagic {
 		return d.pickFramed(value)
 	}
+	if d.format.takesText && d.pickText(value) {
+		return nil
+	}
 	text := value
 	if len(text) == 0 || text[0] != '{' {
 		if len(text) > 0 && decimal.SkipDigits(text, 0) == len(text) {
@@ -42,6 +45,33 @@ func (d *Decoder) pick(value []byte) error {
 		}
 	}
 	return d.pickJSON(text)
+}
+
+// pickText takes a value that is text, but neither a number nor JSON, as it is.
+func (d *Decoder) pickText(value []byte) bool {
+	text := bytes.TrimPrefix(value, byteOrderMark)
+	if _, isNumber := decimal.Split(text); isNumber || isBinary(text) {
+		return false
+	}
+	isJSON := d.record.scan(text, d.format.paths) < 0
+	if !isJSON {
+		d.record.setBare(field{kindString, text})
+	}
+	return !isJSON || d.record.bare
+}
+
+// pickLeniently is pick for a job that reads no field, and only has to tell Debezium's changes from other records.
+func (d *Decoder) pickLeniently(value []byte) error {
+	d.record.reset()
+	if len(value) == 0 || value[0] != '{' && value[0] != frameMagic {
+		return nil
+	}
+	err := d.pick(value)
+	if _, refused := err.(*event.Refusal); refused {
+		d.record.reset()
+		return nil
+	}
+	return err
 }
 
 func (d *Decoder) pickJSON(text []byte) error {
@@ -80,6 +110,9 @@ func (f *Format) refuseUnknown(value []byte) error {
 
 // fieldlessHint is a clause about a value that has no fields and is not a number.
 func (f *Format) fieldlessHint() string {
+	if f.job != nil {
+		return "the job reads fields, and only a job that reads just $value takes any text"
+	}
 	if f.settings.KeyField != "" || f.settings.TimeField != "" {
 		return "KEY_FIELD and TIME_FIELD need a value with fields"
 	}
@@ -109,26 +142,34 @@ func bigEndian(b []byte) int64 {
 	return int64(binary.BigEndian.Uint64(b))
 }
 
-func (f *Format) binaryValue(value []byte) (int64, error) {
+func (d *Decoder) pickBinary(value []byte) error {
+	f := d.format
 	if len(value) != f.binarySize {
-		return 0, event.Refuse(event.BadValue, "the value has %d bytes, and VALUE_FORMAT=%s needs %d%s",
+		return event.Refuse(event.BadValue, "the value has %d bytes, and VALUE_FORMAT=%s needs %d%s",
 			len(value), f.settings.ValueFormat, f.binarySize, binaryHint("VALUE_FORMAT", value))
 	}
-	if f.settings.ValueScale == 0 {
-		return bigEndian(value), nil
+	// Spelling the integer only to read it back would double the cost of the plainest record.
+	if d.binary = bigEndian(value); f.job != nil || f.settings.ValueScale != 0 {
+		d.record.setBare(d.keep(kindNumber, strconv.AppendInt(d.record.text, d.binary, 10)))
 	}
-	var digits [20]byte
-	return f.scaled(strconv.AppendInt(digits[:0], bigEndian(value), 10))
+	return nil
 }
 
-// number reads one of the value slots.
-func (d *Decoder) number(n slot) (int64, error) {
+// valueField reads VALUE_FIELD in the current image.
+func (d *Decoder) valueField() (int64, error) {
+	if d.format.binarySize != 0 && d.format.settings.ValueScale == 0 {
+		return d.binary, nil
+	}
+	n := slotValue.in(d.image)
 	if !d.usable(n, 1<<kindNumber|1<<kindString) {
+		if d.updating && d.record.is(n, kindNull) {
+			return 0, nil // as in SQL's SUM
+		}
 		if !d.usable(n, 1<<kindObject) || !d.openVariableDecimal(&d.record.fields[n]) {
-			return 0, d.refuseField(n)
+			return 0, d.refuseField(n, valueRole)
 		}
 	}
-	text := d.record.fields[n%slotCount].text
+	text := d.record.fields[n].text
 	if d.format.settings.ValueScale == 0 { // decimal.Parse starts the same way, but the calls cost 4% of a decode
 		if value, ok := decimal.ParseDigits(text); ok {
 			return value, nil
@@ -140,11 +181,16 @@ func (d *Decoder) number(n slot) (int64, error) {
 func (f *Format) scaled(text []byte) (int64, error) {
 	scale := f.settings.ValueScale
 	n, err := decimal.Parse(text, scale)
+	if errors.Is(err, decimal.ErrFraction) {
+		if number, unread := decimal.ParseNumber(text); unread == nil {
+			n, err = number.Scaled(scale, f.columns[0].Rounding)
+		}
+	}
 	switch {
 	case err == nil:
 		return n, nil
 	case errors.Is(err, decimal.ErrFraction):
-		return 0, event.Refuse(event.BadValue, "the value %s has more than the %d decimal places of VALUE_SCALE, and is never rounded; raise VALUE_SCALE", quote(text), scale)
+		return 0, event.Refuse(event.BadValue, "the value %s has more than the %d decimal places of VALUE_SCALE; raise VALUE_SCALE, or set VALUE_ROUNDING", quote(text), scale)
 	case errors.Is(err, decimal.ErrRange):
 		return 0, event.Refuse(event.OutOfRange, "the value %s does not fit in a 64-bit integer with VALUE_SCALE=%d", quote(text), scale)
 	case isBase64(text):

@@ -17,7 +17,7 @@ func TestEverySpellingOfANumberCountsTheSame(t *testing.T) {
 func TestNumbersAreNeverRoundedOrWrapped(t *testing.T) {
 	var examples []example
 	for number, want := range map[string]string{
-		`1.5`: "bad_value VALUE_SCALE", `1e-1`: "bad_value VALUE_SCALE", `1.0000000000000000000001`: "bad_value VALUE_SCALE",
+		`1.5`: "bad_value VALUE_SCALE", `1e-1`: "bad_value VALUE_SCALE", `1.00000000000001`: "bad_value VALUE_SCALE",
 		`NaN`: "bad_value", `Infinity`: "bad_value", `-Infinity`: "bad_value", `true`: "bad_value", `0x10`: "bad_value",
 		`1,5`: "bad_value", `1,000`: "bad_value", `1_000`: "bad_value", `1 000`: "bad_value", `12abc`: "bad_value", `-`: "bad_value", `1e`: "bad_value", `٥`: "bad_value",
 		`1234567890123456789012`: "out_of_range", `9223372036854775808`: "out_of_range", `-9223372036854775809`: "out_of_range",
@@ -35,6 +35,28 @@ func TestNumbersAreNeverRoundedOrWrapped(t *testing.T) {
 		example{"VALUE_SCALE=2", "a", `12.345`, "bad_value VALUE_SCALE"},
 		example{"VALUE_SCALE=2", "a", `92233720368547758.08`, "out_of_range VALUE_SCALE"},
 	))
+}
+
+func TestValueRounding(t *testing.T) {
+	var examples []example
+	for number, outcomes := range map[string][5]string{
+		`434.99999999999994`:           {"43500", "", "43500", "43500", "43499"},
+		`-0.30000000000000004`:         {"-30", "", "-30", "-30", "-30"},
+		`0.10000000000000000555111512`: {"10", "", "10", "10", "10"},
+		`0.125`:                        {"", "", "12", "13", "12"},
+		`-0.135`:                       {"", "", "-14", "-14", "-13"},
+		`12345678901234567.895`:        {"", "", "1234567890123456790", "1234567890123456790", "1234567890123456789"},
+		`1e-30`:                        {"", "", "0", "0", "0"},
+	} {
+		for i, rounding := range []string{"auto", "exact", "half_even", "half_up", "down"} {
+			want := "a=" + outcomes[i]
+			if outcomes[i] == "" {
+				want = "bad_value VALUE_SCALE VALUE_ROUNDING"
+			}
+			examples = append(examples, example{"VALUE_SCALE=2 VALUE_ROUNDING=" + rounding, "a", number, want})
+		}
+	}
+	checkExamples(t, nil, examples)
 }
 
 func TestMalformedJSONIsRefusedWhole(t *testing.T) {

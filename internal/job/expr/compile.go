@@ -81,9 +81,20 @@ func (c compiler) field(n *Node) valueFunc {
 	}
 }
 
-func (env *Env) items(list Value) []Value {
+// cursor steps through a field that is a list. An iter.Seq would allocate.
+type cursor struct {
+	slot, at int
+	item     Value
+}
+
+func newCursor(list Value) cursor {
 	slot, _ := list.number.Scaled(0, decimal.Exact)
-	return env.Record.Items(int(slot))
+	return cursor{slot: int(slot)}
+}
+
+func (c *cursor) next(env *Env) (ok bool) {
+	c.item, c.at, ok = env.Record.Item(c.slot, c.at)
+	return ok
 }
 
 func (c compiler) arithmetic(n *Node) valueFunc {
@@ -179,7 +190,11 @@ func (c compiler) length(n *Node) valueFunc {
 	return func(env *Env) Value {
 		v := arg(env)
 		if v.Kind == KindList {
-			return numberValue(decimal.FromInt(int64(len(env.items(v)))))
+			var count int64
+			for items := newCursor(v); items.next(env); {
+				count++
+			}
+			return numberValue(decimal.FromInt(count))
 		}
 		if text, ok := env.textOf(n.Args[0], v); ok {
 			return numberValue(decimal.FromInt(int64(utf8.RuneCount(text))))

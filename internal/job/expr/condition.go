@@ -182,8 +182,8 @@ func (c compiler) fieldMembership(n *Node, item valueFunc) testFunc {
 		switch v := list(env); v.Kind {
 		case KindNil:
 		case KindList:
-			for _, member := range env.items(v) {
-				if s.finds(member) {
+			for items := newCursor(v); items.next(env); {
+				if s.finds(items.item) {
 					return true
 				}
 			}

@@ -51,8 +51,9 @@ func numberValue(n decimal.Number) Value { return Value{Kind: KindNumber, number
 // Record gives programs the fields of one record, by the slots that Compile was told.
 type Record interface {
 	Field(slot int) Value
-	// Items returns the members of a field that is a list. They need only last until the next call.
-	Items(slot int) []Value
+	// Item returns the member of a list that is at a position, and the position of the next. The first is at 0, and
+	// it returns false past the last.
+	Item(slot, at int) (v Value, next int, ok bool)
 }
 
 // Env is what programs run in. It is not safe for concurrent use.
