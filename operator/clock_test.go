@@ -10,10 +10,11 @@ import (
 	"github.com/alicebob/miniredis/v2/server"
 
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // redisClock has Redis tell a time that is wrong by what the result holds.
-func (j *job) redisClock(wrong time.Duration) *atomic.Int64 {
+func redisClock(j *testjob.Job, wrong time.Duration) *atomic.Int64 {
 	var offset atomic.Int64
 	offset.Store(int64(wrong))
 	j.FakeRedis.Server().SetPreHook(func(peer *server.Peer, command string, _ ...string) bool {
@@ -30,58 +31,58 @@ func TestOneFastReadingOfTheWallClockCostsNothing(t *testing.T) {
 	t.Parallel()
 	for _, repartition := range []string{"REPARTITION=false", "REPARTITION=true"} {
 		j := newJob(t, testenv.Embedded(t), 1, repartition, "WINDOWS=10m", "WALL_CLOCK=redis")
-		wrong := j.redisClock(0)
-		j.send("a:1")
-		r := j.start()
-		j.awaitSum("a", 1, true)
+		wrong := redisClock(j, 0)
+		j.Send("a:1")
+		r := j.Launch()
+		j.AwaitSum("a", 1, true)
 		wrong.Store(int64(time.Hour))
 		r.AwaitLog("has jumped by 1h")
 		wrong.Store(0)
-		j.send("a:2")
-		j.awaitSum("a", 3, true)
+		j.Send("a:2")
+		j.AwaitSum("a", 3, true)
 	}
 }
 
 func TestHostThatIsAnHourAheadOfRedisRemovesNoKey(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1, "WINDOWS=10m", "HORIZON=2h")
-	j.redisClock(-time.Hour)
-	j.sendAged("a:1", time.Hour)
-	r := j.start()
-	j.awaitSum("a", 1, true)
-	j.awaitPage(r, "/v1/status", "SLIDESUM_WALL_CLOCK")
-	j.awaitPage(r, "/metrics", "slidesum_wall_clock_in_doubt 1")
-	r.AwaitSum(t, "key=a&window=10m", 1)
+	redisClock(j, -time.Hour)
+	j.SendAged(time.Hour, "a:1")
+	r := j.Launch()
+	j.AwaitSum("a", 1, true)
+	r.AwaitPage("/v1/status", "SLIDESUM_WALL_CLOCK")
+	r.AwaitPage("/metrics", "slidesum_wall_clock_in_doubt 1")
+	r.AwaitSum("key=a&window=10m", 1)
 }
 
 func TestPartitionThatAnEarlierOwnerTookIntoTheFutureSaysWhatToDo(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1, "WINDOWS=10m", "HORIZON=2h", "WALL_CLOCK=redis")
-	j.redisClock(time.Hour)
-	j.send("a:1")
-	r := j.start()
-	j.await("a", func(r row) bool { return r.Sum == 0 })
+	redisClock(j, time.Hour)
+	j.Send("a:1")
+	r := j.Launch()
+	j.AwaitRow("a", func(r testjob.Row) bool { return r.Sum() == 0 })
 	r.Stop()
-	j.set("WALL_CLOCK=host")
-	j.awaitPage(j.start(), "/v1/status", "slidesum reset")
+	j.Set("WALL_CLOCK=host")
+	j.Launch().AwaitPage("/v1/status", "slidesum reset")
 }
 
 func TestOldPartitionIsHistoryOnlyUntilAnotherIsLive(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.New(t), 2)
-	j.ProduceTo(j.topic, 0, testenv.Record("old", "5", time.Now().Add(-72*time.Hour)))
-	first, second := j.start(), j.start()
-	first.AwaitSum(t, "key=old&window=1h", 5)
+	j.ProduceTo(j.Input, 0, testenv.Record("old", "5", time.Now().Add(-72*time.Hour)))
+	first, second := j.Launch(), j.Launch()
+	first.AwaitSum("key=old&window=1h", 5)
 	logged := func(text string) func() bool {
 		return func() bool { return strings.Contains(first.Logged()+second.Logged(), text) }
 	}
 	testenv.Eventually(t, "the log to tell of history", logged("taken for history"))
 
-	j.ProduceTo(j.topic, 1, testenv.Record("new", "7", time.Now()))
-	if sum := first.AwaitSum(t, "key=old&window=1h", 0); time.Since(time.UnixMilli(sum.Timestamp)) > 71*time.Hour {
+	j.ProduceTo(j.Input, 1, testenv.Record("new", "7", time.Now()))
+	if sum := first.AwaitSum("key=old&window=1h", 0); time.Since(time.UnixMilli(sum.Timestamp)) > 71*time.Hour {
 		t.Errorf("the answer is for %v", time.UnixMilli(sum.Timestamp))
 	}
-	j.awaitSum("new", 7, true)
-	j.await("old", func(r row) bool { return r.Sum == 0 })
+	j.AwaitSum("new", 7, true)
+	j.AwaitRow("old", func(r testjob.Row) bool { return r.Sum() == 0 })
 	testenv.Eventually(t, "the log to tell of its end", logged("leaves history"))
 }

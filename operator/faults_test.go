@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -16,10 +17,11 @@ import (
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // failing answers the broker's next few requests of one kind with what respond returns.
-func (j *job) failing(key kmsg.Key, times int32, respond func(kmsg.Request) (kmsg.Response, error)) (left *atomic.Int32) {
+func failing(j *testjob.Job, key kmsg.Key, times int32, respond func(kmsg.Request) (kmsg.Response, error)) (left *atomic.Int32) {
 	left = new(atomic.Int32)
 	left.Store(times)
 	j.FakeKafka.ControlKey(key.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
@@ -64,7 +66,7 @@ func TestFailedTransactionsAreSentAgainExactlyOnce(t *testing.T) {
 	t.Parallel()
 	for _, repartition := range []string{"REPARTITION=false", "REPARTITION=true"} {
 		j := newJob(t, testenv.Embedded(t), 1, repartition, "WINDOWS=1000", "EMIT_EVERY=0", "TICK=")
-		j.start().AwaitReady()
+		j.Launch().AwaitReady()
 		faults := []struct {
 			key     kmsg.Key
 			respond func(kmsg.Request) (kmsg.Response, error)
@@ -78,12 +80,12 @@ func TestFailedTransactionsAreSentAgainExactlyOnce(t *testing.T) {
 			{kmsg.EndTxn, cut},
 		}
 		for i, fault := range faults {
-			left := j.failing(fault.key, 2, fault.respond)
-			j.send("a:1", "a:oops")
-			j.awaitSum("a", int64(i+1), true)
+			left := failing(j, fault.key, 2, fault.respond)
+			j.Send("a:1", "a:oops")
+			j.AwaitSum("a", int64(i+1), true)
 			testenv.Eventually(t, "the fault to be over", func() bool { return left.Load() <= 0 })
 		}
-		if rows, letters := j.await("a", func(r row) bool { return r.Sum == int64(len(faults)) }), j.awaitLetters(len(faults)); len(rows) != len(faults) || len(letters) != len(faults) {
+		if rows, letters := j.AwaitRow("a", func(r testjob.Row) bool { return r.Sum() == int64(len(faults)) }), j.Letters(len(faults)); len(rows) != len(faults) || len(letters) != len(faults) {
 			t.Errorf("%s: %d rows and %d dead letters, want %d of each", repartition, len(rows), len(letters), len(faults))
 		}
 	}
@@ -92,22 +94,22 @@ func TestFailedTransactionsAreSentAgainExactlyOnce(t *testing.T) {
 func TestSumsGoOnWhileRedisIsDownAndAreCheckpointedAfter(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1)
-	r := j.start()
-	j.send("a:1")
-	j.awaitSum("a", 1, true)
+	r := j.Launch()
+	j.Send("a:1")
+	j.AwaitSum("a", 1, true)
 	j.FakeRedis.SetError("LOADING Redis is loading the dataset in memory")
 	r.AwaitLog("cannot checkpoint")
-	j.send("a:2", "newcomer:1")
-	j.awaitSum("a", 3, true)
+	j.Send("a:2", "newcomer:1")
+	j.AwaitSum("a", 3, true)
 	j.FakeRedis.FlushAll()
 	j.FakeRedis.SetError("")
 	testenv.Eventually(t, "a whole checkpoint", func() bool {
-		return strings.Contains(fmt.Sprint(j.Redis.HVals(t.Context(), j.checkpointKey()).Val()), "newcomer")
+		return strings.Contains(fmt.Sprint(j.Redis.HVals(t.Context(), checkpointKey(j)).Val()), "newcomer")
 	})
 	r.Stop()
-	j.deleteInputBelow(3)
-	j.send("a:4")
-	j.runUntil(7, true)
+	j.DeleteBelow(inputAt(j, 3))
+	j.Send("a:4")
+	runUntil(j, 7, true)
 }
 
 func TestReplicasJoinAndLeaveUnderTraffic(t *testing.T) {
@@ -119,7 +121,7 @@ func TestReplicasJoinAndLeaveUnderTraffic(t *testing.T) {
 			done := make(chan struct{})
 			go func() { defer close(done); change() }()
 			for {
-				j.send(strings.Split(strings.Join(keys, ":1 ")+":1", " ")...)
+				j.Send(strings.Split(strings.Join(keys, ":1 ")+":1", " ")...)
 				rounds++
 				select {
 				case <-done:
@@ -128,14 +130,14 @@ func TestReplicasJoinAndLeaveUnderTraffic(t *testing.T) {
 				}
 			}
 		}
-		first := j.start()
+		first := j.Launch()
 		during(func() { first.AwaitLog("partition restored") })
-		second, third := j.start(), j.start()
+		second, third := j.Launch(), j.Launch()
 		during(func() { second.AwaitLog("partition restored"); third.AwaitLog("partition restored") })
 		during(first.Stop)
 		during(second.Stop)
 		for _, key := range keys {
-			j.awaitSum(key, rounds, true)
+			j.AwaitSum(key, rounds, true)
 		}
 	}
 }
@@ -152,53 +154,53 @@ func TestSlowRestoreHoldsUpNoOtherPartition(t *testing.T) {
 		}
 		j.FakeKafka.KeepControl()
 		resp := fetch.ResponseKind().(*kmsg.OffsetFetchResponse)
-		resp.Groups = []kmsg.OffsetFetchResponseGroup{{Group: j.group(), ErrorCode: kerr.UnstableOffsetCommit.Code}}
+		resp.Groups = []kmsg.OffsetFetchResponseGroup{{Group: j.Group(), ErrorCode: kerr.UnstableOffsetCommit.Code}}
 		return resp, nil, true
 	})
-	j.ProduceTo(j.topic, 0, testenv.Record("a", "1", time.Now()))
-	j.ProduceTo(j.topic, 1, testenv.Record("b", "2", time.Now()))
-	first := j.start()
-	j.awaitSum("a", 1, true)
-	second := j.start()
+	j.ProduceTo(j.Input, 0, testenv.Record("a", "1", time.Now()))
+	j.ProduceTo(j.Input, 1, testenv.Record("b", "2", time.Now()))
+	first := j.Launch()
+	j.AwaitSum("a", 1, true)
+	second := j.Launch()
 	second.AwaitLog("partitions assigned")
-	for _, r := range j.parse(j.ReadCommitted(j.group() + ".sums")) {
-		if r.Key == "b" {
+	for _, r := range j.Rows() {
+		if string(r.Key) == "b" {
 			t.Errorf("%+v came from a partition that was not restored", r)
 		}
 	}
 	stalled.Store(false)
-	j.awaitSum("b", 2, true)
+	j.AwaitSum("b", 2, true)
 	first.AwaitReady()
 	second.AwaitReady()
 }
 
 func TestDeadLetterIsCutToItsTopicsLimit(t *testing.T) {
-	bothWays(t, func(j *job) {
-		j.CreateTopic(j.group()+".dead", 1, map[string]*string{"max.message.bytes": new("4000")})
-		j.send("a:1")
+	bothWays(t, func(t *testing.T, j *testjob.Job) {
+		j.CreateTopic(j.Group()+".dead", 1, map[string]*string{"max.message.bytes": new("4000")})
+		j.Send("a:1")
 		// It is refused only once it reaches the windows.
 		late := testenv.Record("a", "2"+strings.Repeat(" ", 9000), time.Now().Add(-10*time.Minute))
 		late.Headers = []kgo.RecordHeader{{Key: "trace", Value: []byte("t1")}}
-		j.Produce(j.topic, late)
-		j.start()
-		l := j.awaitLetters(1)[0]
-		if header(l, "slidesum.reason") != "late" || header(l, "slidesum.topic") != j.topic || header(l, "slidesum.offset") != "1" ||
-			header(l, "trace") != "t1" || header(l, "slidesum.cut") == "" || len(l.Value) < 3000 || !bytes.HasPrefix(late.Value, l.Value) {
-			j.t.Errorf("the dead letter has %d bytes and the headers %s", len(l.Value), l.Headers)
+		j.Produce(j.Input, late)
+		j.Launch()
+		l := j.Letters(1)[0]
+		if l.Reason != "late" || l.Topic != j.Input || l.Offset != 1 ||
+			!reflect.DeepEqual(l.Record.Headers[0], late.Headers[0]) || l.Cut == "" || len(l.Record.Value) < 3000 || !bytes.HasPrefix(late.Value, l.Record.Value) {
+			t.Errorf("the dead letter has %d bytes and the headers %s", len(l.Record.Value), l.Record.Headers)
 		}
 	})
 }
 
 func TestLogShowsEachReasonsFirstDeadLetterAndCountsTheRest(t *testing.T) {
-	bothWays(t, func(j *job) {
-		j.send("a:1.5")
-		r := j.start()
+	bothWays(t, func(t *testing.T, j *testjob.Job) {
+		j.Send("a:1.5")
+		r := j.Launch()
 		r.AwaitLog("VALUE_SCALE")
-		j.send("a:2.5", "a:3.5", ":1")
+		j.Send("a:2.5", "a:3.5", ":1")
 		r.AwaitLog("reason=bad_key")
 		r.Stop()
 		if log := r.Logged(); strings.Count(log, "a record was refused") != 2 || !strings.Contains(log, `refused" reason=bad_value count=2`) {
-			j.t.Error("want one line for each reason, and then a count")
+			t.Error("want one line for each reason, and then a count")
 		}
 	})
 }
@@ -206,15 +208,15 @@ func TestLogShowsEachReasonsFirstDeadLetterAndCountsTheRest(t *testing.T) {
 func TestFullRedis6CanStillBeRestoredFrom(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1)
-	j.send("a:1")
-	j.runUntil(1, true)
-	j.deleteInputBelow(1)
+	j.Send("a:1")
+	runUntil(j, 1, true)
+	j.DeleteBelow(inputAt(j, 1))
 	j.FakeRedis.Server().SetPreHook(func(peer *server.Peer, command string, _ ...string) bool {
 		if strings.HasPrefix(command, "EVAL") {
 			peer.WriteError("ERR Error running script (call to f_0): @user_script:3: @user_script: 3: -OOM command not allowed when used memory > 'maxmemory'.")
 		}
 		return strings.HasPrefix(command, "EVAL")
 	})
-	j.send("a:2")
-	j.runUntil(3, true)
+	j.Send("a:2")
+	runUntil(j, 3, true)
 }

@@ -10,23 +10,24 @@ import (
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 func TestAnotherKeysOldEventDoesNotCloseAGap(t *testing.T) {
-	bothWays(t, func(j *job) {
-		j.set("WINDOWS=10m", "HORIZON=2h")
-		j.sendAged("first:1", 50*time.Minute)
-		r := j.start()
-		j.await("first", func(row) bool { return true })
+	bothWays(t, func(t *testing.T, j *testjob.Job) {
+		j.Set("WINDOWS=10m", "HORIZON=2h")
+		j.SendAged(50*time.Minute, "first:1")
+		r := j.Launch()
+		j.AwaitRow("first", func(testjob.Row) bool { return true })
 		r.Stop()
-		j.sendAged("a:100", 2*time.Minute)
-		j.sendAged("b:1", 45*time.Minute)
-		j.send("a:10")
-		j.deleteInputBelow(2)
-		j.start()
-		for _, r := range j.await("a", func(r row) bool { return r.Sum == 10 }) {
-			if r.Key == "a" && r.Complete {
-				j.t.Errorf("%+v is complete without the 100", r)
+		j.SendAged(2*time.Minute, "a:100")
+		j.SendAged(45*time.Minute, "b:1")
+		j.Send("a:10")
+		j.DeleteBelow(inputAt(j, 2))
+		j.Launch()
+		for _, r := range j.AwaitRow("a", func(r testjob.Row) bool { return r.Sum() == 10 }) {
+			if string(r.Key) == "a" && r.Complete {
+				t.Errorf("%+v is complete without the 100", r)
 			}
 		}
 	})
@@ -35,21 +36,21 @@ func TestAnotherKeysOldEventDoesNotCloseAGap(t *testing.T) {
 func TestRebuildMindsOnlyWhatWasLostWithinTheHorizon(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.New(t), 1)
-	j.sendAged("old:1", 90*time.Minute)
-	j.sendAged("old:oops", 90*time.Minute)
-	j.send("a:1", "a:10")
-	j.runUntil(11, true)
+	j.SendAged(90*time.Minute, "old:1")
+	j.SendAged(90*time.Minute, "old:oops")
+	j.Send("a:1", "a:10")
+	runUntil(j, 11, true)
 
-	j.Redis.Del(t.Context(), j.checkpointKey())
-	j.deleteInputBelow(2)
-	j.send("a:100")
-	if r := j.runUntil(111, true); strings.Contains(r.Logged(), "gap in the input") {
+	j.Redis.Del(t.Context(), checkpointKey(j))
+	j.DeleteBelow(inputAt(j, 2))
+	j.Send("a:100")
+	if r := runUntil(j, 111, true); strings.Contains(r.Logged(), "gap in the input") {
 		t.Error("a gap was reported")
 	}
-	j.Redis.Del(t.Context(), j.checkpointKey())
-	j.deleteInputBelow(3)
-	j.send("a:1000")
-	if r := j.runUntil(1110, false); !strings.Contains(r.Logged(), "offsets 0 to 2 are in no checkpoint") {
+	j.Redis.Del(t.Context(), checkpointKey(j))
+	j.DeleteBelow(inputAt(j, 3))
+	j.Send("a:1000")
+	if r := runUntil(j, 1110, false); !strings.Contains(r.Logged(), "offsets 0 to 2 are in no checkpoint") {
 		t.Error("the gap was not reported")
 	}
 }
@@ -58,20 +59,20 @@ func TestReplayUnderAShorterGraceKeepsWhatWasAccepted(t *testing.T) {
 	t.Parallel()
 	for _, withCheckpoint := range []bool{true, false} {
 		j := newJob(t, testenv.New(t), 1, "GRACE=30m")
-		j.send("a:1")
-		j.runUntil(1, true)
-		early := j.Redis.HGetAll(t.Context(), j.checkpointKey()).Val()
-		j.sendAged("a:100", 10*time.Minute)
-		j.runUntil(101, true)
-		if j.Redis.Del(t.Context(), j.checkpointKey()); withCheckpoint {
-			j.Redis.HSet(t.Context(), j.checkpointKey(), early)
+		j.Send("a:1")
+		runUntil(j, 1, true)
+		early := j.Redis.HGetAll(t.Context(), checkpointKey(j)).Val()
+		j.SendAged(10*time.Minute, "a:100")
+		runUntil(j, 101, true)
+		if j.Redis.Del(t.Context(), checkpointKey(j)); withCheckpoint {
+			j.Redis.HSet(t.Context(), checkpointKey(j), early)
 		}
 
-		j.set("GRACE=1s")
-		j.sendAged("a:5", 10*time.Minute)
-		j.send("a:1000")
-		j.runUntil(1101, true)
-		if letters := j.letters(); len(letters) != 1 || string(letters[0].Value) != "5" {
+		j.Set("GRACE=1s")
+		j.SendAged(10*time.Minute, "a:5")
+		j.Send("a:1000")
+		runUntil(j, 1101, true)
+		if letters := j.Letters(0); len(letters) != 1 || string(letters[0].Record.Value) != "5" {
 			t.Errorf("the dead letters are %v, want only the one that came under the shorter grace", letters)
 		}
 	}
@@ -81,7 +82,7 @@ func TestBrokerThatGainsTopicIDsHasTheSameTopics(t *testing.T) {
 	t.Parallel()
 	for _, repartition := range []string{"REPARTITION=false", "REPARTITION=true"} {
 		j := newJob(t, testenv.Embedded(t), 1, repartition)
-		j.send("a:1")
+		j.Send("a:1")
 		var upgraded atomic.Bool
 		j.FakeKafka.ControlKey(kmsg.ApiVersions.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 			j.FakeKafka.KeepControl()
@@ -91,15 +92,15 @@ func TestBrokerThatGainsTopicIDsHasTheSameTopics(t *testing.T) {
 			})
 			return resp, nil, !upgraded.Load()
 		})
-		j.runUntil(1, true)
+		runUntil(j, 1, true)
 		upgraded.Store(true)
-		j.send("a:10")
-		j.runUntil(11, true)
+		j.Send("a:10")
+		runUntil(j, 11, true)
 
 		// The ID has been taken up, so a new topic of the same name is noticed.
-		j.recreateInput()
-		j.send("a:100", "a:100", "a:100")
-		j.runUntil(311, false)
+		recreateInput(t, j)
+		j.Send("a:100", "a:100", "a:100")
+		runUntil(j, 311, false)
 	}
 }
 
@@ -107,23 +108,23 @@ func TestLogThatWasTruncatedAndHasGrownAgainIsAGap(t *testing.T) {
 	t.Parallel()
 	for _, withCheckpoint := range []bool{true, false} {
 		j := newJob(t, testenv.Embedded(t), 1)
-		j.send("a:1", "a:10")
-		j.runUntil(11, true)
+		j.Send("a:1", "a:10")
+		runUntil(j, 11, true)
 		// A new leader says that the old one's epoch ended at offset 1, so the record there is another.
 		j.FakeKafka.ControlKey(kmsg.OffsetForLeaderEpoch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 			resp := req.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
 			resp.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{
-				{Topic: j.topic, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: 1}}},
+				{Topic: j.Input, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: 1}}},
 			}
 			return resp, nil, true
 		})
-		j.send("a:100")
+		j.Send("a:100")
 		want := int64(121)
 		if !withCheckpoint {
 			want = 110
-			j.Redis.Del(t.Context(), j.checkpointKey())
+			j.Redis.Del(t.Context(), checkpointKey(j))
 		}
-		if r := j.runUntil(want, false); !strings.Contains(r.Logged(), "truncated") {
+		if r := runUntil(j, want, false); !strings.Contains(r.Logged(), "truncated") {
 			t.Error("the truncation was not reported")
 		}
 	}

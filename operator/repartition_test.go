@@ -11,13 +11,14 @@ import (
 
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 func TestBackfillFromSeveralTopicsIsReadInStepAndTrimmed(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.New(t), 3, "KEY_FIELD=user", "WINDOWS=24h", "GRACE=1s", "TICK=1s", "EMIT_EVERY=1s")
 	other := j.Topic("other", 1)
-	j.set("INPUT_TOPICS=" + j.topic + "," + other)
+	j.Set("INPUT_TOPICS=" + j.Input + "," + other)
 	// One lane is long enough to be paused while the others are fetched.
 	const span = 6 * time.Hour
 	begin, total := time.Now().Add(-span-time.Minute), int64(0)
@@ -29,36 +30,36 @@ func TestBackfillFromSeveralTopicsIsReadInStepAndTrimmed(t *testing.T) {
 			total += int64(lane + 1)
 		}
 		if lane < 3 {
-			j.ProduceTo(j.topic, int32(lane), records...)
+			j.ProduceTo(j.Input, int32(lane), records...)
 		} else {
 			j.Produce(other, records...)
 		}
 	}
-	j.start()
-	j.awaitSum("a", total, true)
-	if rows := j.await("a", func(r row) bool { return r.Sum == total }); len(rows) != 100 || len(j.letters()) != 0 {
-		t.Errorf("%d rows and %d dead letters, want a row for each of the 100 instants and no letter", len(rows), len(j.letters()))
+	j.Launch()
+	j.AwaitSum("a", total, true)
+	if rows := j.AwaitRow("a", func(r testjob.Row) bool { return r.Sum() == total }); len(rows) != 100 || len(j.Letters(0)) != 0 {
+		t.Errorf("%d rows and %d dead letters, want a row for each of the 100 instants and no letter", len(rows), len(j.Letters(0)))
 	}
 	// Offsets tell, where a reader would wait for records that are deleted under it.
 	testenv.Eventually(t, "the repartition topic to be trimmed", func() bool {
-		ranges := must(j.Admin.Spans(t.Context(), j.group()+".repartition"))
+		ranges := must(j.Admin.Spans(t.Context(), j.Group()+".repartition"))
 		return !slices.ContainsFunc(slices.Collect(maps.Values(ranges)), func(r kafka.Span) bool { return r.Start < r.End })
 	})
 }
 
 func TestAddedInputPartitionsAreRead(t *testing.T) {
-	bothWays(t, func(j *job) {
-		j.send("a:5")
-		j.start()
-		j.awaitSum("a", 5, true)
-		if err := must(j.Admin.UpdatePartitions(j.t.Context(), 2, j.topic)).Error(); err != nil {
-			j.t.Fatal(err)
+	bothWays(t, func(t *testing.T, j *testjob.Job) {
+		j.Send("a:5")
+		j.Launch()
+		j.AwaitSum("a", 5, true)
+		if err := must(j.Admin.UpdatePartitions(t.Context(), 2, j.Input)).Error(); err != nil {
+			t.Fatal(err)
 		}
-		testenv.Eventually(j.t, "the new partition to take a record", func() bool {
+		testenv.Eventually(t, "the new partition to take a record", func() bool {
 			r := testenv.Record("b", "7", time.Now())
-			r.Topic, r.Partition = j.topic, 1
-			return j.NewClient(kgo.RecordPartitioner(kgo.ManualPartitioner())).ProduceSync(j.t.Context(), r).FirstErr() == nil
+			r.Topic, r.Partition = j.Input, 1
+			return j.NewClient(kgo.RecordPartitioner(kgo.ManualPartitioner())).ProduceSync(t.Context(), r).FirstErr() == nil
 		})
-		j.awaitSum("b", 7, true)
+		j.AwaitSum("b", 7, true)
 	})
 }

@@ -6,12 +6,10 @@ import (
 	"runtime"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // asConsumer makes the test binary run main, which spares linking the command a second time.
@@ -75,17 +73,11 @@ func TestMisspeltSettingIsExplainedInTheLogFormatAskedFor(t *testing.T) {
 }
 
 func TestSumsUntilSIGTERM(t *testing.T) {
-	e := testenv.New(t)
-	input := e.Topic("in", 1)
-	e.Produce(input, testenv.Record("a", "5", time.Now()), testenv.Record("a", "7", time.Now()))
-	environ := e.Environ(input)
-	environ["SLIDESUM_WINDOWS"], environ["SLIDESUM_EMIT_EVERY"], environ["SLIDESUM_HTTP_ADDR"] = "1h", "1s", servers.FreeAddr(t)
-	consumer := startConsumer(t, environ)
-
-	e.Await(environ["SLIDESUM_GROUP"]+".sums", func(rows []*kgo.Record) bool {
-		return len(rows) > 0 && strings.Contains(string(rows[len(rows)-1].Value), `"sum_1h":12,`)
-	})
-	testenv.Eventually(t, "readiness", func() bool { return probe(t.Context(), environ, "/readyz") == nil })
+	job := testjob.New(t, testenv.New(t), 1, "WINDOWS=1h", "EMIT_EVERY=1s", "HTTP_ADDR="+servers.FreeAddr(t))
+	job.Send("a:5", "a:7")
+	consumer := startConsumer(t, job.Environ)
+	job.AwaitSum("a", 12, true)
+	testenv.Eventually(t, "readiness", func() bool { return probe(t.Context(), job.Environ, "/readyz") == nil })
 	if code := consumer.Stop(); code != 0 {
 		t.Errorf("exit code %d", code)
 	}

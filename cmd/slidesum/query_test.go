@@ -14,20 +14,17 @@ import (
 	"github.com/slidesum/slidesum/internal/api"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // queryable starts an operator over a few events, and returns the settings with which the tool finds it.
 func queryable(t *testing.T, windows, longest string) map[string]string {
-	env := testenv.New(t)
-	topic, now := env.Topic("in", 2), time.Now()
-	env.Produce(topic,
+	job, now := testjob.New(t, testenv.New(t), 2, "WINDOWS="+windows, "API_TOKEN=hunter2"), time.Now()
+	job.Produce(job.Input,
 		testenv.Record("red\x1b[31m", "2", now), testenv.Record("a", "9007199254740993", now.Add(-30*time.Minute)), testenv.Record("a", "4", now))
-	environ := env.Environ(topic)
-	environ["SLIDESUM_WINDOWS"], environ["SLIDESUM_MAX_ERROR"], environ["SLIDESUM_API_TOKEN"] = windows, "0", "hunter2"
-	r := replica.Start(t, environ)
-	r.AwaitSum(t, "key=a&window="+longest, 9007199254740997)
-	r.AwaitSum(t, "key=red%1B[31m&window="+longest, 2)
+	r := job.Ready()
+	r.AwaitSum("key=a&window="+longest, 9007199254740997)
+	r.AwaitSum("key=red%1B[31m&window="+longest, 2)
 	return map[string]string{"SLIDESUM_HTTP_ADDR": strings.TrimPrefix(r.URL, "http://"), "SLIDESUM_API_TOKEN": r.Token}
 }
 

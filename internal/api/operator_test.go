@@ -15,18 +15,15 @@ import (
 
 	"github.com/slidesum/slidesum/internal/api"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
-func exactWithToken(env *testenv.Env, topic string) map[string]string {
-	environ := env.Environ(topic)
-	environ["SLIDESUM_MAX_ERROR"], environ["SLIDESUM_API_TOKEN"], environ["SLIDESUM_SESSION_TIMEOUT"] = "0", "hunter2", "10s"
-	environ["SLIDESUM_EMIT_EVERY"] = "1s"
-	return environ
+func exactWithToken(t *testing.T, partitions int32) *testjob.Job {
+	return testjob.New(t, testenv.New(t), partitions, "API_TOKEN=hunter2", "SESSION_TIMEOUT=10s", "EMIT_EVERY=1s")
 }
 
 // awaitSpread waits until every one of the replicas runs a partition, and all the partitions are running.
-func awaitSpread(t *testing.T, replicas ...*replica.Replica) {
+func awaitSpread(t *testing.T, replicas ...*testjob.Replica) {
 	testenv.Eventually(t, "the partitions to spread", func() bool {
 		var status struct {
 			PartitionCount int `json:"partition_count"`
@@ -50,20 +47,18 @@ func awaitSpread(t *testing.T, replicas ...*replica.Replica) {
 
 func TestAKeyPlacedByTwoPartitionersAddsUpOnEveryReplica(t *testing.T) {
 	t.Parallel()
-	env := testenv.New(t)
-	topic, ids, now := env.Topic("in", 3), []int{0, 1, 2}, time.Now()
+	job, ids, now := exactWithToken(t, 3), []int{0, 1, 2}, time.Now()
 	message := kafka.Message{Key: []byte("a")}
 	java, librdkafka := int32(kafka.Murmur2Balancer{}.Balance(message, ids...)), int32(kafka.CRC32Balancer{}.Balance(message, ids...))
 	if java == librdkafka {
 		t.Fatal("the two partitioners agree on this key")
 	}
-	env.ProduceTo(topic, java, testenv.Record("b", "9", now), testenv.Record("a", "5", now.Add(-20*time.Minute)))
-	env.ProduceTo(topic, librdkafka, testenv.Record("a", "7", now))
-	environ := exactWithToken(env, topic)
-	replicas := []*replica.Replica{replica.Start(t, environ), replica.Start(t, environ), replica.Start(t, environ)}
+	job.ProduceTo(job.Input, java, testenv.Record("b", "9", now), testenv.Record("a", "5", now.Add(-20*time.Minute)))
+	job.ProduceTo(job.Input, librdkafka, testenv.Record("a", "7", now))
+	replicas := []*testjob.Replica{job.Ready(), job.Ready(), job.Ready()}
 	awaitSpread(t, replicas...)
 	for _, r := range replicas {
-		if sum := r.AwaitSum(t, "key=a&window=1h", 12); len(sum.Partitions) != 2 || !sum.Complete || sum.Timestamp <= now.UnixMilli() {
+		if sum := r.AwaitSum("key=a&window=1h", 12); len(sum.Partitions) != 2 || !sum.Complete || sum.Timestamp <= now.UnixMilli() {
 			t.Errorf("sum: %+v", sum)
 		}
 		var top api.Top
@@ -77,7 +72,7 @@ func TestAKeyPlacedByTwoPartitionersAddsUpOnEveryReplica(t *testing.T) {
 		if !since.Found || *since.From != now.Add(-20*time.Minute).Truncate(time.Second).UnixMilli() || since.Sum != 12 {
 			t.Errorf("since: %+v", since)
 		}
-		stranger := replica.Replica{URL: r.URL}
+		stranger := testjob.API{URL: r.URL}
 		if failure, _ := errors.AsType[*api.Failure](stranger.Get("/v1/sum?key=a&window=1h", nil)); failure == nil || failure.Status != http.StatusUnauthorized {
 			t.Errorf("with no token: %v", failure)
 		}
@@ -87,20 +82,18 @@ func TestAKeyPlacedByTwoPartitionersAddsUpOnEveryReplica(t *testing.T) {
 func TestAnswersDuringRebalancesAreRightOr503(t *testing.T) {
 	t.Parallel()
 	const partitions = 6
-	env := testenv.New(t)
-	topic := env.Topic("in", partitions)
+	job := exactWithToken(t, partitions)
 	for p := range int32(partitions) {
-		env.ProduceTo(topic, p, testenv.Record("everywhere", fmt.Sprint(1<<p), time.Now()))
+		job.ProduceTo(job.Input, p, testenv.Record("everywhere", fmt.Sprint(1<<p), time.Now()))
 	}
 	const want = 1<<partitions - 1 // A wrong sum shows by its bits which partitions it missed.
-	environ := exactWithToken(env, topic)
-	first := replica.Start(t, environ)
-	first.AwaitSum(t, "key=everywhere&window=1h", want)
+	first := job.Ready()
+	first.AwaitSum("key=everywhere&window=1h", want)
 	// Until its event is committed, a partition's next owner may rightly answer before it has read that event.
-	env.Await(environ["SLIDESUM_GROUP"]+".sums", func(rows []*kgo.Record) bool { return len(rows) >= partitions })
+	job.Await(job.Group()+".sums", func(rows []*kgo.Record) bool { return len(rows) >= partitions })
 
 	var right, unavailable atomic.Int64
-	watch := func(r *replica.Replica) (stop func()) {
+	watch := func(r *testjob.Replica) (stop func()) {
 		var watching sync.WaitGroup
 		var done atomic.Bool
 		watching.Go(func() {
@@ -130,15 +123,15 @@ func TestAnswersDuringRebalancesAreRightOr503(t *testing.T) {
 		return stop
 	}
 	stopWatchingFirst := watch(first)
-	second := replica.Start(t, environ)
+	second := job.Ready()
 	watch(second)
 	awaitSpread(t, first, second)
-	third := replica.Start(t, environ)
+	third := job.Ready()
 	watch(third)
 	awaitSpread(t, first, second, third)
 	stopWatchingFirst()
 	first.Stop()
 	awaitSpread(t, second, third)
-	third.AwaitSum(t, "key=everywhere&window=1h", want)
+	third.AwaitSum("key=everywhere&window=1h", want)
 	t.Logf("%d right answers and %d of 503", right.Load(), unavailable.Load())
 }

@@ -1,7 +1,6 @@
 package browser
 
 import (
-	"maps"
 	"net/http"
 	"regexp"
 	"strconv"
@@ -13,18 +12,14 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // operate starts an exact operator with a horizon of an hour, unless settings say otherwise.
-func operate(t *testing.T, settings map[string]string) (r *replica.Replica, produce func(...*kgo.Record)) {
+func operate(t *testing.T, settings ...string) (r *testjob.Replica, produce func(...*kgo.Record)) {
 	needChromium(t)
-	env := testenv.Embedded(t)
-	topic := env.Topic("in", 3)
-	environ := env.Environ(topic)
-	maps.Copy(environ, map[string]string{"SLIDESUM_WINDOWS": "1m,1h", "SLIDESUM_MAX_ERROR": "0", "SLIDESUM_CHECKPOINT_EVERY": "1s"})
-	maps.Copy(environ, settings)
-	return replica.Start(t, environ), func(records ...*kgo.Record) { env.Produce(topic, records...) }
+	job := testjob.New(t, testenv.Embedded(t), 3, "WINDOWS=1m,1h", "CHECKPOINT_EVERY=1s").With(settings...)
+	return job.Ready(), func(records ...*kgo.Record) { job.Produce(job.Input, records...) }
 }
 
 func ago(key, value string, minutes int) *kgo.Record {
@@ -32,7 +27,7 @@ func ago(key, value string, minutes int) *kgo.Record {
 }
 
 func TestFromEmptyToAZoomedInterval(t *testing.T) {
-	r, produce := operate(t, nil)
+	r, produce := operate(t)
 	p := open(t, r.URL, "")
 	p.states("empty empty empty ready")
 	p.shows("#top .notice", "No events yet")
@@ -78,7 +73,7 @@ func TestFromEmptyToAZoomedInterval(t *testing.T) {
 }
 
 func TestKeysStayTextAndSumsKeepEveryDigit(t *testing.T) {
-	r, produce := operate(t, nil)
+	r, produce := operate(t)
 	long := strings.Repeat("long", 60)
 	keys := [][2]string{
 		{`<img src=x onerror=alert(1)>`, ""}, {`</span><script>alert(2)</script>`, ""}, {`"12345678901234567890"\`, ""}, {"a&window=1s#b%2F+c", ""},
@@ -106,7 +101,7 @@ func TestKeysStayTextAndSumsKeepEveryDigit(t *testing.T) {
 }
 
 func TestLoadingFailingAndRecovering(t *testing.T) {
-	r, produce := operate(t, nil)
+	r, produce := operate(t)
 	produce(ago("a", "5", 5))
 	front, release := newProxy(t, r.URL), make(chan struct{})
 	front.intercept(func(_ http.ResponseWriter, request *http.Request) {
@@ -144,7 +139,7 @@ func TestLoadingFailingAndRecovering(t *testing.T) {
 }
 
 func TestTokenThemeAndDecimals(t *testing.T) {
-	r, produce := operate(t, map[string]string{"SLIDESUM_API_TOKEN": "hunter2", "SLIDESUM_VALUE_SCALE": "2"})
+	r, produce := operate(t, "API_TOKEN=hunter2", "VALUE_SCALE=2")
 	produce(ago("a", "1234.05", 5))
 	p := open(t, r.URL, "#window=10m")
 	p.shows("#login h2", "needs a token")
@@ -165,7 +160,7 @@ func TestTokenThemeAndDecimals(t *testing.T) {
 }
 
 func TestCountWindows(t *testing.T) {
-	r, produce := operate(t, map[string]string{"SLIDESUM_WINDOWS": "10,1000", "SLIDESUM_MAX_ERROR": "50", "SLIDESUM_EMIT_EVERY": "1s"})
+	r, produce := operate(t, "WINDOWS=10,1000", "MAX_ERROR=50", "EMIT_EVERY=1s")
 	var records []*kgo.Record
 	for i := range 2400 {
 		records = append(records, ago([]string{"a", "b"}[i%2], strconv.Itoa(i/2%97), 0))

@@ -33,7 +33,7 @@ func TestCountWindowsMeetTheGuaranteeAfterEveryEvent(t *testing.T) {
 			if report := mustAudit(t, job, verify.Options{}); report.Events != int64(len(records)) || report.Rows != report.Events {
 				t.Errorf("want a row for each of %d events: %v", len(records), report)
 			}
-			if approximate := slices.ContainsFunc(rowsIn(job, job.Settings().OutputTopic), hasError); approximate != (maxError != "0") {
+			if approximate := slices.ContainsFunc(job.Rows(), hasError); approximate != (maxError != "0") {
 				t.Errorf("some row has an error: %t", approximate)
 			}
 		})

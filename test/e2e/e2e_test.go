@@ -7,10 +7,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/twmb/franz-go/pkg/kgo"
-
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
 	"github.com/slidesum/slidesum/internal/tools/verify"
@@ -39,7 +36,7 @@ func rowsIn(job *testjob.Job, topic string) []testjob.Row { return job.Parse(job
 
 func latestRow(t *testing.T, job *testjob.Job, key string) testjob.Row {
 	t.Helper()
-	for _, row := range slices.Backward(rowsIn(job, job.Settings().OutputTopic)) {
+	for _, row := range slices.Backward(job.Rows()) {
 		if string(row.Key) == key {
 			return row
 		}
@@ -68,20 +65,16 @@ func hasError(row testjob.Row) bool {
 	return slices.ContainsFunc(row.Sums, func(s event.Sum) bool { return s.Err > 0 })
 }
 
-// wantLetters checks the dead letters, each given as "key:value reason", and returns their records.
-func wantLetters(t *testing.T, job *testjob.Job, want ...string) []*kgo.Record {
+// wantLetters checks the dead letters, each given as "key:value reason", and returns them.
+func wantLetters(t *testing.T, job *testjob.Job, want ...string) []testjob.Letter {
 	t.Helper()
-	records := job.ReadCommitted(job.Settings().DeadLetterTopic)
+	letters := job.Letters(0)
 	var got []string
-	for _, record := range records {
-		letter, err := deadletter.Parse(record)
-		if err != nil {
-			t.Fatal(err)
-		}
-		got = append(got, fmt.Sprintf("%s:%s %s", record.Key, record.Value, letter.Reason))
+	for _, letter := range letters {
+		got = append(got, fmt.Sprintf("%s:%s %s", letter.Record.Key, letter.Record.Value, letter.Reason))
 	}
 	if !slices.Equal(got, want) {
 		t.Fatalf("the dead letters are %q, want %q", got, want)
 	}
-	return records
+	return letters
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/kafka"
-	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/tools/verify"
 )
@@ -60,8 +59,8 @@ func TestDeadLettersKeepTheRecordAndNameTheSetting(t *testing.T) {
 	job.Drain()
 
 	wantSums(t, job, "a", "1h=7")
-	for i, record := range wantLetters(t, job, want...) {
-		letter, _ := deadletter.Parse(record) // wantLetters has read it.
+	for i, letter := range wantLetters(t, job, want...) {
+		record := letter.Record
 		if letter.Origin != kafka.OriginOf(refused[i].record) || !strings.Contains(letter.Detail, refused[i].setting) ||
 			record.Headers[0].Key != "trace" || string(record.Headers[0].Value) != want[i] {
 			t.Errorf("the letter of %s is %+v, with the headers %q", want[i], letter, record.Headers)

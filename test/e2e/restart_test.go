@@ -10,7 +10,6 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
 	"github.com/slidesum/slidesum/internal/tools/verify"
 )
@@ -88,7 +87,7 @@ func TestSettingsThatTheStateCannotServeStopTheStart(t *testing.T) {
 	job.Produce(job.Input, testenv.Record("a", "5", time.Now()))
 	job.Drain()
 	for _, setting := range []string{"WINDOWS=2h", "WINDOWS=1000", "HORIZON=2h", "TICK=200ms", "MAX_ERROR=99", "MAX_ERROR=1%", "VALUE_SCALE=2", "REPARTITION=true"} {
-		err := replica.Launch(t, job.With(setting).Environ).AwaitExit()
+		err := job.With(setting).Launch().AwaitExit()
 		name, _, _ := strings.Cut(setting, "=")
 		if err == nil || !strings.Contains(err.Error(), "SLIDESUM_"+name) || !strings.Contains(err.Error(), "slidesum reset") {
 			t.Errorf("with %s the operator ends with %v", setting, err)

@@ -56,7 +56,7 @@ func TestSampleFilesMeetTheGuaranteeAtEveryBoundary(t *testing.T) {
 			if report.Events+report.DeadLetters != int64(len(events)) || (report.DeadLetters > 0) != c.someLate {
 				t.Errorf("the file has %d events", len(events))
 			}
-			if c.settings != "MAX_ERROR=0" && !slices.ContainsFunc(rowsIn(job, job.Settings().OutputTopic), hasError) {
+			if c.settings != "MAX_ERROR=0" && !slices.ContainsFunc(job.Rows(), hasError) {
 				t.Error("every row is exact, so the bounds were not put to the test")
 			}
 		})

@@ -68,7 +68,7 @@ func TestASilentKeyFadesAcrossARestartAndLeavesRedis(t *testing.T) {
 	testenv.Eventually(t, "the key to leave Redis", func() bool { return !inRedis(t, job, key) })
 	stop()
 	var got []string
-	for _, row := range rowsIn(job, job.Settings().OutputTopic) {
+	for _, row := range job.Rows() {
 		got = append(got, sumsOf(row))
 	}
 	if want := []string{"1s=4 2s=4 4s=4", "1s=0 2s=4 4s=4", "1s=0 2s=0 4s=4", "1s=0 2s=0 4s=0"}; !slices.Equal(got, want) {
@@ -142,7 +142,7 @@ func TestEverySpellingOfAnInstantIsOneTick(t *testing.T) {
 	}
 	job.Produce(job.Input, records...)
 	job.Drain()
-	if row := rowsIn(job, job.Settings().OutputTopic)[0]; sumsOf(row) != "1s=8" || row.TimestampMs != 1576803601000 {
+	if row := job.Rows()[0]; sumsOf(row) != "1s=8" || row.TimestampMs != 1576803601000 {
 		t.Errorf("the first row is %+v", row)
 	}
 	wantLetters(t, job, `a:{"value":1,"at":"01/02/2026"} bad_time`)

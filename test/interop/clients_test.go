@@ -15,6 +15,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // codecs are in the order of their numbers in Kafka's protocol.
@@ -87,9 +88,9 @@ func TestKafkaGoUnderEveryCodec(t *testing.T) {
 	topic := env.Topic("in", 3)
 	produceWithKafkaGo(t, env, topic, l)
 	wantCodecs(t, env, topic)
-	r := startReplica(t, env, topic, "VALUE_SCALE=2")
-	r.awaitSums(l.want)
-	r.wantNoLetters()
+	job := startJob(t, env, topic, "VALUE_SCALE=2")
+	awaitSums(t, job, l.want)
+	wantNoLetters(t, job)
 }
 
 func TestKcatUnderEveryCodecAndAsAReader(t *testing.T) {
@@ -110,10 +111,10 @@ func TestKcatUnderEveryCodecAndAsAReader(t *testing.T) {
 	kcat("gone\t\nbad\t1.234\n", "-P", "-t", topic, "-K", "\t", "-Z", "-X", "partitioner=murmur2_random")
 	produceWithKafkaGo(t, env, topic, l)
 
-	r := startReplica(t, env, topic, "VALUE_SCALE=2")
-	r.awaitSums(l.want)
+	job := startJob(t, env, topic, "VALUE_SCALE=2")
+	awaitSums(t, job, l.want)
 	got := sums{}
-	for line := range strings.Lines(kcat("", "-C", "-e", "-q", "-t", r.settings.OutputTopic, "-f", `%k\t%T\t%s\n`)) {
+	for line := range strings.Lines(kcat("", "-C", "-e", "-q", "-t", job.Settings().OutputTopic, "-f", `%k\t%T\t%s\n`)) {
 		columns := strings.Split(line, "\t")
 		var row struct {
 			Key       string
@@ -128,8 +129,8 @@ func TestKcatUnderEveryCodecAndAsAReader(t *testing.T) {
 	if !maps.Equal(got, l.want) {
 		t.Errorf("kcat read the sums %v, want %v", got, l.want)
 	}
-	testenv.Eventually(t, "the dead letter", func() bool { return len(r.letters()) > 0 })
-	letter := kcat("", "-C", "-e", "-q", "-t", r.settings.DeadLetterTopic, "-f", `%k %s %h\n`)
+	job.Letters(1)
+	letter := kcat("", "-C", "-e", "-q", "-t", job.Settings().DeadLetterTopic, "-f", `%k %s %h\n`)
 	if strings.Count(letter, "\n") != 1 || !strings.HasPrefix(letter, "bad 1.234 ") || !strings.Contains(letter, "slidesum.reason=bad_value") {
 		t.Errorf("kcat read the dead letters %q", letter)
 	}
@@ -179,32 +180,32 @@ func TestJavaUnderEveryCodecAndAsAReader(t *testing.T) {
 	wantCodecs(t, env, topics["mixed"])
 	produceWithKafkaGo(t, env, topics["mixed"], ledgers["mixed"])
 
-	flat := startReplica(t, env, topics["mixed"], "VALUE_SCALE=2")
-	enveloped := startReplica(t, env, topics["fields"], "VALUE_SCALE=2", "KEY_FIELD=shop", "TIME_FIELD=at", "OUTPUT_FORMAT=connect")
-	misread := startReplica(t, env, topics["long"])
-	for name, r := range map[string]*job{
+	flat := startJob(t, env, topics["mixed"], "VALUE_SCALE=2")
+	enveloped := startJob(t, env, topics["fields"], "VALUE_SCALE=2", "KEY_FIELD=shop", "TIME_FIELD=at", "OUTPUT_FORMAT=connect")
+	misread := startJob(t, env, topics["long"])
+	for name, job := range map[string]*testjob.Job{
 		"mixed": flat, "fields": enveloped,
-		"long": startReplica(t, env, topics["long"], "KEY_FORMAT=int64", "VALUE_FORMAT=int64"),
-		"int":  startReplica(t, env, topics["int"], "KEY_FORMAT=int32", "VALUE_FORMAT=int32"),
+		"long": startJob(t, env, topics["long"], "KEY_FORMAT=int64", "VALUE_FORMAT=int64"),
+		"int":  startJob(t, env, topics["int"], "KEY_FORMAT=int32", "VALUE_FORMAT=int32"),
 	} {
-		r.awaitSums(ledgers[name].want)
-		r.wantNoLetters()
+		awaitSums(t, job, ledgers[name].want)
+		wantNoLetters(t, job)
 	}
-	testenv.Eventually(t, "a dead letter for every long", func() bool { return len(misread.letters()) == 20*len(codecs) })
-	for _, letter := range misread.letters() {
+	testenv.Eventually(t, "a dead letter for every long", func() bool { return len(misread.Letters(0)) == 20*len(codecs) })
+	for _, letter := range misread.Letters(0) {
 		if letter.Reason != event.BadValue || !strings.Contains(letter.Detail, "VALUE_FORMAT=int64") {
 			t.Fatalf("a long under auto: %+v", letter)
 		}
 	}
 
-	got := map[string]sums{flat.settings.OutputTopic: {}, enveloped.settings.OutputTopic: {}}
-	for line := range strings.Lines(java("", "consume", flat.settings.OutputTopic, enveloped.settings.OutputTopic)) {
+	got := map[string]sums{flat.Settings().OutputTopic: {}, enveloped.Settings().OutputTopic: {}}
+	for line := range strings.Lines(java("", "consume", flat.Settings().OutputTopic, enveloped.Settings().OutputTopic)) {
 		columns := strings.Split(strings.TrimSpace(line), "\t")
 		sum, err := strconv.ParseInt(columns[2], 10, 64)
 		must(t, err)
 		got[columns[0]][columns[1]] = sum
 	}
-	if !maps.Equal(got[flat.settings.OutputTopic], ledgers["mixed"].want) || !maps.Equal(got[enveloped.settings.OutputTopic], ledgers["fields"].want) {
+	if !maps.Equal(got[flat.Settings().OutputTopic], ledgers["mixed"].want) || !maps.Equal(got[enveloped.Settings().OutputTopic], ledgers["fields"].want) {
 		t.Errorf("Java read the sums %v, want %v and %v", got, ledgers["mixed"].want, ledgers["fields"].want)
 	}
 }

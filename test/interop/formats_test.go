@@ -63,11 +63,10 @@ func TestEveryRecordIsCountedSkippedOrRefusedOnce(t *testing.T) {
 			want = append(want, fmt.Sprint(offset, r.reason))
 		}
 	}
-	r := startReplica(t, env, topic)
-	r.awaitSums(sums{"a": 3, "0": 9007199254740993, "<script>\n\"": 5})
+	job := startJob(t, env, topic)
+	awaitSums(t, job, sums{"a": 3, "0": 9007199254740993, "<script>\n\"": 5})
 	var got []string
-	testenv.Eventually(t, "the dead letters", func() bool { return len(r.letters()) >= len(want) })
-	for _, letter := range r.letters() {
+	for _, letter := range job.Letters(len(want)) {
 		got = append(got, fmt.Sprint(letter.Offset, letter.Reason))
 	}
 	if !slices.Equal(got, want) {
@@ -82,10 +81,9 @@ func TestABatchThatExpandsTooFarIsRefusedAndPassed(t *testing.T) {
 	for _, value := range []string{"1", strings.Repeat("0", 500_000) + "4", "2"} {
 		env.Produce(topic, testenv.Record("a", value, time.Now()))
 	}
-	r := startReplica(t, env, topic, "MAX_RECORD_BYTES=100000", "MAX_BATCH_BYTES=100000")
-	r.awaitSums(sums{"a": 3})
-	testenv.Eventually(t, "the dead letter", func() bool { return len(r.letters()) > 0 })
-	if letters := r.letters(); len(letters) != 1 || letters[0].Offset != 1 || !strings.Contains(letters[0].Detail, "MAX_BATCH_BYTES") {
+	job := startJob(t, env, topic, "MAX_RECORD_BYTES=100000", "MAX_BATCH_BYTES=100000")
+	awaitSums(t, job, sums{"a": 3})
+	if letters := job.Letters(1); len(letters) != 1 || letters[0].Offset != 1 || !strings.Contains(letters[0].Detail, "MAX_BATCH_BYTES") {
 		t.Errorf("the dead letters are %+v", letters)
 	}
 }
@@ -103,25 +101,25 @@ func TestARegistryOutagePausesOnlyThePartitionThatNeedsIt(t *testing.T) {
 			produce := func(partition int32, key, value string) {
 				env.ProduceTo(topic, partition, testenv.Record(key, value, time.Now()))
 			}
-			r := startReplica(t, env, topic, setting, fmt.Sprint("REPARTITION=", repartition), "GRACE=30m")
+			job := newJob(t, env, topic, setting, fmt.Sprint("REPARTITION=", repartition), "GRACE=30m")
+			replica := job.Launch()
 			produce(0, "a", "\x00\x00\x00\x00\x01\x02")
-			r.awaitSums(sums{"a": 1})
+			awaitSums(t, job, sums{"a": 1})
 
 			down.Store(true)
 			produce(0, "a", "\x00\x00\x00\x00\x02\x04")
 			produce(0, "a", "\x00\x00\x00\x00\x63\x04")
 			produce(0, "a", "4")
-			testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.Logged(), "answers 503") })
+			replica.AwaitLog("answers 503")
 			produce(1, "b", "\x00\x00\x00\x00\x01\x10")
 			if !repartition { // a merge by event time waits for all of its partitions
-				r.awaitSums(sums{"a": 1, "b": 8})
+				awaitSums(t, job, sums{"a": 1, "b": 8})
 			}
-			r.wantNoLetters()
+			wantNoLetters(t, job)
 
 			down.Store(false)
-			r.awaitSums(sums{"a": 7, "b": 8})
-			testenv.Eventually(t, "the dead letter", func() bool { return len(r.letters()) > 0 })
-			if letters := r.letters(); len(letters) != 1 || !strings.Contains(letters[0].Detail, "schema 99") {
+			awaitSums(t, job, sums{"a": 7, "b": 8})
+			if letters := job.Letters(1); len(letters) != 1 || !strings.Contains(letters[0].Detail, "schema 99") {
 				t.Errorf("the dead letters are %+v", letters)
 			}
 		})
@@ -135,11 +133,12 @@ func TestAvroOutputWaitsForTheRegistry(t *testing.T) {
 	server, setting, down := newRegistry(t)
 	down.Store(true)
 	env.Produce(topic, testenv.Record("a", "5", time.Now()))
-	r := startReplica(t, env, topic, setting, "OUTPUT_FORMAT=avro", "WINDOWS=1000")
-	testenv.Eventually(t, "the outage in the log", func() bool { return strings.Contains(r.Logged(), "answers 503") })
+	job := newJob(t, env, topic, setting, "OUTPUT_FORMAT=avro", "WINDOWS=1000")
+	replica := job.Launch()
+	replica.AwaitLog("answers 503")
 	down.Store(false)
-	r.awaitSums(sums{"a": 5})
-	if registered, _ := server.GetSchema(r.settings.OutputTopic+"-value", 1); !strings.Contains(registered.Schema.Schema, `"sum_1000"`) {
+	awaitSums(t, job, sums{"a": 5})
+	if registered, _ := server.GetSchema(job.Settings().OutputTopic+"-value", 1); !strings.Contains(registered.Schema.Schema, `"sum_1000"`) {
 		t.Errorf("the registry has %+v", registered)
 	}
 }
@@ -154,17 +153,16 @@ func TestATombstoneFollowsAKeysLastZerosOnlyIfAskedFor(t *testing.T) {
 			_, setting, _ := newRegistry(t)
 			// The second key's rows prove that nothing more is on its way for the first.
 			env.Produce(topic, testenv.Record("a", "5", time.Now().Add(-2*time.Minute)), testenv.Record("b", "1", time.Now().Add(-time.Minute)))
-			r := startReplica(t, env, topic, setting, "WINDOWS=1s", "HORIZON=1h", "OUTPUT_FORMAT="+format, fmt.Sprint("OUTPUT_TOMBSTONES=", tombstones))
+			job := startJob(t, env, topic, setting, "WINDOWS=1s", "HORIZON=1h", "OUTPUT_FORMAT="+format, fmt.Sprint("OUTPUT_TOMBSTONES=", tombstones))
 			var got []string
-			for _, record := range r.awaitSums(sums{"a": 0, "b": 0}) {
+			for _, record := range awaitSums(t, job, sums{"a": 0, "b": 0}) {
 				if string(record.Key) != "a" {
 					continue
 				}
-				if row, _, err := r.parser.Parse(t.Context(), record.Value); record.Value == nil {
+				if record.Value == nil {
 					got = append(got, "tombstone")
 				} else {
-					must(t, err)
-					got = append(got, fmt.Sprint(row.Sums[0].Sum))
+					got = append(got, fmt.Sprint(job.Parse([]*kgo.Record{record})[0].Sum()))
 				}
 			}
 			want := []string{"5", "0"}
@@ -204,11 +202,11 @@ func TestRecordsOfConfluentsSerializers(t *testing.T) {
 		env.Produce(topic, &kgo.Record{Key: sample.Key, Value: sample.Value})
 		want[sample.Name] += sample.Cents
 	}
-	r := startReplica(t, env, topic, setting, "VALUE_FIELD=order.total", "VALUE_SCALE=2", "TIME_FIELD=at", "WINDOWS=100", "OUTPUT_FORMAT=avro")
-	for _, record := range r.awaitSums(want) {
+	job := startJob(t, env, topic, setting, "VALUE_FIELD=order.total", "VALUE_SCALE=2", "TIME_FIELD=at", "WINDOWS=100", "OUTPUT_FORMAT=avro")
+	for _, record := range awaitSums(t, job, want) {
 		if at := record.Timestamp.UTC().Format(time.DateTime); at != "2026-01-02 03:04:05" {
 			t.Errorf("key %s has the time %s", record.Key, at)
 		}
 	}
-	r.wantNoLetters()
+	wantNoLetters(t, job)
 }

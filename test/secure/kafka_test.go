@@ -11,6 +11,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // The first lines of the blocks of ACLs in docs/security.md.
@@ -56,7 +57,7 @@ func (b *broker) testACLsSuffice(t *testing.T) {
 // Each ACL in turn is held back until the operator has warned of a refusal. The run must then finish by itself.
 func (b *broker) testEachACLIsNeeded(t *testing.T) {
 	refusal := regexp.MustCompile(ownWarning + "AUTHORIZATION_FAILED")
-	names := &run{t: t, group: "slidesum", input: "orders"}
+	names := &run{t: t, group: "slidesum", Job: &testjob.Job{Input: "orders"}}
 	plain := names.documentedACLs(operatorACLs, "")
 	for i, named := range append(plain, names.documentedACLs(repartitionACLs, "")...) {
 		t.Run(fmt.Sprint(named.Operation, " ", named.ResourceType, " ", named.ResourceName), func(t *testing.T) {

@@ -108,7 +108,7 @@ func TestRedisSentinel(t *testing.T) {
 	r.set("REDIS_SENTINEL_MASTER", s.Settings().SentinelMaster, "REDIS_SENTINEL_USERNAME", r.group, "REDIS_SENTINEL_PASSWORD", rightSecret)
 	r.applyRules(redisRules, s.Nodes[:]...)
 	r.applyRules(sentinelRules, s.Sentinel)
-	_, stop := r.start()
+	stop := r.Start()
 	r.add(5, 5)
 
 	old := s.Master()
@@ -119,7 +119,7 @@ func TestRedisSentinel(t *testing.T) {
 	r.add(7, 12)
 	testenv.Eventually(t, "a checkpoint on the new master", func() bool { return promoted.Client.DBSize(t.Context()).Val() > 0 })
 	stop()
-	r.start()
+	r.Start()
 	r.add(1, 13)
 }
 

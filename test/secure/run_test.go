@@ -4,8 +4,6 @@ package secure
 
 import (
 	"fmt"
-	"log/slog"
-	"net/http"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -15,11 +13,10 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -47,13 +44,12 @@ func documented(t *testing.T, firstLine string) string {
 	return block
 }
 
-// run is one consumer group with its own input topic. Its Env has all permissions; the operator has those of environ.
+// run is one consumer group with its own input topic. Its Env has all permissions; the operator has those of Environ.
 type run struct {
-	*testenv.Env
-	t            *testing.T
-	group, input string
-	environ      map[string]string
-	// store is the Redis that environ names, with all permissions.
+	*testjob.Job
+	t     *testing.T
+	group string
+	// store is the Redis that Environ names, with all permissions.
 	store redis.UniversalClient
 	// onLog, if set, sees each line of the operator's log, on the operator's goroutines.
 	onLog func(line string)
@@ -64,10 +60,9 @@ type run struct {
 
 func newRun(t *testing.T, e *testenv.Env) *run {
 	t.Helper()
-	r := &run{Env: e, t: t, store: e.Redis, input: e.Topic("orders", partitions)}
-	r.environ = e.Environ(r.input)
-	r.group = r.environ["SLIDESUM_GROUP"]
-	r.set("WINDOWS", "1h", "MAX_ERROR", "0", "EMIT_EVERY", "1s", "CHECKPOINT_EVERY", "200ms", "SESSION_TIMEOUT", "15s", "LOG_LEVEL", "debug")
+	r := &run{Job: testjob.On(t, e, e.Topic("orders", partitions)), t: t, store: e.Redis}
+	r.group, r.DebugLog = r.Group(), r
+	r.set("WINDOWS", "1h", "EMIT_EVERY", "1s", "SESSION_TIMEOUT", "15s", "LOG_LEVEL", "debug")
 	t.Cleanup(func() {
 		if lines := r.logged(secretMark); len(lines) > 0 {
 			t.Errorf("the log shows a secret: %s", lines[0])
@@ -82,13 +77,13 @@ func newRun(t *testing.T, e *testenv.Env) *run {
 // set takes pairs of a setting's name, without the prefix, and its value.
 func (r *run) set(pairs ...string) {
 	for pair := range slices.Chunk(pairs, 2) {
-		r.environ[config.Prefix+pair[0]] = pair[1]
+		r.Environ[config.Prefix+pair[0]] = pair[1]
 	}
 }
 
 // localize replaces the page's example names with this run's.
 func (r *run) localize(text string) string {
-	return strings.NewReplacer("slidesum", r.group, "orders", r.input).Replace(text)
+	return strings.NewReplacer("slidesum", r.group, "orders", r.Input).Replace(text)
 }
 
 func (r *run) Write(line []byte) (int, error) {
@@ -108,55 +103,40 @@ func (r *run) logged(pattern string) []string {
 	return slices.DeleteFunc(slices.Clone(r.lines), func(line string) bool { return !matcher.MatchString(line) })
 }
 
-// start runs an operator, which logs at debug level, until stop or the end of the test.
-func (r *run) start() (url string, stop func()) {
-	r.t.Helper()
-	o := replica.LaunchWith(r.t, r.environ, slog.LevelDebug, r)
-	return o.URL, o.Stop
-}
-
 // add produces an event and waits for the row with the key's new total.
-func (r *run) add(value, total int) {
+func (r *run) add(value, total int64) {
 	r.t.Helper()
-	r.Produce(r.input, testenv.Record("a", fmt.Sprint(value), time.Now()))
-	testenv.Eventually(r.t, fmt.Sprint("a sum of ", total), func() bool {
-		return slices.ContainsFunc(r.ReadCommitted(r.group+".sums"), func(row *kgo.Record) bool {
-			return strings.Contains(string(row.Value), fmt.Sprintf(`"sum_1h":%d,`, total))
-		})
-	})
+	r.Send(fmt.Sprint("a:", value))
+	r.AwaitRow("a", func(row testjob.Row) bool { return row.Sum() == total })
 }
 
 // sumOnce is the shortest run that signs in with each of the operator's clients.
 func (r *run) sumOnce() {
 	r.t.Helper()
-	_, stop := r.start()
+	defer r.Start()()
 	r.add(5, 5)
-	stop()
 }
 
 // exercise does everything that needs a permission: it creates the topics, sums, refuses a record, answers a query,
 // restores a checkpoint, and then trims the repartition topic or rebuilds a lost checkpoint from the input.
 func (r *run) exercise() {
 	r.t.Helper()
-	r.Produce(r.input, testenv.Record("a", "1000", time.Now().Add(10*time.Minute)))
-	url, stop := r.start()
+	r.Produce(r.Input, testenv.Record("a", "1000", time.Now().Add(10*time.Minute)))
+	first := r.Launch()
 	r.add(5, 5)
-	testenv.Eventually(r.t, "an answer from the API", func() bool {
-		response, err := http.Get(url + "/v1/top?window=1h")
-		return err == nil && response.Body.Close() == nil && response.StatusCode == http.StatusOK
-	})
-	stop()
+	testenv.Eventually(r.t, "an answer from the API", func() bool { return first.Get("/v1/top?window=1h", new(any)) == nil })
+	first.Stop()
 
-	_, stop = r.start()
+	stop := r.Start()
 	r.add(7, 12)
-	if r.environ["SLIDESUM_REPARTITION"] == "true" {
+	if r.Environ["SLIDESUM_REPARTITION"] == "true" {
 		r.awaitTrim()
 	} else {
 		stop()
 		if n, err := state.New(r.store, r.group).Clear(r.t.Context()); n != partitions || err != nil {
 			r.t.Fatalf("found %d checkpoints of %d: %v", n, partitions, err)
 		}
-		_, stop = r.start()
+		stop = r.Start()
 		r.add(1, 13)
 	}
 	stop()
@@ -182,6 +162,6 @@ func (r *run) awaitTrim() {
 // expectWarning starts an operator that cannot get in, and waits for a warning that matches pattern.
 func (r *run) expectWarning(pattern string) {
 	r.t.Helper()
-	r.start()
+	r.Start()
 	testenv.Eventually(r.t, "a warning with "+pattern, func() bool { return len(r.logged(ownWarning+pattern)) > 0 })
 }

@@ -36,7 +36,7 @@ func (b *broker) testTools(t *testing.T) {
 	}
 	tool := func(user, want string, args ...string) {
 		t.Helper()
-		p := servers.Start(t, servers.Command{Name: args[0], Args: append([]string{binary}, args...), Environ: maps.Clone(r.environ)})
+		p := servers.Start(t, servers.Command{Name: args[0], Args: append([]string{binary}, args...), Environ: maps.Clone(r.Environ)})
 		if code := p.Wait(); code != 0 || !strings.Contains(p.Log(), want) || strings.Contains(p.Log(), secretMark) {
 			t.Fatalf("%s exited with %d; its output should hold %q and no secret", args[0], code, want)
 		}
@@ -47,8 +47,8 @@ func (b *broker) testTools(t *testing.T) {
 
 	tool(signIn("producer", produceACLs), "Sent 20 events", "produce", "--count", "20")
 	reader := signIn("reader", readerACLs)
-	tool(reader, r.input, "check")
-	r.Produce(r.input, testenv.Record("a", "not a number", time.Now()))
+	tool(reader, r.Input, "check")
+	r.Produce(r.Input, testenv.Record("a", "not a number", time.Now()))
 	signIn("operator", operatorACLs, repartitionACLs)
 	r.sumOnce()
 

@@ -29,7 +29,7 @@ type leg struct {
 // start returns a replica that is ready.
 func (l *leg) start(binary string, settings ...string) *replica {
 	addr := servers.FreeAddr(l.t)
-	r := &replica{t: l.t, name: "the release", url: "http://" + addr}
+	r := &replica{t: l.t, name: "the release", API: l.API("http://" + addr)}
 	if binary == l.today {
 		r.name = "today's build"
 	}
@@ -71,10 +71,7 @@ func (l *leg) deleteCommittedInput() {
 	if err = errors.Join(err, commits.Error()); err != nil || len(commits[l.Settings().WindowTopic()]) != partitions {
 		l.t.Fatalf("the group's offsets are %v: %v", commits, err)
 	}
-	deleted, err := l.Admin.DeleteRecords(l.t.Context(), commits.Offsets())
-	if err = errors.Join(err, deleted.Error()); err != nil {
-		l.t.Fatal(err)
-	}
+	l.DeleteBelow(commits.Offsets())
 	l.inputDeleted = true
 }
 
@@ -102,7 +99,7 @@ func (l *leg) awaitTotals(replicas ...*replica) {
 
 // finish lets today's replica work alone, stops everything, and judges all that both builds have written.
 func (l *leg) finish(r *replica) {
-	r.await("/v1/status", "that it runs every partition", func(answer string) bool { return runningPartitions(answer)[r.url] == partitions })
+	r.await("/v1/status", "that it runs every partition", func(answer string) bool { return runningPartitions(answer)[r.URL] == partitions })
 	l.awaitProgress()
 	l.traffic.stop()
 	l.AwaitEmitted()
@@ -115,7 +112,7 @@ func (l *leg) finish(r *replica) {
 		stable, stableErr := l.Admin.ListCommittedOffsets(l.t.Context(), settings.OutputTopic, settings.DeadLetterTopic)
 		return errors.Join(endErr, stableErr, ends.Error(), stable.Error()) == nil && reflect.DeepEqual(ends.Offsets(), stable.Offsets())
 	})
-	for _, row := range l.Parse(l.ReadCommitted(settings.OutputTopic)) {
+	for _, row := range l.Rows() {
 		if latest[string(row.Key)] = row.Sums[len(row.Sums)-1].Sum; !row.Complete {
 			l.t.Fatalf("a row is incomplete: %+v", row)
 		}

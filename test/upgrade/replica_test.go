@@ -1,21 +1,22 @@
 package upgrade
 
 import (
-	"io"
-	"net/http"
+	"encoding/json"
 	"testing"
 
 	"github.com/tidwall/gjson"
 
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
+	"github.com/slidesum/slidesum/internal/testenv/testjob"
 )
 
 // replica is one life of a consumer process.
 type replica struct {
 	*servers.Process
-	t         *testing.T
-	name, url string
+	testjob.API
+	t    *testing.T
+	name string
 }
 
 func (r *replica) stop() {
@@ -28,7 +29,7 @@ func (r *replica) stop() {
 // await asks for a route until good accepts its answer.
 func (r *replica) await(route, what string, good func(answer string) bool) {
 	r.t.Helper()
-	var answer []byte
+	var answer json.RawMessage
 	accepted := false
 	defer func() {
 		if !accepted {
@@ -39,13 +40,7 @@ func (r *replica) await(route, what string, good func(answer string) bool) {
 		if !r.Running() {
 			r.t.Fatalf("%s ended by itself, with code %d", r.name, r.Wait())
 		}
-		response, err := (&http.Client{Timeout: testenv.Patience}).Get(r.url + route)
-		if err != nil {
-			return false
-		}
-		defer func() { _ = response.Body.Close() }()
-		answer, err = io.ReadAll(response.Body)
-		accepted = err == nil && response.StatusCode == http.StatusOK && good(string(answer))
+		accepted = r.Get(route, &answer) == nil && good(string(answer))
 		return accepted
 	})
 }

@@ -89,7 +89,7 @@ func sideBySide(l *leg) {
 	current := l.start(l.today)
 	for _, r := range []*replica{old, current} {
 		r.await("/v1/status", "two ready replicas with half of the partitions each", func(answer string) bool {
-			return maps.Equal(runningPartitions(answer), map[string]int{old.url: partitions / 2, current.url: partitions / 2})
+			return maps.Equal(runningPartitions(answer), map[string]int{old.URL: partitions / 2, current.URL: partitions / 2})
 		})
 	}
 	l.awaitProgress()

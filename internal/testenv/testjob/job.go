@@ -4,17 +4,20 @@ package testjob
 import (
 	"context"
 	"errors"
+	"io"
 	"maps"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/testenv"
-	"github.com/slidesum/slidesum/internal/testenv/replica"
 	"github.com/slidesum/slidesum/internal/tools/progress"
 )
 
@@ -23,14 +26,20 @@ type Job struct {
 	*testenv.Env
 	Input   string
 	Environ map[string]string
-	t       *testing.T
+	// DebugLog, if set, gets the log of each new replica, at debug level.
+	DebugLog io.Writer
+	t        *testing.T
 }
 
 // New takes settings as NAME=value, without the prefix. Sums are exact and checkpoints frequent unless they say otherwise.
 func New(t *testing.T, env *testenv.Env, partitions int32, settings ...string) *Job {
 	t.Helper()
-	j := &Job{Env: env, Input: env.Topic("in", partitions), t: t}
-	j.Environ = env.Environ(j.Input)
+	return On(t, env, env.Topic("in", partitions), settings...)
+}
+
+// On is New for an input topic that exists.
+func On(t *testing.T, env *testenv.Env, input string, settings ...string) *Job {
+	j := &Job{Env: env, Input: input, Environ: env.Environ(input), t: t}
 	return j.With("MAX_ERROR=0", "CHECKPOINT_EVERY=200ms", "SESSION_TIMEOUT=20s").With(settings...)
 }
 
@@ -42,20 +51,38 @@ func (j *Job) With(settings ...string) *Job {
 	return &changed
 }
 
+// Set changes the settings of replicas that start from now on.
+func (j *Job) Set(settings ...string) { testenv.Set(j.Environ, settings...) }
+
+// Group returns the consumer group.
+func (j *Job) Group() string { return j.Environ["SLIDESUM_GROUP"] }
+
+func (j *Job) must(err error) {
+	j.t.Helper()
+	if err != nil {
+		j.t.Fatal(err)
+	}
+}
+
+// Send produces key:value pairs at the present time.
+func (j *Job) Send(pairs ...string) { j.SendAged(0, pairs...) }
+
+// SendAged produces key:value pairs that are stamped some time ago.
+func (j *Job) SendAged(age time.Duration, pairs ...string) {
+	var records []*kgo.Record
+	for _, pair := range pairs {
+		key, value, _ := strings.Cut(pair, ":")
+		records = append(records, testenv.Record(key, value, time.Now().Add(-age)))
+	}
+	j.Produce(j.Input, records...)
+}
+
 // Settings loads the job's settings.
 func (j *Job) Settings() *config.Settings {
 	j.t.Helper()
 	settings, _, err := config.Load(j.Environ)
-	if err != nil {
-		j.t.Fatal(err)
-	}
+	j.must(err)
 	return settings
-}
-
-// Start runs one replica until stop is called or the test ends. A replica that fails, fails the test.
-func (j *Job) Start() (stop func()) {
-	j.t.Helper()
-	return replica.Launch(j.t, j.Environ).Stop
 }
 
 // AwaitRead waits until the group has committed all of the input.
@@ -75,9 +102,7 @@ func (j *Job) await(wait func(progress.Watcher, context.Context) ([]progress.Par
 	ctx, cancel := context.WithTimeout(j.t.Context(), testenv.Patience)
 	defer cancel()
 	partitions, err := wait(progress.Watcher{Admin: j.Admin, Settings: j.Settings()}, ctx)
-	if err != nil {
-		j.t.Fatal(err)
-	}
+	j.must(err)
 	return partitions
 }
 
@@ -92,13 +117,15 @@ func (j *Job) Drain() {
 func (j *Job) Empty(topic string) {
 	j.t.Helper()
 	ends, err := j.Admin.ListEndOffsets(j.t.Context(), topic)
-	var deleted kadm.DeleteRecordsResponses
-	if err == nil {
-		deleted, err = j.Admin.DeleteRecords(j.t.Context(), ends.Offsets())
-	}
-	if err = errors.Join(err, deleted.Error()); err != nil {
-		j.t.Fatalf("empty topic %s: %v", topic, err)
-	}
+	j.must(err)
+	j.DeleteBelow(ends.Offsets())
+}
+
+// DeleteBelow deletes the records below offsets, as retention would.
+func (j *Job) DeleteBelow(offsets kadm.Offsets) {
+	j.t.Helper()
+	deleted, err := j.Admin.DeleteRecords(j.t.Context(), offsets)
+	j.must(errors.Join(err, deleted.Error()))
 }
 
 // Row is an output record with its windows.
@@ -110,7 +137,11 @@ type Row struct {
 // Parse reads output records, which hold no tombstones.
 func (j *Job) Parse(records []*kgo.Record) []Row {
 	j.t.Helper()
-	parser, rows := rowformat.NewParser(nil, nil), make([]Row, len(records))
+	schemas, err := registry.New(registry.Settings{URL: j.Environ["SLIDESUM_SCHEMA_REGISTRY_URL"]})
+	if j.must(err); schemas != nil {
+		defer schemas.Close()
+	}
+	parser, rows := rowformat.NewParser(schemas, nil), make([]Row, len(records))
 	for i, record := range records {
 		var err error
 		if rows[i].Row, rows[i].Windows, err = parser.Parse(j.t.Context(), record.Value); err != nil {
