@@ -18,11 +18,11 @@ type avroReader struct {
 	target reflect.Value // points to a value of shape's type
 }
 
-// avroShape is one value of the struct: a nested struct, a pointer to one, or an `any` that takes a whole tree.
+// avroShape is one value of the struct: a nested struct, a pointer to one, a scalar, or an `any` that takes a whole tree.
 type avroShape struct {
-	node     *pathNode
-	isStruct bool
-	fields   []avroShape
+	node              *pathNode
+	isField, isStruct bool
+	fields            []avroShape
 }
 
 func newAvroReader(schema *avro.Schema, paths *pathSet) *avroReader {
@@ -62,6 +62,12 @@ func avroFullName(name, namespace string) string {
 	return namespace + "." + name
 }
 
+// avroScalars are decoded into their own types, since an `any` would allocate.
+var avroScalars = map[string]reflect.Type{
+	"boolean": reflect.TypeFor[bool](), "int": reflect.TypeFor[int32](), "long": reflect.TypeFor[int64](),
+	"float": reflect.TypeFor[float32](), "double": reflect.TypeFor[float64](), "string": reflect.TypeFor[string](),
+}
+
 // project completes shape and returns its Go type. namespace is that of the enclosing record.
 func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *avroShape) reflect.Type {
 	nullable := len(node.Branches) == 2 && (node.Branches[0].Type == "null" || node.Branches[1].Type == "null")
@@ -69,6 +75,9 @@ func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *a
 		if node = &branches[0]; node.Type == "null" {
 			node = &branches[1]
 		}
+	}
+	if scalar := avroScalars[node.Type]; scalar != nil && node.LogicalType == "" && !nullable && shape.isField {
+		return scalar
 	}
 	if node.Type != "record" {
 		node = p.records[avroFullName(node.Type, namespace)]
@@ -83,7 +92,7 @@ func (p avroProjector) project(node *avro.SchemaNode, namespace string, shape *a
 		field := &node.Fields[i]
 		// An alias lets the old name go on finding a renamed field.
 		for _, name := range append([]string{field.Name}, field.Aliases...) {
-			member := avroShape{node: shape.node.member([]byte(name))}
+			member := avroShape{node: shape.node.member([]byte(name)), isField: true}
 			if member.node == nil {
 				continue
 			}
@@ -131,8 +140,12 @@ func (r *avroReader) pick(d *Decoder, data []byte) error {
 }
 
 func (s *avroShape) pick(d *Decoder, v reflect.Value) {
-	if !s.isStruct {
+	switch {
+	case v.Kind() == reflect.Interface:
 		d.pickTree(v.Interface(), s.node)
+		return
+	case !s.isStruct:
+		d.record.put(s.node.slots, d.avroScalar(v))
 		return
 	}
 	if v = reflect.Indirect(v); !v.IsValid() {
@@ -142,6 +155,19 @@ func (s *avroShape) pick(d *Decoder, v reflect.Value) {
 	d.record.put(s.node.slots, field{kind: kindObject})
 	for i := range s.fields {
 		s.fields[i].pick(d, v.Field(i))
+	}
+}
+
+func (d *Decoder) avroScalar(v reflect.Value) field {
+	switch text := d.record.text; v.Kind() {
+	case reflect.Bool:
+		return d.keep(kindBool, strconv.AppendBool(text, v.Bool()))
+	case reflect.String:
+		return d.keep(kindString, append(text, v.String()...))
+	case reflect.Float32, reflect.Float64:
+		return d.float(v.Float(), v.Type().Bits())
+	default:
+		return d.keep(kindNumber, strconv.AppendInt(text, v.Int(), 10))
 	}
 }
 

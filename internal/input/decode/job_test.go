@@ -319,6 +319,39 @@ func TestCommonJobsDoNotAllocate(t *testing.T) {
 	}
 }
 
+func TestFlatAvroAndProtobufDoNotAllocate(t *testing.T) {
+	reg := newTestRegistry(t)
+	for _, value := range []string{
+		reg.avro(avroRecord(`user:"string"`, `n:"long"`, `price:"double"`))(`{"user":"user-1","n":1250,"price":0.5}`),
+		reg.protobuf(`message M { string user = 1; int64 n = 2; optional double price = 3; }`)(`user:"user-1" n:1250 price:0.5`),
+	} {
+		d, r := newJobDecoder(t, "", "key user; sum n * price", reg.client), jobRecord("", value)
+		got := describeJob(t, d, r)
+		if n := testing.AllocsPerRun(100, func() { _, _ = d.Decode(r) }); n != 0 || got != "user-1=625" {
+			t.Errorf("%q gives %s, with %v allocations a record", value, got, n)
+		}
+	}
+}
+
+// A top-level scalar is read from the wire, and a nested one by the library.
+func TestProtobufScalarsReadAsTheLibraryReadsThem(t *testing.T) {
+	reg := newTestRegistry(t)
+	signed32, signed64 := []string{"0", "-2147483648", "2147483647"}, []string{"0", "-9223372036854775808", "9223372036854775807"}
+	for kind, values := range map[string][]string{
+		"int32": signed32, "sint32": signed32, "sfixed32": signed32, "int64": signed64, "sint64": signed64, "sfixed64": signed64,
+		"uint32": {"4294967295"}, "fixed32": {"4294967295"}, "uint64": {"18446744073709551615"}, "fixed64": {"18446744073709551615"},
+		"float": {"0", "-12.34"}, "double": {"0.1"}, "bool": {"true", "false"}, "string": {`""`, `"é"`}, "bytes": {`"ab"`},
+		"E": {"A", "B", "-7"}, "optional int32": {"0", "5"},
+	} {
+		write := reg.protobuf(`message M { ` + kind + ` a_b = 1; M m = 2; } enum E { A = 0; B = 1; }`)
+		examples := []jobExample{{"", "count if a_b == m.a_b", "k", write("m:{}"), "k=1"}}
+		for _, value := range values {
+			examples = append(examples, jobExample{"", "count if a_b == m.a_b and aB == a_b and a_b != nil", "k", write("a_b:" + value + " m:{a_b:" + value + "}"), "k=1"})
+		}
+		checkJobs(t, reg.client, examples)
+	}
+}
+
 func BenchmarkDecodeJob(b *testing.B) {
 	for name, ex := range commonJobs {
 		b.Run(name, func(b *testing.B) {

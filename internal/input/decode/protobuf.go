@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -21,9 +22,13 @@ type protobufReader struct {
 // protobufPlan says which top-level fields of a message lie on a path. Dropping the others before decoding saves most
 // of the time and memory that a large message would take.
 type protobufPlan struct {
-	// root has only the members that the message declares.
+	// root has the members that the message declares and that are not leaves.
 	root   pathNode
-	fields map[protowire.Number]bool
+	leaves []*protobufLeaf
+	// isScalar is true for a well-known type, which is always decoded whole.
+	isScalar bool
+	// fields has the fields that are kept, each with its leaf if it is one.
+	fields map[protowire.Number]*protobufLeaf
 }
 
 func newProtobufReader(file protoreflect.FileDescriptor) *protobufReader {
@@ -73,17 +78,28 @@ func (r *protobufReader) plan(message protoreflect.MessageDescriptor, paths *pat
 	if plan, ok := r.plans[message]; ok {
 		return plan
 	}
-	plan := &protobufPlan{fields: map[protowire.Number]bool{}}
 	_, isScalar := wellKnownTypes[message.FullName()]
+	plan := &protobufPlan{fields: map[protowire.Number]*protobufLeaf{}, isScalar: isScalar}
 	for i := range message.Fields().Len() {
 		field := message.Fields().Get(i)
 		// A later member of a oneof unsets an earlier one, so all are kept.
-		plan.fields[field.Number()] = isScalar || field.ContainingOneof() != nil
-		for _, name := range [...]string{string(field.Name()), field.JSONName()} {
-			if node := paths.root.member([]byte(name)); node != nil && plan.root.member([]byte(name)) == nil {
+		if oneof := field.ContainingOneof(); isScalar || oneof != nil && !oneof.IsSynthetic() {
+			plan.fields[field.Number()] = nil
+		}
+		leaf := newProtobufLeaf(field)
+		for _, name := range slices.Compact([]string{string(field.Name()), field.JSONName()}) {
+			node := paths.root.member([]byte(name))
+			switch owner := message.Fields().ByName(protoreflect.Name(name)); {
+			case node == nil || owner != nil && owner != field:
+			case leaf == nil || isScalar:
 				plan.root.link(name, node)
-				plan.fields[field.Number()] = true
+				plan.fields[field.Number()] = nil
+			default:
+				leaf.slots = append(leaf.slots, node.slots...)
 			}
+		}
+		if leaf != nil && len(leaf.slots) > 0 {
+			plan.leaves, plan.fields[field.Number()] = append(plan.leaves, leaf), leaf
 		}
 	}
 	r.plans[message] = plan
@@ -96,22 +112,34 @@ func (r *protobufReader) pick(d *Decoder, data []byte) error {
 		return err
 	}
 	plan := r.plan(messageType, d.format.schemaPaths)
+	defer func() {
+		for _, leaf := range plan.leaves {
+			leaf.unset()
+		}
+	}()
 	r.kept = r.kept[:0]
 	for len(data) > 0 {
 		number, _, size := protowire.ConsumeField(data)
 		if size < 0 {
 			return malformed("Protobuf", protowire.ParseError(size))
 		}
-		if plan.fields[number] {
+		if leaf, wanted := plan.fields[number]; wanted && (leaf == nil || !leaf.read(data[:size])) {
 			r.kept = append(r.kept, data[:size]...)
 		}
 		data = data[size:]
 	}
-	tree, err := decodeProtobuf(messageType, r.kept)
-	if err == nil {
+	d.record.reset()
+	if len(r.kept) > 0 || len(plan.root.members) > 0 || plan.isScalar {
+		tree, err := decodeProtobuf(messageType, r.kept)
+		if err != nil {
+			return err
+		}
 		d.pickRoot(tree, &plan.root)
 	}
-	return err
+	for _, leaf := range plan.leaves {
+		d.record.put(leaf.slots, leaf.spell(d))
+	}
+	return nil
 }
 
 func (r *protobufReader) key(d *Decoder, data []byte) ([]byte, error) {

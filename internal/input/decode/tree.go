@@ -71,7 +71,7 @@ func arrayIndex(name string, length int) (int, bool) {
 	return int(i), ok && i < int64(length)
 }
 
-// treeField spells a scalar as JSON would have. A float becomes the shortest decimal that reads back as it.
+// treeField spells a scalar as JSON would have.
 func (d *Decoder) treeField(v any) field {
 	text := d.record.text
 	switch v := v.(type) {
@@ -92,9 +92,9 @@ func (d *Decoder) treeField(v any) field {
 	case uint64:
 		return d.keep(kindNumber, strconv.AppendUint(text, v, 10))
 	case float32:
-		return d.keep(kindNumber, strconv.AppendFloat(text, float64(v), 'f', -1, 32))
+		return d.float(float64(v), 32)
 	case float64:
-		return d.keep(kindNumber, strconv.AppendFloat(text, v, 'f', -1, 64))
+		return d.float(v, 64)
 	case registry.Decimal:
 		return d.binaryDecimal(v.Unscaled, v.Scale)
 	case string:
@@ -119,6 +119,11 @@ func (d *Decoder) treeField(v any) field {
 		return field{kind: kindObject}
 	}
 	return broken("is a time of day or a duration")
+}
+
+// float spells the shortest decimal that reads back as v.
+func (d *Decoder) float(v float64, bits int) field {
+	return d.keep(kindNumber, strconv.AppendFloat(d.record.text, v, 'f', -1, bits))
 }
 
 // keep takes the record's buffer with something appended, and makes a field of what was appended.
