@@ -23,24 +23,27 @@ type setting struct {
 	// literal is the default as one would write it; derived describes one that depends on other settings.
 	literal, derived string
 	secret           bool
-	goType           reflect.Type
+	// inJob is true if a job of the job file may set it.
+	inJob  bool
+	goType reflect.Type
 }
 
 // catalog lists every setting in the order of declaration.
-var catalog = sync.OnceValue(func() []setting { return walk(reflect.TypeFor[variables](), "", "") })
+var catalog = sync.OnceValue(func() []setting { return walk(reflect.TypeFor[variables](), "", setting{}) })
 
-func walk(structType reflect.Type, prefix, outerSection string) (settings []setting) {
+// walk hands the section and inJob of outer down to the fields.
+func walk(structType reflect.Type, prefix string, outer setting) (settings []setting) {
 	for field := range structType.Fields() {
 		tag := field.Tag
-		section := cmp.Or(tag.Get("section"), outerSection)
+		section, inJob := cmp.Or(tag.Get("section"), outer.section), outer.inJob || tag.Get("job") == "true"
 		if name, _, _ := strings.Cut(tag.Get("env"), ","); name != "" {
 			settings = append(settings, setting{
 				name: prefix + name, section: section, help: tag.Get("help"),
 				literal: tag.Get("envDefault"), derived: tag.Get("derived"),
-				secret: tag.Get("secret") == "true", goType: field.Type,
+				secret: tag.Get("secret") == "true", inJob: inJob, goType: field.Type,
 			})
 		} else if field.IsExported() && field.Type.Kind() == reflect.Struct {
-			settings = append(settings, walk(field.Type, prefix+tag.Get("envPrefix"), section)...)
+			settings = append(settings, walk(field.Type, prefix+tag.Get("envPrefix"), setting{section: section, inJob: inJob})...)
 		}
 	}
 	return settings
@@ -55,6 +58,15 @@ func Names() (names []string) {
 		}
 	}
 	return names
+}
+
+// lookUp finds a setting by its name without the prefix.
+func lookUp(name string) (setting, bool) {
+	i := slices.IndexFunc(catalog(), func(s setting) bool { return s.name == name })
+	if i < 0 {
+		return setting{}, false
+	}
+	return catalog()[i], true
 }
 
 func (s setting) required() bool { return slices.Contains(operatorNeeds, s.name) }

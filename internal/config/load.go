@@ -9,40 +9,60 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/base/wallclock"
+	"github.com/slidesum/slidesum/internal/config/yamltree"
 )
 
-// Load reads the operator's settings from environ, whose names carry the prefix. It touches no file but those of
-// secrets. The error names the first setting at fault. Warnings come back even with an error, which a misspelt name
-// often explains.
-func Load(environ map[string]string) (s *Settings, warnings []string, err error) {
-	return LoadRequiring(environ, operatorNeeds...)
-}
-
-// LoadRequiring is Load for a tool: of BROKERS, INPUT_TOPICS and REDIS_URL, only those named must be set.
-func LoadRequiring(environ map[string]string, required ...string) (s *Settings, warnings []string, err error) {
-	l := loader{warnings: unknownNames(environ)}
-	if l.given, err = gather(environ); err == nil {
-		s, err = l.load(required)
-	}
-	return s, l.warnings, err
-}
-
-// LoadJobs is Load for every job of the process, in the order of the job file.
+// LoadJobs reads the settings of each job from environ, whose names carry the prefix. The jobs are in the order of
+// the job file; without one there is a single job. It touches no file but that and those of secrets. The error names
+// the first setting at fault. Warnings come back even with an error, which a misspelt name often explains.
 func LoadJobs(environ map[string]string) (jobs []*Settings, warnings []string, err error) {
 	return LoadJobsRequiring(environ, operatorNeeds...)
 }
 
-// LoadJobsRequiring is LoadJobs for a tool, as LoadRequiring is Load.
+// LoadJobsRequiring is LoadJobs for a tool: of BROKERS, INPUT_TOPICS and REDIS_URL, only those named must be set.
 func LoadJobsRequiring(environ map[string]string, required ...string) (jobs []*Settings, warnings []string, err error) {
-	s, warnings, err := LoadRequiring(environ, required...)
+	l := loader{warnings: unknownNames(environ)}
+	if l.given, err = gather(environ); err != nil {
+		return nil, l.warnings, err
+	}
+	if l.has("JOB_FILE") {
+		jobs, err = l.loadFile(required)
+		return jobs, l.warnings, err
+	}
+	s, err := l.load(required)
+	if err != nil {
+		return nil, l.warnings, err
+	}
+	return []*Settings{s}, l.warnings, nil
+}
+
+// Load is LoadJobs for one job: that which GROUP names, or else the only one.
+func Load(environ map[string]string) (s *Settings, warnings []string, err error) {
+	return LoadRequiring(environ, operatorNeeds...)
+}
+
+// LoadRequiring is Load for a tool, as LoadJobsRequiring is LoadJobs.
+func LoadRequiring(environ map[string]string, required ...string) (s *Settings, warnings []string, err error) {
+	jobs, warnings, err := LoadJobsRequiring(environ, required...)
 	if err != nil {
 		return nil, warnings, err
 	}
-	return []*Settings{s}, warnings, nil
+	group := strings.TrimSpace(environ[Prefix+"GROUP"])
+	var names []string
+	for _, job := range jobs {
+		if job.Group == group || group == "" && len(jobs) == 1 {
+			return job, warnings, nil
+		}
+		names = append(names, job.Group)
+	}
+	return nil, warnings, fmt.Errorf("SLIDESUM_GROUP must name one job of %s: %s", jobs[0].JobFile, strings.Join(names, ", "))
 }
 
+// loader loads one job.
 type loader struct {
 	given
+	// job is the job's entry in the job file, whose settings are in given already. Without a file it has no members.
+	job      yamltree.Node
 	warnings []string
 }
 
@@ -59,10 +79,15 @@ func (l *loader) load(required []string) (*Settings, error) {
 	if s.Spec, err = l.spec(v.Sums); err != nil {
 		return nil, err
 	}
-	s.Spec.Aggregates[0].Scale = s.Source.ValueScale
+	if err := s.Source.Validate(); err != nil {
+		return nil, err
+	}
+	if err := l.define(s, v.Sums.MaxError); err != nil {
+		return nil, err
+	}
 	if err := cmp.Or(
 		l.settleTopics(s), l.checkProcess(s), l.checkKafka(s), s.Redis.Validate(),
-		s.Source.Validate(), s.Registry.Validate(), s.Output.Validate(), s.API.Validate(), l.require(required),
+		s.Registry.Validate(), s.Output.Validate(), s.API.Validate(), l.require(required),
 	); err != nil {
 		return nil, err
 	}

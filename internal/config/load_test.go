@@ -63,6 +63,7 @@ func TestDefaults(t *testing.T) {
 	want := window.Spec{
 		Windows: []window.Window{{Name: "1m", Length: 60}, {Name: "5m", Length: 300}, {Name: "1h", Length: 3600}, {Name: "24h", Length: 86400}},
 		Horizon: 86400, TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, EmitEveryMs: 10_000, Set: measure.OneSum(0, 0, 0.01), MaxKeys: 5_000_000,
+		PlainKeying: true,
 	}
 	if !reflect.DeepEqual(s.Spec, want) {
 		t.Errorf("spec is %+v, want %+v", s.Spec, want)

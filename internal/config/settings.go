@@ -1,10 +1,11 @@
-// Package config loads and checks the SLIDESUM_ settings, and describes them from their struct tags:
+// Package config loads and checks the SLIDESUM_ settings and the job file. Struct tags describe the settings:
 //
 //	env, envPrefix, envDefault  as in caarlos0/env, without the SLIDESUM_ prefix
 //	help                        what the setting means
 //	derived                     a default that depends on other settings, in words
 //	secret                      "true" keeps the value out of messages, and accepts NAME_FILE as well
 //	section                     the heading of a field, or of all the fields of a struct
+//	job                         "true" lets a job of the job file set a field, or all the fields of a struct
 package config
 
 import (
@@ -20,21 +21,23 @@ import (
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-// Settings is a checked configuration, with every default filled in. It holds secrets: never log it whole.
+// Settings is the checked configuration of one job, with every default filled in. It holds secrets: never log it whole.
 type Settings struct {
+	JobFile string `section:"Topics and group" env:"JOB_FILE" help:"Path of a YAML file of jobs, each with its own input, key and measures. It takes the place of INPUT_TOPICS and GROUP, and the other settings are its defaults."`
+	// Group is also the job's name.
 	Group       string   `section:"Topics and group" env:"GROUP" envDefault:"slidesum" help:"Consumer group, and the prefix of all Redis keys and transactional ids. A new group starts at the oldest record."`
-	InputTopics []string `section:"Topics and group" env:"INPUT_TOPICS" help:"Comma-separated topics to read."`
+	InputTopics []string `section:"Topics and group" job:"true" env:"INPUT_TOPICS" help:"Comma-separated topics to read."`
 	// OutputTopic may hold {window}; see OutputTopics.
-	OutputTopic     string           `section:"Topics and group" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window."`
-	DeadLetterTopic string           `section:"Topics and group" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
-	Repartition     bool             `section:"Topics and group" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
-	RepartitionTrim bool             `section:"Topics and group" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
-	CheckpointEvery time.Duration    `section:"Topics and group" env:"CHECKPOINT_EVERY" envDefault:"10s" help:"Wall time between checkpoints."`
+	OutputTopic     string           `section:"Topics and group" job:"true" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window."`
+	DeadLetterTopic string           `section:"Topics and group" job:"true" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
+	Repartition     bool             `section:"Topics and group" job:"true" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
+	RepartitionTrim bool             `section:"Topics and group" job:"true" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
+	CheckpointEvery time.Duration    `section:"Topics and group" job:"true" env:"CHECKPOINT_EVERY" envDefault:"10s" help:"Wall time between checkpoints."`
 	SessionTimeout  time.Duration    `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
 	WallClock       wallclock.Source `section:"Topics and group" env:"WALL_CLOCK" envDefault:"auto" help:"Whose clock tells the time of day: host, redis, or auto, which is the host's with Redis's as a second opinion."`
 
-	Source   decode.Settings    `section:"Input records"`
-	Output   rowformat.Settings `section:"Output records"`
+	Source   decode.Settings    `section:"Input records" job:"true"`
+	Output   rowformat.Settings `section:"Output records" job:"true"`
 	API      HTTP               `section:"HTTP"`
 	Kafka    connect.Kafka      `section:"Kafka connection"`
 	Redis    connect.Redis      `section:"Redis connection"`
@@ -50,7 +53,7 @@ type Settings struct {
 
 // variables is all that the environment sets.
 type variables struct {
-	Sums     sums `section:"Windows"`
+	Sums     sums `section:"Windows" job:"true"`
 	Settings Settings
 }
 

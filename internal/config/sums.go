@@ -37,11 +37,11 @@ type sums struct {
 }
 
 func (l *loader) spec(s sums) (spec window.Spec, err error) {
-	spec = window.Spec{Set: measure.OneSum(0, 0, 0), MaxValue: s.MaxValue, MaxKeys: s.MaxKeys}
+	spec = window.Spec{MaxValue: s.MaxValue, MaxKeys: s.MaxKeys}
 	if err := cmp.Or(
 		toMs(&spec.TickMs, "TICK", s.Tick), toMs(&spec.GraceMs, "GRACE", s.Grace),
 		toMs(&spec.SkewMs, "MAX_CLOCK_SKEW", s.MaxClockSkew), toMs(&spec.EmitEveryMs, "EMIT_EVERY", s.EmitEvery),
-		toMs(&spec.KeyTTLMs, "KEY_TTL", s.KeyTTL), setMaxError(&spec, s.MaxError),
+		toMs(&spec.KeyTTLMs, "KEY_TTL", s.KeyTTL),
 	); err != nil {
 		return spec, err
 	}
@@ -94,15 +94,25 @@ func toMs(ms *int64, name string, d time.Duration) error {
 	return nil
 }
 
-func setMaxError(spec *window.Spec, text string) (err error) {
-	if match := percentage.FindStringSubmatch(text); match != nil {
-		// The exponent rounds once, where dividing by 100 would round twice.
-		spec.Aggregates[0].MaxShare, err = strconv.ParseFloat(match[1]+"e-2", 64)
-	} else {
-		spec.Aggregates[0].MaxError, err = strconv.ParseInt(text, 10, 64)
+// oneSum is what a job with no measures computes.
+func oneSum(scale int, maxError string) (measure.Set, error) {
+	if share, ok := parseShare(maxError); ok {
+		return measure.OneSum(scale, 0, share), nil
 	}
-	if err != nil || spec.Aggregates[0].MaxShare > 1 || strings.HasPrefix(text, "-") {
-		return fmt.Errorf("SLIDESUM_MAX_ERROR is %.40q; it must be a whole number such as 500 (0 is exact), or a percentage up to 100%% such as 0.5%%", text)
+	amount, err := strconv.ParseInt(maxError, 10, 64)
+	if err != nil || strings.HasPrefix(maxError, "-") {
+		return measure.Set{}, fmt.Errorf("SLIDESUM_MAX_ERROR is %.40q; it must be a whole number such as 500 (0 is exact), or a percentage up to 100%% such as 0.5%%", maxError)
 	}
-	return nil
+	return measure.OneSum(scale, amount, 0), nil
+}
+
+// parseShare reads a percentage up to 100%.
+func parseShare(text string) (float64, bool) {
+	match := percentage.FindStringSubmatch(text)
+	if match == nil {
+		return 0, false
+	}
+	// The exponent rounds once, where dividing by 100 would round twice.
+	share, err := strconv.ParseFloat(match[1]+"e-2", 64)
+	return share, err == nil && share <= 1
 }

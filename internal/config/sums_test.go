@@ -31,6 +31,7 @@ func TestSpec(t *testing.T) {
 			TickMs: 1000, GraceMs: 60_000, SkewMs: 60_000, KeyTTLMs: 86_400_000, Set: measure.OneSum(0, 15, 0), MaxValue: 1, MaxKeys: 5_000_000,
 		},
 	} {
+		want.PlainKeying = true
 		if got := mustLoad(t, environ(pairs)).Spec; !reflect.DeepEqual(got, want) {
 			t.Errorf("%s:\n got %+v\nwant %+v", pairs, got, want)
 		}

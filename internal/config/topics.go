@@ -68,40 +68,53 @@ func (l *loader) settleTopics(s *Settings) error {
 	s.OutputTopic = cmp.Or(s.OutputTopic, s.Group+".sums")
 	s.DeadLetterTopic = cmp.Or(s.DeadLetterTopic, s.Group+".dead")
 	s.Spec.PerWindow = strings.Contains(s.OutputTopic, windowPlaceholder)
+	key := l.job.Get("key")
 	if !l.has("REPARTITION") {
-		s.Repartition = s.Source.KeyField != "" || len(s.InputTopics) > 1
+		s.Repartition = key != nil || s.Source.KeyField != "" || len(s.InputTopics) > 1
+	}
+	if key != nil && !s.Repartition {
+		return key.Errorf("key conflicts with SLIDESUM_REPARTITION=false: a key's events must meet in one partition")
 	}
 
-	taken := topicSet{}
-	if err := cmp.Or(
-		taken.add("SLIDESUM_INPUT_TOPICS", s.InputTopics...),
-		taken.add("SLIDESUM_OUTPUT_TOPIC", s.OutputTopics()...),
-		taken.add("SLIDESUM_DEAD_LETTER_TOPIC", s.DeadLetterTopic),
-	); err != nil {
-		return err
-	}
-	if s.Repartition {
-		return taken.add("the topic of SLIDESUM_REPARTITION", s.RepartitionTopic())
-	}
-	if len(s.InputTopics) > 1 {
+	if !s.Repartition && len(s.InputTopics) > 1 {
 		return errors.New("SLIDESUM_REPARTITION=false conflicts with several SLIDESUM_INPUT_TOPICS: a key's events must meet in one partition")
 	}
-	return nil
+	return checkTopics(s.topicUses())
 }
 
-// topicSet maps each topic to the setting that named it. Kafka lets no two topics differ only in '.' against '_',
-// so the keys make no difference between them.
-type topicSet map[string]string
+// topicUse is a topic with the setting that named it.
+type topicUse struct {
+	topic, setting string
+	written        bool
+}
 
-func (taken topicSet) add(setting string, topics ...string) error {
-	for _, topic := range topics {
+func (s *Settings) topicUses() (uses []topicUse) {
+	for _, topic := range s.InputTopics {
+		uses = append(uses, topicUse{topic, "SLIDESUM_INPUT_TOPICS", false})
+	}
+	for _, topic := range s.OutputTopics() {
+		uses = append(uses, topicUse{topic, "SLIDESUM_OUTPUT_TOPIC", true})
+	}
+	uses = append(uses, topicUse{s.DeadLetterTopic, "SLIDESUM_DEAD_LETTER_TOPIC", true})
+	if s.Repartition {
+		uses = append(uses, topicUse{s.RepartitionTopic(), "the topic of SLIDESUM_REPARTITION", true})
+	}
+	return uses
+}
+
+// topicKey is the same for topics that differ only in '.' against '_', which Kafka lets no two do.
+func topicKey(topic string) string { return strings.ReplaceAll(topic, ".", "_") }
+
+func checkTopics(uses []topicUse) error {
+	taken := map[string]string{}
+	for _, use := range uses {
+		topic, setting := use.topic, use.setting
 		if !topicCharacters.MatchString(topic) || len(topic) > maxTopicBytes || topic == "." || topic == ".." {
 			return fmt.Errorf("%s: %.60q is not a topic name, which is at most %d of a-z, A-Z, 0-9, '.', '_' and '-'", setting, topic, maxTopicBytes)
 		}
-		key := strings.ReplaceAll(topic, ".", "_")
-		switch other := taken[key]; other {
+		switch other := taken[topicKey(topic)]; other {
 		case "":
-			taken[key] = setting
+			taken[topicKey(topic)] = setting
 		case setting:
 			return fmt.Errorf("%s names the topic %s twice", setting, topic)
 		default:
