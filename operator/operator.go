@@ -5,49 +5,42 @@ package operator
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"math/rand/v2"
-	"slices"
-	"time"
 
-	"github.com/redis/go-redis/v9"
-	"github.com/twmb/franz-go/pkg/kgo"
-	"github.com/twmb/franz-go/plugin/kslog"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/slidesum/slidesum/internal/api"
 	"github.com/slidesum/slidesum/internal/base/wallclock"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/loop"
+	"github.com/slidesum/slidesum/operator/internal/repartitioner"
+	"github.com/slidesum/slidesum/operator/internal/status"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
 	"github.com/slidesum/slidesum/sink"
 	"github.com/slidesum/slidesum/state"
 )
 
 // Operator is one replica.
 type Operator struct {
-	shared *shared
 	server *api.Server
+	job    job
 }
 
-// shared is what all of a replica's goroutines use. Each part is fixed or safe for concurrent use.
-type shared struct {
+// job is what the parts that serve one consumer group are made from.
+type job struct {
 	settings *config.Settings
-	log      *slog.Logger
-	warnings *warnings
-	url      string
-
-	options  []kgo.Opt   // how every client connects
-	admin    *kgo.Client // for requests that are neither fetches nor part of a transaction
-	topics   kafka.Admin
-	redis    redis.UniversalClient
-	store    *state.Store
+	log      *trouble.Log
+	kafka    *clients.Kafka
+	clock    *clients.Clock
 	registry *registry.Client
+	store    *state.Store
 	format   *decode.Format
-	status   *status
-	clock    *wallclock.Clock
+	group    *group.Group
+	status   *status.Status
 }
 
 // New reads the SLIDESUM_ settings from environ and binds the HTTP address. It contacts nothing. Call Run, once.
@@ -59,99 +52,86 @@ func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &shared{settings: settings, log: log, warnings: newWarnings(log), clock: wallclock.New(settings.WallClock)}
-	s.status = newStatus(s)
-	var server *api.Server
-	if err = s.connect(); err == nil {
-		server, err = api.Listen(settings.API, settings.Spec, log)
+	o := &Operator{job: job{settings: settings, log: trouble.NewLog(log)}}
+	j := &o.job
+	if err = j.connect(); err == nil {
+		o.server, err = api.Listen(settings.API, settings.Spec, log)
 	}
 	if err != nil {
-		s.close()
+		j.close()
 		return nil, err
 	}
-	s.url = server.URL()
-	return &Operator{s, server}, nil
+	j.group = &group.Group{Settings: settings, Log: j.log, Kafka: j.kafka, URL: o.URL()}
+	j.status = status.New(j.group, j.clock.Clock, log, settings.DeadLetterTopic)
+	return o, nil
 }
 
-func (s *shared) connect() (err error) {
-	if s.options, err = s.settings.Kafka.Options(); err != nil {
+func (j *job) connect() (err error) {
+	j.clock = &clients.Clock{Clock: wallclock.New(j.settings.WallClock), Source: j.settings.WallClock, Log: j.log}
+	if j.kafka, err = clients.NewKafka(j.settings, j.log.Logger); err != nil {
 		return err
 	}
-	// One silent broker must cost less than a transaction's time, or no attempt would get past it.
-	patience := min(max(s.settings.SessionTimeout/6, 2*time.Second), 10*time.Second)
-	s.options = append(s.options, kgo.DialTimeout(patience), kgo.RequestTimeoutOverhead(patience))
-	if s.log.Enabled(context.Background(), slog.LevelDebug) {
-		s.options = append(s.options, kgo.WithLogger(kslog.New(s.log)))
-	}
-	if s.admin, err = s.newClient(kgo.MetadataMinAge(250 * time.Millisecond)); err != nil {
+	if j.clock.Redis, err = j.settings.Redis.Client(); err != nil {
 		return err
 	}
-	s.topics = kafka.NewAdmin(s.admin)
-	if s.redis, err = s.settings.Redis.Client(); err != nil {
+	j.store = state.New(j.clock.Redis, j.settings.Group)
+	if j.registry, err = registry.New(j.settings.Registry); err != nil {
 		return err
 	}
-	s.store = state.New(s.redis, s.settings.Group)
-	if s.registry, err = registry.New(s.settings.Registry); err != nil {
-		return err
-	}
-	s.format, err = decode.New(s.settings.Source, s.registry)
+	j.format, err = decode.New(j.settings.Source, j.registry)
 	return err
 }
 
-// connection returns the options of a client that starts from a random broker. franz-go always starts from the
-// first, which may be the one whose silence is the reason for a new client.
-func (s *shared) connection() []kgo.Opt {
-	seeds := slices.Clone(s.settings.Kafka.Addresses())
-	rand.Shuffle(len(seeds), func(i, j int) { seeds[i], seeds[j] = seeds[j], seeds[i] })
-	return slices.Concat(s.options, []kgo.Opt{kgo.SeedBrokers(seeds...)})
+func (j *job) close() {
+	if j.kafka != nil {
+		j.kafka.Client.Close()
+	}
+	if j.clock.Redis != nil {
+		_ = j.clock.Redis.Close() // nothing is left to write
+	}
+	j.registry.Close()
 }
 
-func (s *shared) newClient(options ...kgo.Opt) (*kgo.Client, error) {
-	client, err := kgo.NewClient(append(s.connection(), options...)...)
-	if err != nil {
-		return nil, fmt.Errorf("set up a Kafka client: %w", err)
-	}
-	return client, nil
+func (j *job) newSink() *sink.Sink {
+	return sink.New(j.settings, j.registry, j.kafka.Client, j.kafka.NewClient)
 }
 
-func (s *shared) newSink() *sink.Sink { return sink.New(s.settings, s.registry, s.admin, s.newClient) }
-
-func (s *shared) close() {
-	if s.admin != nil {
-		s.admin.Close()
+func (j *job) newRepartitioner() *repartitioner.Repartitioner {
+	return &repartitioner.Repartitioner{
+		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status, Sink: j.newSink(),
 	}
-	if s.redis != nil {
-		_ = s.redis.Close() // nothing is left to write
-	}
-	s.registry.Close()
 }
 
 // URL is where other replicas, and users, reach this one's API and dashboard.
-func (o *Operator) URL() string { return o.shared.url }
+func (o *Operator) URL() string { return o.server.URL() }
 
 // Run works until ctx ends. It then commits, checkpoints, leaves the group and returns nil. While Kafka or Redis is
 // unreachable it says so in the log and waits. It returns an error only for what waiting cannot mend, such as
 // settings that the stored state cannot serve.
 func (o *Operator) Run(ctx context.Context) error {
-	s := o.shared
-	defer s.close()
+	j := &o.job
+	defer j.close()
 	// The API outlives ctx, so that probes and peers get answers while the last checkpoint is written.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error { return o.server.Serve(serving, s.status) })
-	group.Go(func() error {
+	parts, ctx := errgroup.WithContext(ctx)
+	parts.Go(func() error { return o.server.Serve(serving, j.status) })
+	parts.Go(func() error {
 		defer stopServing()
-		s.log.Info("starting", "group", s.settings.Group, "topics", s.settings.InputTopics, "url", s.url)
-		l := newLoop(s)
-		defer l.sink.Close()
-		err := s.preflight(ctx, l.sink)
+		j.log.Info("starting", "group", j.settings.Group, "topics", j.settings.InputTopics, "url", o.URL())
+		l := &loop.Loop{
+			Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
+			Group: j.group, Sink: j.newSink(), NewRepartitioner: j.newRepartitioner,
+		}
+		defer l.Sink.Close()
+		err := j.preflight(ctx, l.Sink)
 		if err == nil {
-			err = l.run(ctx)
+			parts.Go(func() error { j.clock.WatchRedis(ctx); return nil })
+			err = l.Run(ctx)
 		}
 		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 			return nil
 		}
 		return err
 	})
-	return group.Wait()
+	return parts.Wait()
 }

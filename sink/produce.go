@@ -31,21 +31,21 @@ type sending struct {
 	fail context.CancelCauseFunc
 }
 
-// produce writes every batch's outbox and waits for the brokers. It reports whether there was anything to write.
+// produce writes every batch's pending output and waits for the brokers. It reports whether there was anything to write.
 func (s *Sink) produce(ctx context.Context, batches []*txn.Batch) (produced bool, err error) {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	out := &sending{s, ctx, fail}
-	lastLetters := make([]*kgo.Record, len(batches))
+	lastDeadLetters := make([]*kgo.Record, len(batches))
 	for i, b := range batches {
 		if b.Pending.Bytes() > 0 || b.Repartitioned != nil {
-			produced, lastLetters[i] = true, out.batch(b) // goroutines would only contend for the client's locks
+			produced, lastDeadLetters[i] = true, out.batch(b) // goroutines would only contend for the client's locks
 		}
 	}
 	if s.client.Flush(ctx) != nil || ctx.Err() != nil {
 		return produced, fmt.Errorf("%w: %w", errWrite, context.Cause(ctx))
 	}
-	for i, r := range lastLetters {
+	for i, r := range lastDeadLetters {
 		if r != nil {
 			batches[i].LastLetter = deadletter.Place{Partition: r.Partition, Offset: r.Offset}
 		}
@@ -64,7 +64,7 @@ func (s *sending) check(r *kgo.Record, err error) {
 	}
 }
 
-// batch sends one outbox, and returns the record of its last dead letter.
+// batch sends one partition's pending output, and returns the record of its last dead letter.
 func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 	now := time.UnixMilli(b.NowMs)
 	for i := range s.streams {

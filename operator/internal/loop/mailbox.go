@@ -1,4 +1,4 @@
-package operator
+package loop
 
 import (
 	"context"
@@ -9,15 +9,15 @@ import (
 // mailbox brings work from other goroutines to the loop, and interrupts its poll to do so. The loop polls for itself,
 // because records taken by another goroutine could arrive after their partition had been moved to another offset.
 type mailbox struct {
-	mu      sync.Mutex
-	letters []func()
-	wake    context.CancelFunc
+	mu    sync.Mutex
+	tasks []func()
+	wake  context.CancelFunc
 }
 
-func (m *mailbox) post(letter func()) {
+func (m *mailbox) post(task func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.letters = append(m.letters, letter)
+	m.tasks = append(m.tasks, task)
 	if m.wake != nil {
 		m.wake()
 	}
@@ -26,11 +26,11 @@ func (m *mailbox) post(letter func()) {
 // deliver runs what has been posted, in order.
 func (m *mailbox) deliver() {
 	m.mu.Lock()
-	letters := m.letters
-	m.letters = nil
+	tasks := m.tasks
+	m.tasks = nil
 	m.mu.Unlock()
-	for _, letter := range letters {
-		letter()
+	for _, task := range tasks {
+		task()
 	}
 }
 
@@ -40,7 +40,7 @@ func (m *mailbox) wait(ctx context.Context, d time.Duration, block func(context.
 	defer cancel()
 	m.mu.Lock()
 	m.wake = cancel
-	empty := len(m.letters) == 0
+	empty := len(m.tasks) == 0
 	m.mu.Unlock()
 	if empty {
 		block(ctx)

@@ -1,4 +1,4 @@
-package operator
+package loop
 
 import (
 	"fmt"
@@ -14,6 +14,7 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/operator/internal/status"
 )
 
 const (
@@ -51,9 +52,8 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	if err != nil {
 		b.Fatal(err)
 	}
-	l := &loop{shared: &shared{settings: settings}}
-	l.status = newStatus(l.shared)
-	if l.format, err = decode.New(settings.Source, nil); err != nil {
+	l := &Loop{Settings: settings, Status: new(status.Status)}
+	if l.Format, err = decode.New(settings.Source, nil); err != nil {
 		b.Fatal(err)
 	}
 	partitions := make([]*owned, hotPartitions)

@@ -1,4 +1,5 @@
-package operator
+// Package loop takes the partitions that a replica owns from restore to release.
+package loop
 
 import (
 	"cmp"
@@ -13,37 +14,55 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/repartitioner"
+	"github.com/slidesum/slidesum/operator/internal/status"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
 	"github.com/slidesum/slidesum/sink"
+	"github.com/slidesum/slidesum/state"
 )
 
 const (
 	// idleWait is a backstop: mail and records end a wait sooner.
-	idleWait = time.Second
-	// busyWait is the wait while something is soon due: a commit, a count window's emit, or a retry.
-	busyWait     = 25 * time.Millisecond
+	idleWait     = time.Second
 	publishEvery = 200 * time.Millisecond
+	// refusalsEvery is how often the log counts the dead letters of a reason that it has shown.
+	refusalsEvery = time.Minute
 	// parallelRecords is the least work worth waking another thread for.
 	parallelRecords = 512
 )
 
-// loop is the one goroutine that drives every owned partition: poll, process, commit, checkpoint. Whatever may take
-// long without it (restores, writes to Redis, routing) runs beside it and reports through the mailbox.
-type loop struct {
-	*shared
+// Loop is the one goroutine that drives every owned partition: poll, process, commit, checkpoint. Whatever may take
+// long (restores, writes to Redis, repartitioning) runs beside it and reports through the mailbox.
+type Loop struct {
+	// These are set before Run. The goroutines beside the loop may use them too, but for Sink.
+	Settings *config.Settings
+	Log      *trouble.Log
+	Kafka    *clients.Kafka
+	Clock    *clients.Clock
+	Store    *state.Store
+	Format   *decode.Format
+	Status   *status.Status
+	Group    *group.Group
+	Sink     *sink.Sink
+	// NewRepartitioner returns one that is ready to start.
+	NewRepartitioner func() *repartitioner.Repartitioner
+
 	topic      string
 	mail       mailbox
 	stopped    chan struct{} // closed once mail is no longer delivered
 	background sync.WaitGroup
 	fatal      error
 
-	group   *membership
-	member  txn.Member
-	fetcher *kgo.Client
-	sink    *sink.Sink
-	router  *router // runs while this replica owns partition 0 of the repartition topic
+	member        txn.Member
+	fetcher       clients.Fetcher
+	repartitioner *repartitioner.Repartitioner // runs while this replica owns partition 0 of the repartition topic
 
 	owned     map[int32]*owned
 	ends      ends
@@ -60,42 +79,36 @@ type loop struct {
 	publishedAt time.Time
 }
 
-func newLoop(s *shared) *loop {
-	return &loop{
-		shared: s, topic: s.settings.WindowTopic(), stopped: make(chan struct{}),
-		sink: s.newSink(), owned: map[int32]*owned{},
-	}
-}
-
-func (l *loop) run(ctx context.Context) (err error) {
-	if l.fetcher, err = l.newFetcher(500*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))); err != nil {
+// Run joins the group and works until ctx ends or something needs a person. It then commits, checkpoints and leaves.
+func (l *Loop) Run(ctx context.Context) (err error) {
+	l.topic, l.stopped, l.owned = l.Settings.WindowTopic(), make(chan struct{}), map[int32]*owned{}
+	if l.fetcher, err = l.Kafka.NewFetcher(500*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))); err != nil {
 		return err
 	}
 	defer l.fetcher.Close()
-	if l.group, err = l.join(l); err != nil {
+	if err = l.Group.Join(l.assign, l.revoke); err != nil {
 		return err
 	}
 	watching, stopWatching := context.WithCancel(ctx)
-	l.background.Go(func() { l.watchEnds(watching, &l.behind, func(e ends) { l.mail.post(func() { l.measured(e) }) }) })
-	l.background.Go(func() { l.watchRedisClock(watching) })
+	l.background.Go(func() { l.watchEnds(watching) })
 
 	for ctx.Err() == nil && l.fatal == nil {
 		l.pass(ctx)
 	}
 
-	l.log.Info("stopping")
+	l.Log.Info("stopping")
 	stopWatching()
-	l.releaseAll()
-	l.status.logRefusals(0)
+	l.saveLast(l.release(slices.Collect(maps.Keys(l.owned))))
+	l.Status.LogRefusals(0)
 	close(l.stopped)
-	l.group.leave()
+	l.Group.Leave()
 	l.background.Wait()
 	return l.fatal
 }
 
-func (l *loop) pass(ctx context.Context) {
+func (l *Loop) pass(ctx context.Context) {
 	if l.failures > 0 {
-		retryAt := l.committedAt.Add(backoff.After(l.failures - 1))
+		retryAt := l.committedAt.Add(trouble.Backoff.After(l.failures - 1))
 		l.mail.wait(ctx, time.Until(retryAt), func(ctx context.Context) { <-ctx.Done() })
 		if l.mail.deliver(); l.failures > 0 && !time.Now().Before(retryAt) {
 			l.commit(ctx, l.those((*owned).running))
@@ -103,8 +116,8 @@ func (l *loop) pass(ctx context.Context) {
 		l.publish(false)
 		return
 	}
-	if l.now().Unsure {
-		retry.Sleep(ctx, busyWait)
+	if l.Clock.Now().Unsure {
+		retry.Sleep(ctx, trouble.BusyWait)
 	} else if wait := l.patience(); wait > 0 {
 		l.mail.wait(ctx, wait, l.poll)
 	}
@@ -123,36 +136,31 @@ func (l *loop) pass(ctx context.Context) {
 }
 
 // patience is how long the next poll may wait; 0 if there is work in hand.
-func (l *loop) patience() time.Duration {
-	wait := min(idleWait, l.settings.CheckpointEvery)
+func (l *Loop) patience() time.Duration {
+	wait := min(idleWait, l.Settings.CheckpointEvery)
 	for _, o := range l.owned {
 		if o.setAside() {
-			wait = min(wait, max(time.Until(o.refused.retryAt), busyWait))
+			wait = min(wait, max(time.Until(o.refused.retryAt), trouble.BusyWait))
 			continue
 		}
 		if o.unfinished {
 			return 0
 		}
 		if o.blocked != nil || o.running() && (o.task.Progressed() || o.task.Waiting()) {
-			wait = min(wait, busyWait)
+			wait = min(wait, trouble.BusyWait)
 		}
 	}
 	return wait
 }
 
 // those returns the owned partitions that pass the test, in order.
-func (l *loop) those(test func(*owned) bool) []*owned {
-	var some []*owned
-	for _, id := range slices.Sorted(maps.Keys(l.owned)) {
-		if test(l.owned[id]) {
-			some = append(some, l.owned[id])
-		}
-	}
-	return some
+func (l *Loop) those(test func(*owned) bool) []*owned {
+	all := slices.SortedFunc(maps.Values(l.owned), func(a, b *owned) int { return cmp.Compare(a.id, b.id) })
+	return slices.DeleteFunc(all, func(o *owned) bool { return !test(o) })
 }
 
-func (l *loop) work() {
-	now := l.now()
+func (l *Loop) work() {
+	now := l.Clock.Now()
 	if now.Unsure {
 		return
 	}
@@ -191,9 +199,9 @@ func inParallel(partitions []*owned, worthIt bool, do func(*owned)) {
 }
 
 // report logs what a partition's task has to say, and counts the end of its restore.
-func (l *loop) report(o *owned) {
+func (l *Loop) report(o *owned) {
 	for _, notice := range o.task.Notices() {
-		l.log.Warn(notice, "topic", l.topic, "partition", o.id)
+		l.Log.Warn(notice, "topic", l.topic, "partition", o.id)
 	}
 	if o.restored || !o.task.Running() {
 		return
@@ -201,33 +209,33 @@ func (l *loop) report(o *owned) {
 	o.restored = true
 	took := time.Since(o.assignedAt)
 	keys, _ := o.task.Size()
-	l.log.Info("partition restored", "topic", l.topic, "partition", o.id, "offset", o.task.NextOffset(), "keys", keys, "took", took.Round(time.Millisecond))
-	l.status.count(func(s *view.Stats) { s.Restores, s.RestoreTime = s.Restores+1, s.RestoreTime+took })
+	l.Log.Info("partition restored", "topic", l.topic, "partition", o.id, "offset", o.task.NextOffset(), "keys", keys, "took", took.Round(time.Millisecond))
+	l.Status.Count(func(s *view.Stats) { s.Restores, s.RestoreTime = s.Restores+1, s.RestoreTime+took })
 	l.publish(true)
 }
 
 // publish shows the API the partitions as they are now. Changes in which are served cannot wait.
-func (l *loop) publish(now bool) {
+func (l *Loop) publish(now bool) {
 	if !now && time.Since(l.publishedAt) < publishEvery {
 		return
 	}
-	h := &holding{member: l.member.ID}
+	h := &status.Holding{Member: l.member.ID}
 	for _, o := range l.those(func(*owned) bool { return true }) {
 		stats, unwritable := o.stats(l.topic), l.unwritable(o)
-		stats.Stall = cmp.Or(unwritable, l.waiting(o, stats.ClockMs, l.now().NowMs))
-		h.partitions, h.unwritable = append(h.partitions, stats), cmp.Or(h.unwritable, unwritable)
+		stats.Stall = cmp.Or(unwritable, l.waiting(o, stats.ClockMs, l.Clock.Now().NowMs))
+		h.Partitions, h.Unwritable = append(h.Partitions, stats), cmp.Or(h.Unwritable, unwritable)
 		if o.running() {
-			h.served = append(h.served, o.task)
+			h.Served = append(h.Served, o.task)
 		}
 	}
-	l.status.holding.Store(h)
-	l.status.logRefusals(refusalsEvery)
+	l.Status.Holding.Store(h)
+	l.Status.LogRefusals(refusalsEvery)
 	l.publishedAt = time.Now()
 }
 
 // fail stops the loop, from any goroutine, if err needs a person.
-func (l *loop) fail(err error) {
-	if isFatal(err) {
+func (l *Loop) fail(err error) {
+	if trouble.Fatal(err) {
 		l.mail.post(func() { l.fatal = err })
 	}
 }

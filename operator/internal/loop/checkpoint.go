@@ -1,6 +1,7 @@
-package operator
+package loop
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -11,16 +12,22 @@ import (
 
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/status"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
 	"github.com/slidesum/slidesum/state"
 )
 
 // saver writes one partition's checkpoints, one at a time, off the loop.
 type saver struct {
-	*shared
-	partition int32
-	member    string // whom the group gave the partition to
-	dueAt     time.Time
-	savedAt   time.Time
+	group   *group.Group
+	status  *status.Status
+	clock   *clients.Clock
+	trim    func(ctx context.Context, savedOffset int64)
+	member  string // whom the group gave the partition to
+	dueAt   time.Time
+	savedAt time.Time
 	// busy is non-nil from the start of a write until its end is seen. The fields below are the writer's meanwhile.
 	busy chan struct{}
 
@@ -31,8 +38,6 @@ type saver struct {
 	refused   bool
 	failedAt  time.Time
 	writtenAt time.Time
-	// offsets are those of the last checkpoint, and of the last trim.
-	savedOffset, trimmedOffset int64
 }
 
 func (s *saver) idle() bool {
@@ -47,7 +52,7 @@ func (s *saver) idle() bool {
 }
 
 // checkpointsDue returns the partitions to checkpoint now, and has those that lost their fence claim it again.
-func (l *loop) checkpointsDue() (due []*owned) {
+func (l *Loop) checkpointsDue() (due []*owned) {
 	now := time.Now()
 	for _, o := range l.owned {
 		switch s := o.saver; {
@@ -55,7 +60,7 @@ func (l *loop) checkpointsDue() (due []*owned) {
 		case s.claimed && !now.Before(s.dueAt):
 			due = append(due, o)
 		// A replaced owner fails here too, and must not take the fence back: only the true one is confirmed since.
-		case !s.claimed && l.status.confirmedSince(s.member, s.failedAt) && l.status.leased(s.member):
+		case !s.claimed && l.Group.ConfirmedSince(s.member, s.failedAt) && l.Group.Leased(s.member):
 			if !s.refused {
 				s.dueAt = now
 			}
@@ -67,45 +72,33 @@ func (l *loop) checkpointsDue() (due []*owned) {
 
 // checkpoint starts to write the partitions, which are committed. Commit comes first: a crash between the two costs
 // a replay, where the other order would lose output.
-func (l *loop) checkpoint(partitions []*owned) {
+func (l *Loop) checkpoint(partitions []*owned) {
 	inParallel(slices.DeleteFunc(partitions, (*owned).setAside), true, func(o *owned) {
-		o.saver.dueAt = time.Now().Add(l.settings.CheckpointEvery)
+		o.saver.dueAt = time.Now().Add(l.Settings.CheckpointEvery)
 		l.write(o, o.saver.take(o.task, false))
 	})
 }
 
-func (l *loop) write(o *owned, write func(context.Context) error) {
+func (l *Loop) write(o *owned, write func(context.Context) error) {
 	done := make(chan struct{})
 	o.saver.busy = done
 	l.background.Go(func() {
 		// It is not cancelled by a revoke, whose own checkpoint builds on this one; Redis's time-outs bound it.
 		if err := write(context.Background()); err != nil {
 			l.fail(err)
-			l.warnings.warn(warnEvery, "cannot checkpoint to Redis; sums go on, and a restart would replay more input",
-				"redis", l.settings.Redis.Address(), "error", err)
+			l.Log.Failed("cannot checkpoint to Redis; sums go on, and a restart would replay more input",
+				"redis", l.Settings.Redis.Address(), "error", err)
 		}
 		close(done)
 		l.mail.post(func() {})
 	})
 }
 
-// claim takes the fence and reads what is stored, which the next checkpoint then replaces.
 func (s *saver) claim(ctx context.Context) error {
-	err := reclaim(ctx, s.slot)
+	err := clients.Reclaim(ctx, s.slot)
 	s.claimed, s.intact, s.failedAt = err == nil, false, time.Now()
 	if err != nil {
-		s.status.count(func(stats *view.Stats) { stats.CheckpointFailures++ })
-	}
-	return err
-}
-
-func reclaim(ctx context.Context, slot *state.Slot) error {
-	_, err := slot.Claim(ctx)
-	if err == nil {
-		_, err = slot.Head(ctx)
-	}
-	if errors.Is(err, state.ErrCorrupt) {
-		return nil
+		s.status.Count(func(stats *view.Stats) { stats.CheckpointFailures++ })
 	}
 	return err
 }
@@ -114,43 +107,44 @@ func reclaim(ctx context.Context, slot *state.Slot) error {
 func (s *saver) take(t *task.Task, last bool) func(context.Context) error {
 	start, offset := time.Now(), t.NextOffset()
 	c := state.Checkpoint{Release: last}
-	c.Head, c.Pieces, c.Snapshot = t.Checkpoint(!s.intact, s.now().NowMs)
+	c.Head, c.Pieces, c.Snapshot = t.Checkpoint(!s.intact, s.clock.Now().NowMs)
 	return func(ctx context.Context) error {
 		err := s.slot.Save(ctx, c)
 		_, s.refused = errors.AsType[redis.Error](err)
 		if s.claimed, s.intact = err == nil, err == nil; err != nil {
 			s.failedAt = time.Now()
-			s.status.count(func(stats *view.Stats) { stats.CheckpointFailures++ })
+			s.status.Count(func(stats *view.Stats) { stats.CheckpointFailures++ })
 			return err
 		}
-		s.status.count(func(stats *view.Stats) {
-			stats.Checkpoints++
-			stats.CheckpointTime += time.Since(start)
+		s.status.Count(func(c *view.Stats) {
+			c.Checkpoints, c.CheckpointTime = c.Checkpoints+1, c.CheckpointTime+time.Since(start)
 		})
-		s.trim(ctx)
-		s.writtenAt, s.savedOffset = start, offset
+		s.trim(ctx, offset)
+		s.writtenAt = start
 		return nil
 	}
 }
 
-// trim deletes routed records up to the checkpoint before the newest, which a Redis failover may bring back.
-func (s *saver) trim(ctx context.Context) {
-	if !s.settings.Repartition || !s.settings.RepartitionTrim || s.savedOffset <= s.trimmedOffset {
-		return
+// trimmer returns the function to call after each checkpoint of a partition. It deletes repartitioned records up to
+// the checkpoint before, which a Redis failover may bring back.
+func (l *Loop) trimmer(partition int32) func(context.Context, int64) {
+	var before, trimmed int64
+	return func(ctx context.Context, savedOffset int64) {
+		defer func() { before = savedOffset }()
+		if !l.Settings.Repartition || !l.Settings.RepartitionTrim || before <= trimmed {
+			return
+		}
+		var offsets kadm.Offsets
+		offsets.AddOffset(l.topic, partition, before, -1)
+		ctx, cancel := context.WithTimeout(ctx, trouble.RequestTimeout)
+		defer cancel()
+		deleted, err := l.Kafka.Admin.DeleteRecords(ctx, offsets)
+		if err = cmp.Or(err, deleted.Error()); err != nil {
+			l.Log.WarnEvery(10*time.Minute, "cannot trim the repartition topic, so it grows", "error", err)
+			return
+		}
+		trimmed = before
 	}
-	var offsets kadm.Offsets
-	offsets.AddOffset(s.settings.RepartitionTopic(), s.partition, s.savedOffset, -1)
-	deleted, err := briefly(ctx, func(ctx context.Context) (kadm.DeleteRecordsResponses, error) {
-		return s.topics.DeleteRecords(ctx, offsets)
-	})
-	if err == nil {
-		err = deleted.Error()
-	}
-	if err != nil {
-		s.warnings.warn(10*time.Minute, "cannot trim the repartition topic, so it grows", "error", err)
-		return
-	}
-	s.trimmedOffset = s.savedOffset
 }
 
 // saveLast writes the checkpoint of a partition that this replica has just committed and is giving up.
@@ -164,7 +158,7 @@ func (s *saver) saveLast(ctx context.Context, t *task.Task) (err error) {
 	}
 	for range 2 {
 		if !s.claimed {
-			if !s.status.leased(s.member) {
+			if !s.group.Leased(s.member) {
 				return state.ErrFenced
 			}
 			if err = s.claim(ctx); err != nil {

@@ -1,4 +1,4 @@
-package operator
+package loop
 
 import (
 	"context"
@@ -9,14 +9,14 @@ import (
 	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
 	"github.com/slidesum/slidesum/sink"
 )
 
 const (
-	// outputLinger and offsetLinger are the least time between commits that have output, and that have none.
-	outputLinger = 100 * time.Millisecond
+	// offsetLinger is the least time between commits that have no output.
 	offsetLinger = 500 * time.Millisecond
-	// transactionBytes of outboxes take a second or two to send, which is well within a transaction's time.
+	// transactionBytes of pending output take a second or two to send, which is well within a transaction's time.
 	transactionBytes = 16 << 20
 	// maxRefusedWait is long, as each try leaves aborted records in the topics.
 	maxRefusedWait = 5 * time.Second
@@ -33,13 +33,13 @@ func (o *owned) committable() bool {
 	return o.running() && o.task.Progressed() && (!o.setAside() || !time.Now().Before(o.refused.retryAt))
 }
 
-func (l *loop) commitDue() bool {
+func (l *Loop) commitDue() bool {
 	since := time.Since(l.committedAt)
 	for _, o := range l.owned {
 		if !o.committable() {
 			continue
 		}
-		if out := o.task.Pending(); out.Full() || out.Bytes() > 0 && since >= outputLinger || since >= offsetLinger {
+		if out := o.task.Pending(); out.Full() || out.Bytes() > 0 && since >= trouble.OutputLinger || since >= offsetLinger {
 			return true
 		}
 	}
@@ -47,22 +47,15 @@ func (l *loop) commitDue() bool {
 }
 
 // commit commits the partitions. When ctx ends, the transaction in hand gets a little longer to finish.
-func (l *loop) commit(ctx context.Context, partitions []*owned) {
-	lasting, cancel := linger(ctx, requestTimeout)
+func (l *Loop) commit(ctx context.Context, partitions []*owned) {
+	lasting, cancel := trouble.Linger(ctx)
 	defer cancel()
 	l.commitWithin(ctx, lasting, partitions)
 }
 
-// linger returns a context that ends d after ctx does.
-func linger(ctx context.Context, d time.Duration) (context.Context, context.CancelFunc) {
-	lasting, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(d, cancel) })
-	return lasting, func() { stop(); cancel() }
-}
-
 // commitWithin reports whether all went through, but for those set aside. If not, nothing is rolled back:
-// the outboxes stay as they are and are sent again, which is safe as long as the broker accepts this member's offsets.
-func (l *loop) commitWithin(ctx, lasting context.Context, partitions []*owned) bool {
+// the pending output stays as it is and is sent again, which is safe as long as the broker accepts this member's offsets.
+func (l *Loop) commitWithin(ctx, lasting context.Context, partitions []*owned) bool {
 	var err error
 	if l.failures > 0 {
 		err = l.recoverSink(lasting)
@@ -84,14 +77,14 @@ func (l *loop) commitWithin(ctx, lasting context.Context, partitions []*owned) b
 		l.failingSince = l.committedAt
 	}
 	if ctx.Err() == nil {
-		l.warnings.warn(warnEvery, "a transaction failed; it will be sent again", "error", err)
+		l.Log.Failed("a transaction failed; it will be sent again", "error", err)
 	}
 	return false
 }
 
 // isolate follows a transaction in which a record was refused. The error does not say whose it was, so it returns
 // the partitions to send again one by one. One that was alone already is set aside.
-func (l *loop) isolate(parts []*sending, refusal error) (again []*owned) {
+func (l *Loop) isolate(parts []*sending, refusal error) (again []*owned) {
 	for _, part := range parts {
 		if part.owned.refused == nil {
 			part.owned.refused = &refused{}
@@ -102,14 +95,14 @@ func (l *loop) isolate(parts []*sending, refusal error) (again []*owned) {
 		return again
 	}
 	r := again[0].refused
-	r.err, r.retryAt = refusal, time.Now().Add(retry.Backoff{First: busyWait, Most: maxRefusedWait}.After(r.tries))
+	r.err, r.retryAt = refusal, time.Now().Add(retry.Backoff{First: trouble.BusyWait, Most: maxRefusedWait}.After(r.tries))
 	r.tries++
-	l.warnings.warn(warnEvery, "a partition's output was refused; it is sent again, and other partitions go on", "partition", again[0].id, "error", refusal)
+	l.Log.Failed("a partition's output was refused; it is sent again, and other partitions go on", "partition", again[0].id, "error", refusal)
 	return nil
 }
 
-func (l *loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*owned) {
-	size, nowMs := 0, l.now().NowMs
+func (l *Loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*owned) {
+	size, nowMs := 0, l.Clock.Now().NowMs
 	for i, o := range partitions {
 		size += o.task.Pending().Bytes()
 		if len(parts) > 0 && (size > transactionBytes || o.refused != nil || parts[0].owned.refused != nil) {
@@ -125,7 +118,7 @@ func (l *loop) nextTransaction(partitions []*owned) (parts []*sending, rest []*o
 	return parts, nil
 }
 
-func (l *loop) transact(ctx context.Context, parts []*sending) error {
+func (l *Loop) transact(ctx context.Context, parts []*sending) error {
 	if len(parts) == 0 {
 		return nil
 	}
@@ -133,24 +126,24 @@ func (l *loop) transact(ctx context.Context, parts []*sending) error {
 	for i, part := range parts {
 		batches[i] = &part.Batch
 	}
-	switch err := l.sink.Commit(ctx, l.member, batches); {
+	switch err := l.Sink.Commit(ctx, l.member, batches); {
 	case errors.Is(err, sink.ErrInDoubt):
 		l.inDoubt = parts
 		return err
 	case err != nil:
-		l.status.count(func(s *view.Stats) { s.Aborts++ })
+		l.Status.Count(func(s *view.Stats) { s.Aborts++ })
 		return err
 	}
 	l.settle(parts)
 	return nil
 }
 
-// recoverSink ends the transaction that failed, and learns whether it went through after all. Each mark has a new
-// sequence number, so the metadata tells.
-func (l *loop) recoverSink(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, l.sink.Timeout())
+// recoverSink ends the transaction that failed, and learns whether it went through after all. Each commit's metadata has
+// a new sequence number, which tells.
+func (l *Loop) recoverSink(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, l.Sink.Timeout())
 	defer cancel()
-	if err := l.sink.Open(ctx); err != nil {
+	if err := l.Sink.Open(ctx); err != nil {
 		return err
 	}
 	l.inDoubt = slices.DeleteFunc(l.inDoubt, func(part *sending) bool { return l.owned[part.Partition] != part.owned })
@@ -158,28 +151,28 @@ func (l *loop) recoverSink(ctx context.Context) error {
 		return nil
 	}
 	witness := l.inDoubt[0]
-	commits, err := l.topics.StableCommits(ctx, l.settings.Group, map[string][]int32{l.topic: {witness.Partition}})
+	commits, err := l.Kafka.Admin.StableCommits(ctx, l.Settings.Group, map[string][]int32{l.topic: {witness.Partition}})
 	if err != nil {
 		return err
 	}
 	if commits.Of(l.topic, witness.Partition).Metadata == witness.Metadata {
 		l.settle(l.inDoubt)
 	} else {
-		l.status.count(func(s *view.Stats) { s.Aborts++ })
+		l.Status.Count(func(s *view.Stats) { s.Aborts++ })
 	}
 	l.inDoubt = nil
 	return nil
 }
 
-func (l *loop) settle(parts []*sending) {
-	l.status.count(func(s *view.Stats) { s.Commits++ })
+func (l *Loop) settle(parts []*sending) {
+	l.Status.Count(func(s *view.Stats) { s.Commits++ })
 	for _, part := range parts {
-		rows, letters := part.Pending.RowCount(), part.Pending.Letters
+		rows, deadLetters := part.Pending.RowCount(), part.Pending.Letters
 		tally := part.owned.task.Committed(part.LastLetter)
-		l.status.committed(tally, rows, letters)
+		l.Status.Committed(tally, rows, deadLetters)
 		part.owned.refused = nil
 		if tally.Misplaced > 0 {
-			l.warnings.warn(10*time.Minute, "keys are on other partitions than Kafka's default partitioner would choose. If one key can be on "+
+			l.Log.WarnEvery(10*time.Minute, "keys are on other partitions than Kafka's default partitioner would choose. If one key can be on "+
 				"several (mixed producers, added partitions), its rows are partial sums, labelled by partition: set SLIDESUM_REPARTITION=true "+
 				"in a new group for one row per key", "topic", l.topic, "partition", part.Partition, "keys", tally.Misplaced)
 		}

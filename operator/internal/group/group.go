@@ -1,0 +1,187 @@
+// Package group holds a replica's membership of a consumer group, and the proof that it still stands.
+package group
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
+)
+
+const (
+	// urlPrefix separates a member's client ID from its URL. Kafka then keeps the list of replicas, and we need no other.
+	urlPrefix = ";slidesum="
+	// ReleaseTimeout bounds the last checkpoint of the partitions that are being given up.
+	ReleaseTimeout = 20 * time.Second
+)
+
+// Group is the replica's place in a consumer group. Its client only joins and heartbeats: records are fetched by
+// another, which starts each partition where its checkpoint ends and is never rewound by a rebalance.
+type Group struct {
+	Settings *config.Settings
+	Log      *trouble.Log
+	Kafka    *clients.Kafka
+	URL      string // of this replica's API
+
+	lease   atomic.Pointer[lease]
+	client  *kgo.Client
+	confirm chan struct{} // asks for a heartbeat now
+	stop    func()
+}
+
+// lease says that the broker counted member as in the group at some moment after confirmedAt.
+type lease struct {
+	member      string
+	confirmedAt time.Time
+}
+
+// Join joins the group, and tells of each change, one call at a time. The group waits for revoked to return. If lost,
+// the partitions may have a new owner already.
+func (g *Group) Join(assigned func(txn.Member, []int32), revoked func(partitions []int32, lost bool)) (err error) {
+	g.confirm = make(chan struct{}, 1)
+	topic, session := g.Settings.WindowTopic(), g.Settings.SessionTimeout
+	revoke := func(lost bool) func(context.Context, *kgo.Client, map[string][]int32) {
+		return func(_ context.Context, _ *kgo.Client, partitions map[string][]int32) {
+			if lost || len(partitions[topic]) > 0 {
+				revoked(partitions[topic], lost)
+			}
+		}
+	}
+	g.client, err = g.Kafka.NewClient(
+		kgo.ClientID(g.Settings.Kafka.ClientID+urlPrefix+g.URL),
+		kgo.ConsumerGroup(g.Settings.Group),
+		kgo.ConsumeTopics(topic),
+		kgo.Balancers(kgo.CooperativeStickyBalancer()),
+		kgo.DisableAutoCommit(),
+		kgo.SessionTimeout(session),
+		kgo.HeartbeatInterval(min(session/6, time.Second)), // members learn of a rebalance from their heartbeats
+		kgo.RebalanceTimeout(2*session+ReleaseTimeout),     // a commit in hand, the last one, and a checkpoint
+		kgo.MetadataMinAge(500*time.Millisecond),
+		kgo.AdjustFetchOffsetsFn(func(context.Context, map[string]map[int32]kgo.Offset) (map[string]map[int32]kgo.Offset, error) {
+			return nil, nil
+		}),
+		kgo.OnPartitionsAssigned(func(_ context.Context, client *kgo.Client, partitions map[string][]int32) {
+			id, _ := client.GroupMetadata()
+			assigned(txn.Member{ID: id, Generation: func() int32 {
+				_, generation := client.GroupMetadata()
+				return generation
+			}}, partitions[topic])
+			select {
+			case g.confirm <- struct{}{}:
+			default:
+			}
+		}),
+		kgo.OnPartitionsRevoked(revoke(false)),
+		kgo.OnPartitionsLost(revoke(true)),
+	)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	var running sync.WaitGroup
+	running.Go(func() { g.renewLease(ctx) })
+	running.Go(func() { g.reportErrors(ctx) })
+	g.stop = func() { cancel(); running.Wait() }
+	return nil
+}
+
+// Refresh has the group notice new partitions now.
+func (g *Group) Refresh() { g.client.ForceMetadataRefresh() }
+
+// Leave follows a Join that succeeded.
+func (g *Group) Leave() {
+	g.stop()
+	if _, err := trouble.Briefly(context.Background(), func(ctx context.Context) (any, error) { return nil, g.client.LeaveGroupContext(ctx) }); err != nil {
+		g.Log.Warn("could not leave the group; its partitions move after SLIDESUM_SESSION_TIMEOUT", "error", err)
+		go g.client.Close() // it would wait for the broker again
+		return
+	}
+	g.client.Close()
+}
+
+// renewLease keeps proof that the broker still counts this replica as a member. franz-go does not say when its own
+// heartbeats succeed, and a replica that was paused must not answer queries or claim a checkpoint until it knows.
+func (g *Group) renewLease(ctx context.Context) {
+	ticker := time.NewTicker(min(g.Settings.SessionTimeout/6, time.Second))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		case <-g.confirm:
+		}
+		req := kmsg.NewPtrHeartbeatRequest()
+		req.Group = g.Settings.Group
+		if req.MemberID, req.Generation = g.client.GroupMetadata(); req.MemberID == "" {
+			continue
+		}
+		sent := time.Now()
+		resp, err := trouble.Briefly(ctx, func(ctx context.Context) (*kmsg.HeartbeatResponse, error) {
+			return req.RequestWith(ctx, g.Kafka.Client)
+		})
+		if err == nil && (resp.ErrorCode == 0 || resp.ErrorCode == kerr.RebalanceInProgress.Code) {
+			g.lease.Store(&lease{member: req.MemberID, confirmedAt: sent})
+		}
+	}
+}
+
+// ConfirmedSince reports that member was still in the group after t.
+func (g *Group) ConfirmedSince(member string, t time.Time) bool {
+	l := g.lease.Load()
+	return l != nil && l.member == member && l.confirmedAt.After(t)
+}
+
+// Leased reports that the broker cannot have given member's partitions away for its silence.
+func (g *Group) Leased(member string) bool {
+	return g.ConfirmedSince(member, time.Now().Add(-g.Settings.SessionTimeout))
+}
+
+// reportErrors logs what keeps the client out of the group, which franz-go reports through polls.
+func (g *Group) reportErrors(ctx context.Context) {
+	for ctx.Err() == nil {
+		g.client.PollFetches(ctx).EachError(func(_ string, _ int32, err error) {
+			if errors.Is(err, kerr.InvalidSessionTimeout) {
+				g.Log.Failed("the brokers do not allow this SLIDESUM_SESSION_TIMEOUT; waiting", "error", err)
+			} else if ctx.Err() == nil {
+				g.Log.Failed("out of the consumer group; joining again", "error", err)
+			}
+		})
+	}
+}
+
+// Peers lists the group's members other than self.
+func (g *Group) Peers(ctx context.Context, self string) ([]view.Peer, error) {
+	groups, err := g.Kafka.Admin.DescribeGroups(ctx, g.Settings.Group)
+	if err = cmp.Or(err, groups.Error()); err != nil {
+		return nil, err
+	}
+	var peers []view.Peer
+	for _, member := range groups[g.Settings.Group].Members {
+		_, url, ours := strings.Cut(member.ClientID, urlPrefix)
+		if !ours || member.MemberID == self {
+			continue
+		}
+		peer := view.Peer{URL: url}
+		if assigned, ok := member.Assigned.AsConsumer(); ok {
+			for _, topic := range assigned.Topics {
+				peer.Partitions = append(peer.Partitions, topic.Partitions...)
+			}
+		}
+		peers = append(peers, peer)
+	}
+	return peers, nil
+}

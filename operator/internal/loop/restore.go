@@ -1,0 +1,156 @@
+package loop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/task"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
+	"github.com/slidesum/slidesum/state"
+)
+
+// restore loads a newly assigned partition, off the loop, and hands it over ready to replay.
+func (l *Loop) restore(o *owned, member string) {
+	s := &saver{group: l.Group, status: l.Status, clock: l.Clock, trim: l.trimmer(o.id), member: member, slot: l.Store.Slot(l.topic, o.id)}
+	var t *task.Task
+	found := task.Found{StateID: rand.Uint64()}
+	var err error
+	try := func(step func() error) {
+		if err == nil {
+			err = l.Log.Persist(o.ctx, "cannot restore a partition yet; waiting", step, "partition", o.id)
+		}
+	}
+	try(func() (err error) {
+		t, err = l.load(o.ctx, o.id, s, &found.Released)
+		return err
+	})
+	try(func() error { return l.find(o.ctx, t, &found) })
+	var index *deadletter.Index
+	if err == nil {
+		index, err = t.Resume(found, l.Clock.Now().NowMs)
+	}
+	if index != nil {
+		try(func() error { return l.readDeadLetters(o.ctx, o.id, index) })
+	}
+	if err != nil {
+		l.fail(err)
+		return
+	}
+	l.mail.post(func() {
+		if l.owned[o.id] != o {
+			return
+		}
+		s.dueAt = time.Now().Add(l.Settings.CheckpointEvery)
+		o.task, o.saver, o.endOffset = t, s, found.Log.End
+		l.startFetching(o)
+		l.report(o)
+	})
+}
+
+// load claims the partition's checkpoint and reads it into a new task.
+func (l *Loop) load(ctx context.Context, id int32, s *saver, released *bool) (*task.Task, error) {
+	// A Redis that is full refuses the claim but can still be read.
+	was, err := s.slot.Claim(ctx)
+	if err != nil && !errors.Is(err, state.ErrFull) {
+		return nil, err
+	}
+	*released, s.claimed, s.intact = *released || was, err == nil, true
+	t, err := l.newTask(id)
+	if err != nil {
+		return nil, err
+	}
+	head, err := s.slot.Head(ctx)
+	if head != nil {
+		if err = t.LoadHead(head); err == nil {
+			err = s.slot.Pieces(ctx, t.LoadPiece)
+		}
+	}
+	if errors.Is(err, state.ErrCorrupt) {
+		l.Log.Warn("the checkpoint is corrupt and is ignored", "partition", id, "error", err)
+		return l.newTask(id)
+	}
+	return t, err
+}
+
+func (l *Loop) newTask(id int32) (*task.Task, error) {
+	setup := task.Setup{
+		Topic: l.Settings.WindowTopic(), Partition: id, Spec: l.Settings.Spec,
+		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format),
+	}
+	if l.Settings.Repartition {
+		setup.Reader, setup.Original = new(repartition.Reader), repartition.Original
+	} else {
+		setup.Reader = l.Format.NewDecoder()
+	}
+	usual := kgo.StickyKeyPartitioner(nil).ForTopic(setup.Topic)
+	setup.Misplaced = func(r *kgo.Record) bool {
+		return r.Key != nil && usual.Partition(r, max(l.Status.PartitionCount(), int(id)+1)) != int(id)
+	}
+	return task.New(setup)
+}
+
+// find reads the partition's commit, waiting out any transaction of its last owner, and then the log's extent.
+func (l *Loop) find(ctx context.Context, t *task.Task, found *task.Found) error {
+	ctx, cancel := context.WithTimeout(ctx, l.Settings.SessionTimeout)
+	defer cancel()
+	topic, id := l.Settings.WindowTopic(), t.ID()
+	var commits kafka.Commits
+	open := false
+	err := retry.Every(100*time.Millisecond).Do(ctx, func() (err error) {
+		commits, err = l.Kafka.Admin.StableCommits(ctx, l.Settings.Group, map[string][]int32{topic: {id}})
+		open = open || errors.Is(err, kerr.UnstableOffsetCommit)
+		return err
+	}, func(err error) bool { return errors.Is(err, kerr.UnstableOffsetCommit) })
+	if err == nil {
+		found.Commit = commits.Of(topic, id)
+		found.Log, err = l.Kafka.Admin.SpanOf(ctx, topic, id, t.Furthest(found.Commit))
+	} else if ctx.Err() != nil && open {
+		err = fmt.Errorf("an earlier owner's transaction is still open; if it stays so, see `kafka-transactions.sh find-hanging`: %w", err)
+	}
+	return err
+}
+
+var errIndexWhole = errors.New("every dead letter has been found")
+
+// readDeadLetters fills index from the dead-letter topic: first from where its dead letters should be, then from all of it.
+func (l *Loop) readDeadLetters(ctx context.Context, id int32, index *deadletter.Index) error {
+	topic := l.Settings.DeadLetterTopic
+	all, err := trouble.Briefly(ctx, func(ctx context.Context) (map[int32]kafka.Span, error) { return l.Kafka.Admin.Spans(ctx, topic) })
+	if errors.Is(err, kerr.UnknownTopicOrPartition) {
+		index.Whole()
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	home := id % int32(max(len(all), 1))
+	likely := all[home]
+	if index.From.Partition == home {
+		likely.Start = max(likely.Start, index.From.Offset)
+	}
+	for _, ranges := range []map[int32]kafka.Span{{home: likely}, all} {
+		err := kafka.Read(ctx, l.Kafka.Options(), topic, ranges, func(r *kgo.Record) error {
+			if dead, err := deadletter.Parse(r); err == nil && index.Add(dead.Chain) && index.Whole() {
+				return errIndexWhole
+			}
+			return nil
+		})
+		if index.Whole() {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
