@@ -109,10 +109,10 @@ func (s *shared) largestRow(ctx context.Context) (int, error) {
 	var names []string
 	for _, w := range s.settings.Spec.Windows {
 		if len(names) == 0 || !s.settings.Spec.PerWindow {
-			names, row.Sums = append(names, w.Name), append(row.Sums, event.Sum{Sum: math.MinInt64, Err: math.MaxInt64})
+			names, row.Sums = append(names, w.Name), append(row.Sums, slices.Repeat([]event.Sum{{Sum: math.MinInt64, Err: math.MaxInt64}}, len(s.settings.Spec.Aggregates))...)
 		}
 	}
-	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", names)
+	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", &s.settings.Spec.Set, names)
 	if err != nil {
 		return 0, err
 	}

@@ -106,7 +106,7 @@ func (s *Sink) prepare(ctx context.Context) error {
 		if s.settings.Spec.PerWindow {
 			windows = names[i : i+1]
 		}
-		encoder, err := rowformat.NewEncoder(ctx, s.settings.Output, s.registry, topic, windows)
+		encoder, err := rowformat.NewEncoder(ctx, s.settings.Output, s.registry, topic, &s.settings.Spec.Set, windows)
 		if errors.Is(err, registry.ErrUnavailable) || err != nil && ctx.Err() != nil {
 			return fmt.Errorf("set up the format of %s: %w", topic, err)
 		} else if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -146,7 +147,7 @@ func (s *screen) show(ctx context.Context, title string, b *board, inPlace bool)
 }
 
 func (s *screen) showJSON(ctx context.Context, rows []*event.Row, windows []string) error {
-	encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", windows)
+	encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", new(measure.OneSum(0, 0, 0)), windows)
 	if err != nil {
 		return err
 	}

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -145,26 +144,18 @@ func (p *tailPrinter) finish(err error) error {
 	return errors.Join(err, p.flush())
 }
 
-// rowFormatter writes rows of any OUTPUT_FORMAT as flat JSON.
-type rowFormatter struct {
-	parser  *rowformat.Parser
-	windows []string
-	encoder rowformat.Encoder // for windows
-}
+// rowFormatter writes rows of any OUTPUT_FORMAT and any job as flat JSON.
+type rowFormatter struct{ parser *rowformat.Parser }
 
 func (f *rowFormatter) format(ctx context.Context, record *kgo.Record) ([]byte, error) {
 	if record.Value == nil {
 		return nil, nil // The row of zeros before a tombstone says the same.
 	}
-	row, windows, err := f.parser.Parse(ctx, record.Value)
-	if err == nil && !slices.Equal(windows, f.windows) {
-		f.windows = windows
-		f.encoder, err = rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, record.Topic, windows)
-	}
+	row, err := f.parser.Read(ctx, record.Value)
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", kafka.OriginOf(record), err)
 	}
-	return f.encoder.Append(nil, &row), nil
+	return row.AppendJSON(nil), nil
 }
 
 func formatLetter(_ context.Context, record *kgo.Record) ([]byte, error) {

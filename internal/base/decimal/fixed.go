@@ -18,6 +18,21 @@ type Fixed struct {
 // FixedDigits is the number of significant digits that always fit in a Fixed.
 const FixedDigits = 18
 
+// ParseFixed reads the spellings that Parse does, and keeps the places that the text has as far as they fit. It
+// returns false for more significant digits than an int64 holds, or more than maxDigits when written out.
+func ParseFixed(text []byte) (Fixed, bool) {
+	d, ok := Split(text)
+	places := int64(len(d.Fraction)) - d.Exponent
+	if !ok || max(places, -places)+int64(len(d.Whole)) > maxDigits {
+		return Fixed{}, false
+	}
+	for ; ; places-- {
+		if coef, exact, fits := d.Shift(int(places)); fits {
+			return Fixed{coef, int(-places)}, exact
+		}
+	}
+}
+
 // Digits counts the digits of Coef. Zero has none.
 func (f Fixed) Digits() int {
 	n := magnitude(f.Coef)

@@ -22,8 +22,8 @@ type Value struct {
 	Lo, Width decimal.Fixed
 	// Valid is false for null.
 	Valid bool
-
-	point bool // a whole number is written with .0
+	// Point says that a whole number is written with .0, as those of a mean or a formula are.
+	Point bool
 }
 
 // Value computes measure m from one window's bounds of each aggregate. It allocates only for a mean or a formula whose
@@ -57,7 +57,7 @@ func (m *Measure) own(sums []event.Sum) event.Sum {
 
 func roundOutward(bounds interval) Value {
 	lo, exact := roundDown(bounds.lo)
-	v := Value{Lo: lo, Valid: true, point: true}
+	v := Value{Lo: lo, Valid: true, Point: true}
 	if !exact || bounds.lo.Cmp(bounds.hi) != 0 {
 		minusHi, _ := roundDown(bounds.hi.Neg())
 		v.Width = lo.AddDown(minusHi).Neg()
@@ -85,7 +85,7 @@ func (v Value) append(dst []byte, f decimal.Fixed) []byte {
 	switch {
 	case !v.Valid:
 		return append(dst, "null"...)
-	case v.point && f.Exp >= 0:
+	case v.Point && f.Exp >= 0:
 		return append(f.Append(dst), ".0"...)
 	}
 	return f.Append(dst)

@@ -1,34 +1,44 @@
 package rowformat
 
 import (
+	"bytes"
+	"strconv"
+
 	"github.com/slidesum/slidesum/internal/base/event"
 )
 
 // jsonEncoder holds the constant text between a row's values.
 type jsonEncoder struct {
+	// layout has each column's label, such as ,"sum_1m": in place of its name.
+	layout
 	head                 string
-	labels               []windowLabels
 	complete, incomplete string
 }
 
-type windowLabels struct{ sum, err string }
-
 // newJSONEncoder writes flat rows between a prefix and a suffix.
-func newJSONEncoder(prefix string, windows []string, suffix string) *jsonEncoder {
-	e := &jsonEncoder{head: prefix + `{"key":"`, complete: `,"complete":true}` + suffix, incomplete: `,"complete":false}` + suffix}
-	for _, name := range windows {
-		escaped := string(appendEscaped(nil, []byte(name)))
-		e.labels = append(e.labels, windowLabels{`,"` + sumPrefix + escaped + `":`, `,"` + errPrefix + escaped + `":`})
-	}
-	return e
+func newJSONEncoder(prefix string, l layout, suffix string) *jsonEncoder {
+	return &jsonEncoder{layout: l.renamed(label), head: prefix + `{"key":"`, complete: `,"complete":true}` + suffix, incomplete: `,"complete":false}` + suffix}
 }
+
+func label(column string) string { return `,"` + string(appendEscaped(nil, []byte(column))) + `":` }
 
 func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 	dst = appendEscaped(append(dst, e.head...), row.Key)
+	var part []byte
+	rest := row.Key
+	for _, label := range e.keys {
+		part, rest = e.cutPart(rest)
+		dst = appendEscaped(append(append(append(dst, '"'), label...), '"'), part)
+	}
 	dst = appendInt(append(dst, `","timestamp":`...), row.TimestampMs)
-	for i, labels := range e.labels {
-		dst = appendInt(append(dst, labels.sum...), row.Sums[i].Sum)
-		dst = appendInt(append(dst, labels.err...), row.Sums[i].Err)
+	for i := range e.pairs {
+		if p := &e.pairs[i]; p.kind == scaledColumn {
+			sum := row.Sums[p.first]
+			dst = appendInt(append(dst, p.lo...), sum.Sum)
+			dst = appendInt(append(dst, p.width...), sum.Err)
+		} else {
+			dst = e.appendValue(dst, p, row)
+		}
 	}
 	dst = appendInt(append(dst, `,"partition":`...), int64(row.Partition))
 	dst = appendInt(append(dst, `,"offset":`...), row.Offset)
@@ -36,6 +46,30 @@ func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 		return append(dst, e.complete...)
 	}
 	return append(dst, e.incomplete...)
+}
+
+func (e *jsonEncoder) appendValue(dst []byte, p *pair, row *event.Row) []byte {
+	v := e.value(p, row)
+	switch {
+	case v.Valid && p.kind == wholeColumn:
+		dst = appendInt(append(dst, p.lo...), v.Lo.Coef)
+		return appendInt(append(dst, p.width...), v.Width.Coef)
+	case v.Valid && p.kind == doubleColumn:
+		lo, width := v.Floats()
+		dst = appendDouble(append(dst, p.lo...), lo)
+		return appendDouble(append(dst, p.width...), width)
+	}
+	dst = v.AppendLo(append(dst, p.lo...))
+	return v.AppendWidth(append(dst, p.width...))
+}
+
+// appendDouble appends the shortest spelling of f that has a point and no exponent.
+func appendDouble(dst []byte, f float64) []byte {
+	start := len(dst)
+	if dst = strconv.AppendFloat(dst, f, 'f', -1, 64); bytes.IndexByte(dst[start:], '.') < 0 {
+		dst = append(dst, ".0"...)
+	}
+	return dst
 }
 
 // escapes holds the JSON escape of each byte that needs one. The characters of HTML tags are among them, so that a row

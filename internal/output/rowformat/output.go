@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
@@ -36,32 +37,33 @@ func (s Settings) Validate() error {
 
 // Encoder writes the rows of one topic. It is safe for concurrent use.
 type Encoder interface {
-	// Append adds a record value to dst, and allocates only to grow it. The row has one sum for each window.
+	// Append adds a record value to dst. The row has the bounds of each aggregate for each window. Append allocates only
+	// to grow dst, for a part of a key that holds a JSON escape, and where measure.Set.Value does.
 	Append(dst []byte, row *event.Row) []byte
 }
 
-// NewEncoder returns the encoder for a topic that carries the named windows. For Avro it registers the schema under
-// the subject <topic>-value; the error then wraps registry.ErrUnavailable if trying again may help.
-func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic string, windows []string) (Encoder, error) {
+// NewEncoder returns the encoder for a topic that carries the set's measures in the named windows. For Avro it registers
+// the schema under the subject <topic>-value; the error then wraps registry.ErrUnavailable if trying again may help.
+func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic string, set *measure.Set, windows []string) (Encoder, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
+	l := newLayout(set, windows)
 	if s.Format == FormatJSON {
-		return newJSONEncoder("", windows, ""), nil
+		return newJSONEncoder("", l, ""), nil
 	}
-	columns, err := columnNames(windows)
-	if err != nil {
+	if err := checkSchemaNames(set, windows); err != nil {
 		return nil, err
 	}
-	if s.Format == FormatConnect {
-		return newConnectEncoder(columns), nil
+	if l = l.forSchema(); s.Format == FormatConnect {
+		return newJSONEncoder(`{"schema":`+connectSchema(l)+`,"payload":`, l, "}"), nil
 	}
 	if reg == nil {
 		return nil, errors.New("SLIDESUM_OUTPUT_FORMAT=avro needs SLIDESUM_SCHEMA_REGISTRY_URL")
 	}
-	id, err := reg.RegisterAvro(ctx, topic+"-value", avroSchema(columns))
+	id, err := reg.RegisterAvro(ctx, topic+"-value", avroSchema(l))
 	if err != nil {
 		return nil, fmt.Errorf("register the Avro schema of topic %q: %w", topic, err)
 	}
-	return avroEncoder{schemaID: id}, nil
+	return &avroEncoder{layout: l, schemaID: id}, nil
 }

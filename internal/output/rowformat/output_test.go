@@ -17,11 +17,13 @@ import (
 	"github.com/twmb/franz-go/pkg/sr/srfake"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
 var (
 	formats       = []string{FormatJSON, FormatConnect, FormatAvro}
+	oneSum        = measure.OneSum(2, 0, 0)
 	sampleWindows = []string{"1m", "24h"}
 	sampleRow     = event.Row{
 		Key: []byte("a"), TimestampMs: 1797728400000, Offset: 123, Complete: true,
@@ -43,7 +45,7 @@ func newRegistry(t testing.TB) (*srfake.Registry, *registry.Client) {
 
 func newEncoder(t testing.TB, format string, reg *registry.Client, windows ...string) Encoder {
 	t.Helper()
-	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", windows)
+	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", &oneSum, windows)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -122,11 +124,10 @@ func TestKeysStayTextInJSON(t *testing.T) {
 func TestAvroSchemasAreStrictlyValidAndCompatibleAcrossWindows(t *testing.T) {
 	var schemas []*avro.Schema
 	for _, windows := range [][]string{{"1m", "24h"}, {"1000"}, {"1m", "1.5h", "+5µs"}} {
-		columns, err := columnNames(windows)
-		if err != nil {
-			t.Fatal(err)
+		for _, set := range []*measure.Set{&oneSum, sampleJob(t)} {
+			l := newLayout(set, windows)
+			schemas = append(schemas, avro.MustParse(avroSchema(l.forSchema())))
 		}
-		schemas = append(schemas, avro.MustParse(avroSchema(columns)))
 	}
 	for _, writer := range schemas {
 		for _, reader := range schemas {
@@ -154,7 +155,7 @@ func TestNewEncoderNamesWhatIsWrong(t *testing.T) {
 		{FormatConnect, nil, []string{".5h", "+5h"}, "SLIDESUM_WINDOWS"},
 		{FormatAvro, reg, sampleWindows, "503"},
 	} {
-		_, err := NewEncoder(t.Context(), Settings{Format: test.format}, test.reg, "sums", test.windows)
+		_, err := NewEncoder(t.Context(), Settings{Format: test.format}, test.reg, "sums", &oneSum, test.windows)
 		if err == nil || !strings.Contains(err.Error(), test.want) || errors.Is(err, registry.ErrUnavailable) != (test.reg != nil) {
 			t.Errorf("%s %q: got %v, want it to name %s", test.format, test.windows, err, test.want)
 		}

@@ -4,59 +4,69 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
-const (
-	sumPrefix = "sum_"
-	errPrefix = "err_"
-)
+// decimalPrecision is the most that common warehouses take. It leaves room to add a bound and its width.
+const decimalPrecision = 38
 
-// columnName spells a window so that sum_<name> is a valid name in Avro and in SQL: 1.5h becomes 1_5h.
-func columnName(window string) string {
-	return strings.Map(func(r rune) rune {
-		switch {
-		case r == 'µ' || r == 'μ':
-			return 'u'
-		case r >= '0' && r <= '9', r >= 'a' && r <= 'z', r >= 'A' && r <= 'Z':
-			return r
-		}
-		return '_'
-	}, window)
-}
+// windowInSchema is how a window ends a column's name in the formats with a schema.
+func windowInSchema(window string) string { return measure.SchemaName("_" + window)[1:] }
 
-func columnNames(windows []string) ([]string, error) {
-	names := make([]string, len(windows))
+func checkSchemaNames(set *measure.Set, windows []string) error {
 	for i, window := range windows {
-		name := columnName(window)
-		if j := slices.Index(names[:i], name); j >= 0 {
-			return nil, fmt.Errorf("SLIDESUM_WINDOWS has %q and %q, which would both be the field %s%s", windows[j], window, sumPrefix, name)
+		if j := slices.IndexFunc(windows[:i], func(w string) bool { return windowInSchema(w) == windowInSchema(window) }); j >= 0 {
+			column, _ := set.Columns(0, window)
+			return fmt.Errorf("SLIDESUM_WINDOWS has %q and %q, which would both be the field %s", windows[j], window, measure.SchemaName(column))
 		}
-		names[i] = name
 	}
-	return names, nil
+	return set.CheckColumns(windows)
 }
 
-// newConnectEncoder writes what Kafka Connect's JsonConverter reads with schemas.enable=true.
-func newConnectEncoder(columns []string) *jsonEncoder {
+// connectSchema is what Kafka Connect's JsonConverter reads with schemas.enable=true. Even columns that are never null
+// are optional, because the JDBC sink adds only optional columns to a table.
+func connectSchema(l layout) string {
 	var schema strings.Builder
-	schema.WriteString(`{"type":"struct","name":"slidesum.Row","optional":false,"fields":[{"field":"key","type":"string"},` +
-		`{"field":"timestamp","type":"int64","name":"org.apache.kafka.connect.data.Timestamp","version":1},`)
-	// Optional, because the JDBC sink adds only optional columns to a table when WINDOWS grows.
-	for _, name := range columns {
-		fmt.Fprintf(&schema, `{"field":"%s%s","type":"int64","optional":true},{"field":"%s%[2]s","type":"int64","optional":true},`, sumPrefix, name, errPrefix)
+	schema.WriteString(`{"type":"struct","name":"slidesum.Row","optional":false,"fields":[{"field":"key","type":"string"},`)
+	for _, name := range l.keys {
+		fmt.Fprintf(&schema, `{"field":"%s","type":"string","optional":true},`, name)
+	}
+	schema.WriteString(`{"field":"timestamp","type":"int64","name":"org.apache.kafka.connect.data.Timestamp","version":1},`)
+	for _, p := range l.pairs {
+		fieldType := `"int64"`
+		if p.kind == doubleColumn {
+			fieldType = `"double"`
+		} else if p.kind == decimalColumn {
+			fieldType = fmt.Sprintf(`"bytes","name":"org.apache.kafka.connect.data.Decimal","version":1,"parameters":{"scale":"%d","connect.decimal.precision":"%d"}`, p.scale, decimalPrecision)
+		}
+		fmt.Fprintf(&schema, `{"field":"%s","type":%s,"optional":true},{"field":"%s","type":%[2]s,"optional":true},`, p.lo, fieldType, p.width)
 	}
 	schema.WriteString(`{"field":"partition","type":"int32"},{"field":"offset","type":"int64"},{"field":"complete","type":"boolean"}]}`)
-	return newJSONEncoder(`{"schema":`+schema.String()+`,"payload":`, columns, "}")
+	return schema.String()
 }
 
-// avroSchema gives each window's fields the default null, so that schemas with different WINDOWS are fully compatible
-// and a window that a row lacks is not read as 0.
-func avroSchema(columns []string) string {
+// avroSchema gives the layout's fields the default null, so that schemas with different windows and measures are fully
+// compatible and a column that a row lacks is not read as 0.
+func avroSchema(l layout) string {
 	var schema strings.Builder
-	schema.WriteString(`{"type":"record","name":"Row","namespace":"slidesum","fields":[{"name":"key","type":"string"},` +
-		`{"name":"timestamp","type":{"type":"long","logicalType":"timestamp-millis"}},`)
-	for _, name := range columns {
-		fmt.Fprintf(&schema, `{"name":"%s%s","type":["null","long"],"default":null},{"name":"%s%[2]s","type":["null","long"],"default":null},`, sumPrefix, name, errPrefix)
+	optional := func(name, fieldType string) {
+		fmt.Fprintf(&schema, `{"name":"%s","type":["null",%s],"default":null},`, name, fieldType)
+	}
+	schema.WriteString(`{"type":"record","name":"Row","namespace":"slidesum","fields":[{"name":"key","type":"string"},`)
+	for _, name := range l.keys {
+		optional(name, `"string"`)
+	}
+	schema.WriteString(`{"name":"timestamp","type":{"type":"long","logicalType":"timestamp-millis"}},`)
+	for _, p := range l.pairs {
+		fieldType := `"long"`
+		if p.kind == doubleColumn {
+			fieldType = `"double"`
+		} else if p.kind == decimalColumn {
+			fieldType = fmt.Sprintf(`{"type":"bytes","logicalType":"decimal","precision":%d,"scale":%d}`, decimalPrecision, p.scale)
+		}
+		optional(p.lo, fieldType)
+		optional(p.width, fieldType)
 	}
 	schema.WriteString(`{"name":"partition","type":"int"},{"name":"offset","type":"long"},{"name":"complete","type":"boolean"}]}`)
 	return schema.String()

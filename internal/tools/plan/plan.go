@@ -127,7 +127,7 @@ func newRun(ctx context.Context, spec window.Spec, format string, fromMs int64) 
 		topics[len(topics)-1] = append(topics[len(topics)-1], w.Name)
 	}
 	for _, names := range topics {
-		encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", names)
+		encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", &spec.Set, names)
 		if err != nil {
 			return nil, err
 		}

@@ -1,0 +1,104 @@
+package rowformat
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
+)
+
+// layout is the columns of a topic's rows, beside those that every row has.
+type layout struct {
+	set   *measure.Set
+	keys  []string
+	pairs []pair // measure by measure, and within each window by window
+}
+
+// pair is the two columns of one measure in one window.
+type pair struct {
+	lo, width string
+	kind      columnKind
+	scale     int // of decimalColumn
+	measure   int
+	first     int // where the window's aggregates start in Row.Sums
+}
+
+type columnKind uint8
+
+const (
+	scaledColumn   columnKind = iota // the integers of a job that has no file, as they are stored
+	wholeColumn                      // an integer
+	decimalColumn                    // a fixed number of places
+	fractionColumn                   // as many places as a mean or a formula needs
+	doubleColumn                     // fractionColumn in a format with a schema, which has no such type
+)
+
+func newLayout(set *measure.Set, windows []string) layout {
+	l := layout{set: set, keys: set.KeyColumns}
+	for m, each := range set.Measures {
+		p := pair{measure: m, kind: wholeColumn}
+		switch {
+		case set.FromSettings():
+			p.kind = scaledColumn
+		case each.Kind == measure.Avg || each.Kind == measure.Formula:
+			p.kind = fractionColumn
+		case each.Fraction:
+			p.kind, p.scale = decimalColumn, set.Aggregates[each.Aggregate].Scale
+		}
+		for w, window := range windows {
+			p.lo, p.width = set.Columns(m, window)
+			p.first = w * len(set.Aggregates)
+			l.pairs = append(l.pairs, p)
+		}
+	}
+	return l
+}
+
+// renamed returns a copy with each column's name passed through rename.
+func (l *layout) renamed(rename func(string) string) layout {
+	renamed := layout{l.set, slices.Clone(l.keys), slices.Clone(l.pairs)}
+	for i, name := range l.keys {
+		renamed.keys[i] = rename(name)
+	}
+	for i, p := range l.pairs {
+		renamed.pairs[i].lo, renamed.pairs[i].width = rename(p.lo), rename(p.width)
+	}
+	return renamed
+}
+
+// forSchema returns a copy with the names and types that Connect and Avro have.
+func (l *layout) forSchema() layout {
+	typed := l.renamed(measure.SchemaName)
+	for i, p := range typed.pairs {
+		if p.kind == fractionColumn {
+			typed.pairs[i].kind = doubleColumn
+		}
+	}
+	return typed
+}
+
+func (l *layout) value(p *pair, row *event.Row) measure.Value {
+	return l.set.Value(p.measure, row.Sums[p.first:p.first+len(l.set.Aggregates)])
+}
+
+// cutPart returns the text of the first part of a key, or of what an earlier call left of one. A missing part is empty.
+func (l *layout) cutPart(key []byte) (part, rest []byte) {
+	if !l.set.KeyIsArray {
+		return key, nil
+	}
+	start, escaped := bytes.IndexByte(key, '"'), false
+	for i := start + 1; i < len(key); i++ {
+		switch {
+		case key[i] == '\\':
+			i, escaped = i+1, true
+		case key[i] == '"' && escaped:
+			return []byte(gjson.ParseBytes(key[start : i+1]).Str), key[i+1:]
+		case key[i] == '"':
+			return key[start+1 : i], key[i+1:]
+		}
+	}
+	return nil, nil
+}
