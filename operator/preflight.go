@@ -108,10 +108,10 @@ func (j *job) largestRow(ctx context.Context) (int, error) {
 	var names []string
 	for _, w := range j.settings.Spec.Windows {
 		if len(names) == 0 || !j.settings.Spec.PerWindow {
-			names, row.Sums = append(names, w.Name), append(row.Sums, event.Sum{Sum: math.MinInt64, Err: math.MaxInt64})
+			names, row.Sums = append(names, w.Name), append(row.Sums, slices.Repeat([]event.Sum{{Sum: math.MinInt64, Err: math.MaxInt64}}, len(j.settings.Spec.Aggregates))...)
 		}
 	}
-	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", names)
+	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", &j.settings.Spec.Set, names)
 	if err != nil {
 		return 0, err
 	}
