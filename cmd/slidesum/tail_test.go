@@ -47,6 +47,21 @@ func TestTailPrintsOnlyWhatWasCommitted(t *testing.T) {
 	}
 }
 
+func TestTailPrintsTheRowsOfAJob(t *testing.T) {
+	t.Parallel()
+	const row = `{"key":"c9","card":"c9","timestamp":1000,"spend_1h":120.50,"spend_1h_err":0.00,"ticket_1h":null,"ticket_1h_err":null,` +
+		`"partition":0,"offset":3,"complete":true}`
+	env := testenv.New(t)
+	topic := env.Topic("sums", 1)
+	writer := env.NewClient(kgo.DefaultProduceTopic(topic))
+	if err := writer.ProduceSync(t.Context(), kgo.StringRecord(row), kgo.StringRecord(`{"schema":{},"payload":`+row+`}`)).FirstErr(); err != nil {
+		t.Fatal(err)
+	}
+	if got := launch(t, env.Environ(), "", "tail", "--exit", "--topic", topic).ends(0).stdout.String(); got != row+"\n"+row+"\n" {
+		t.Errorf("tail printed\n%s", got)
+	}
+}
+
 func TestTailWaitsForTheTopicOfDeadLetters(t *testing.T) {
 	t.Parallel()
 	env := testenv.New(t)

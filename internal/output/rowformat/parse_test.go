@@ -1,7 +1,6 @@
 package rowformat
 
 import (
-	"reflect"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -29,15 +28,17 @@ func TestParseRefusesWhatIsNotARow(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	for _, format := range []string{FormatJSON, FormatConnect} {
 		f.Add(newEncoder(f, format, nil, sampleWindows...).Append(nil, &sampleRow))
+		f.Add(newJobEncoder(f, format, nil, sampleJob(f), sampleWindows...).Append(nil, &sampleJobRow))
 	}
 	parser := NewParser(nil, nil)
 	f.Fuzz(func(t *testing.T, value []byte) {
-		row, windows, err := parser.Parse(t.Context(), value)
+		row, err := parser.Read(t.Context(), value)
 		if err != nil || !utf8.Valid(value) {
 			return
 		}
-		again, _, err := parser.Parse(t.Context(), newEncoder(t, FormatJSON, nil, windows...).Append(nil, &row))
-		if err != nil || !reflect.DeepEqual(again, row) {
+		flat := row.AppendJSON(nil)
+		again, err := parser.Read(t.Context(), flat)
+		if err != nil || string(again.AppendJSON(nil)) != string(flat) {
 			t.Fatalf("%+v came back as %+v, %v", row, again, err)
 		}
 	})
