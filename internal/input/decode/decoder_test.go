@@ -215,9 +215,10 @@ func benchmarkDecode(b *testing.B, reg *registry.Client, ex example) {
 	if got := describe(decodeWaiting(d, key, value)); got != ex.want {
 		b.Fatalf("got %s, want %s", got, ex.want)
 	}
+	r := &kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(now)}
 	b.ReportAllocs()
 	for b.Loop() {
-		_, _ = d.sample(key, value, now)
+		_, _ = d.Decode(r)
 	}
 	b.ReportMetric(float64(len(value)), "bytes/value")
 }

@@ -154,7 +154,13 @@ func (r *protobufReader) key(d *Decoder, data []byte) ([]byte, error) {
 	return d.treeKey(tree)
 }
 
-func decodeProtobuf(messageType protoreflect.MessageDescriptor, data []byte) (any, error) {
+func decodeProtobuf(messageType protoreflect.MessageDescriptor, data []byte) (_ any, err error) {
+	// The library panics on a map entry that repeats its key with another wire type.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = malformed("Protobuf", fmt.Errorf("%v", cause))
+		}
+	}()
 	message := dynamicpb.NewMessage(messageType)
 	options := proto.UnmarshalOptions{AllowPartial: true, Merge: true, RecursionLimit: maxDepth}
 	if err := options.Unmarshal(data, message); err != nil {
