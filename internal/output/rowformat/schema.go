@@ -35,9 +35,10 @@ func connectSchema(l layout) string {
 	schema.WriteString(`{"field":"timestamp","type":"int64","name":"org.apache.kafka.connect.data.Timestamp","version":1},`)
 	for _, p := range l.pairs {
 		fieldType := `"int64"`
-		if p.kind == doubleColumn {
+		switch p.kind {
+		case doubleColumn:
 			fieldType = `"double"`
-		} else if p.kind == decimalColumn {
+		case decimalColumn:
 			fieldType = fmt.Sprintf(`"bytes","name":"org.apache.kafka.connect.data.Decimal","version":1,"parameters":{"scale":"%d","connect.decimal.precision":"%d"}`, p.scale, decimalPrecision)
 		}
 		fmt.Fprintf(&schema, `{"field":"%s","type":%s,"optional":true},{"field":"%s","type":%[2]s,"optional":true},`, p.lo, fieldType, p.width)
@@ -60,9 +61,10 @@ func avroSchema(l layout) string {
 	schema.WriteString(`{"name":"timestamp","type":{"type":"long","logicalType":"timestamp-millis"}},`)
 	for _, p := range l.pairs {
 		fieldType := `"long"`
-		if p.kind == doubleColumn {
+		switch p.kind {
+		case doubleColumn:
 			fieldType = `"double"`
-		} else if p.kind == decimalColumn {
+		case decimalColumn:
 			fieldType = fmt.Sprintf(`{"type":"bytes","logicalType":"decimal","precision":%d,"scale":%d}`, decimalPrecision, p.scale)
 		}
 		optional(p.lo, fieldType)
