@@ -14,7 +14,6 @@ x-slidesum: &slidesum
 
 x-settings: &settings
   SLIDESUM_BROKERS: kafka:19092
-  SLIDESUM_INPUT_TOPICS: events
   SLIDESUM_REDIS_URL: redis://redis:6379
   SLIDESUM_HTTP_ADDR: ":8080"
   SLIDESUM_API_TOKEN: ${SLIDESUM_API_TOKEN:-}
@@ -23,6 +22,7 @@ x-settings: &settings
 x-operator: &operator
   <<: *slidesum
   mem_limit: 512m
+  volumes: ["./deploy/jobs.yaml:/etc/jobs/jobs.yaml:ro"]
   # The last commit and checkpoint take up to 40 s.
   stop_grace_period: 45s
   healthcheck:
@@ -78,6 +78,7 @@ services:
     <<: *operator
     environment:
       <<: *settings
+      SLIDESUM_JOB_FILE: /etc/jobs/jobs.yaml
       SLIDESUM_ADVERTISE_URL: http://operator-1:8080
     ports: ["127.0.0.1:8080:8080"]
 
@@ -85,6 +86,7 @@ services:
     <<: *operator
     environment:
       <<: *settings
+      SLIDESUM_JOB_FILE: /etc/jobs/jobs.yaml
       SLIDESUM_ADVERTISE_URL: http://operator-2:8080
     ports: ["127.0.0.1:8081:8080"]
 
@@ -92,7 +94,9 @@ services:
   traffic:
     <<: *slidesum
     command: [slidesum, produce, --partitions=4, --keys=20, --rate=200, --wait=1m, --quiet]
-    environment: *settings
+    environment:
+      <<: *settings
+      SLIDESUM_INPUT_TOPICS: events
     healthcheck: {disable: true}
 
   prometheus:

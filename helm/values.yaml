@@ -2,11 +2,18 @@
 
 # host:port of each Kafka broker to start from, as a list or separated by commas.
 brokers: []
-# Topics to read, likewise.
+# Topics to read, likewise. Not needed if each job names its own.
 inputTopics: []
 redis:
   # redis://host:6379 or rediss://. Give the password in secrets.REDIS_PASSWORD.
   url: ""
+
+# The jobs of docs/jobs.md, as a map or as text: --set-file jobs=jobs.yaml. Text keeps the order of measures.
+#   cards:
+#     input_topics: [payments]
+#     key: card
+#     measures: {spend: {sum: price, scale: 2}}
+jobs:
 
 # Other settings of docs/settings.md, without the prefix SLIDESUM_.
 #   WINDOWS: 5m,1h,7d

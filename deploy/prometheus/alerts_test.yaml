@@ -151,3 +151,26 @@ tests:
       - {series: 'up{job="other", instance="z"}', values: 0x30}
     promql_expr_test:
       - {expr: *firing, eval_time: 30m}
+
+  - name: of two jobs in one process, the small one loses a partition, starts with a gap, lags and refuses everything
+    interval: 1m
+    input_series:
+      - {series: 'slidesum_ready{job="slidesum", instance="a", group="large"}', values: 1x30}
+      - {series: 'slidesum_ready{job="slidesum", instance="a", group="small"}', values: 1x30}
+      - {series: 'process_start_time_seconds{job="slidesum", instance="a"}', values: 0x30}
+      - {series: 'slidesum_group_partitions{job="slidesum", instance="a", group="large"}', values: 1x30}
+      - {series: 'slidesum_group_partitions{job="slidesum", instance="a", group="small"}', values: 1x30}
+      - {series: 'slidesum_partition_running{job="slidesum", instance="a", group="large", partition="0"}', values: 1x30}
+      - {series: 'slidesum_gaps_total{job="slidesum", instance="a", group="small"}', values: 1x30}
+      - {series: 'slidesum_clock_delay_seconds{job="slidesum", instance="a", group="large", partition="0"}', values: 900x30}
+      - {series: 'slidesum_repartition_lag_records{job="slidesum", instance="a", group="small"}', values: 5x30}
+      - {series: 'slidesum_events_total{job="slidesum", instance="a", group="large"}', values: 0+100000x30}
+      - {series: 'slidesum_events_total{job="slidesum", instance="a", group="small"}', values: 0x30}
+      - {series: 'slidesum_dead_letters_total{job="slidesum", instance="a", group="small", reason="late"}', values: 0+10x30}
+    promql_expr_test:
+      - expr: count by (alertname, group) (ALERTS{alertstate="firing"})
+        eval_time: 25m
+        exp_samples:
+          - {labels: '{alertname="SlidesumGap", group="small"}', value: 1}
+          - {labels: '{alertname="SlidesumPartitionsUnserved", group="small"}', value: 1}
+          - {labels: '{alertname="SlidesumRefusingRecords", group="small"}', value: 1}

@@ -1,11 +1,12 @@
 # The chart's PrometheusRule and compose.yaml both use this file. The chart replaces each job="slidesum" with the
 # release's job and namespace. docs/operations.md says what to do about each alert.
+# With a job file, the label group holds the name of each of its jobs.
 groups:
   - name: slidesum
     rules:
       - alert: SlidesumDown
         expr: >-
-          max by (namespace, job) (slidesum_ready{job="slidesum"}) == 0
+          max by (namespace, job, group) (slidesum_ready{job="slidesum"}) == 0
           or absent(slidesum_ready{job="slidesum"})
         for: 10m
         labels: {severity: critical}
@@ -14,8 +15,8 @@ groups:
 
       - alert: SlidesumPartitionsUnserved
         expr: >-
-          max by (namespace, job) (slidesum_group_partitions{job="slidesum"})
-          > sum by (namespace, job) (slidesum_partition_running{job="slidesum"} or 0 * slidesum_ready{job="slidesum"})
+          max by (namespace, job, group) (slidesum_group_partitions{job="slidesum"})
+          > sum by (namespace, job, group) (slidesum_partition_running{job="slidesum"} or 0 * slidesum_group_partitions{job="slidesum"})
         for: 10m
         labels: {severity: critical}
         annotations:
@@ -51,10 +52,10 @@ groups:
       # The clock of a replayed history stays behind for good, so there must also be something left to read.
       - alert: SlidesumFallingBehind
         expr: >-
-          max by (namespace, job) (
+          max by (namespace, job, group) (
             slidesum_clock_delay_seconds{job="slidesum"} > 300 and slidesum_lag_records{job="slidesum"} > 0
             or slidesum_clock_delay_seconds{job="slidesum"} > 300
-              and on (instance) slidesum_repartition_lag_records{job="slidesum"} > 0
+              and on (instance, group) slidesum_repartition_lag_records{job="slidesum"} > 0
           )
         for: 15m
         labels: {severity: warning}
@@ -78,7 +79,7 @@ groups:
           summary: "{{ $labels.instance }} cannot write checkpoints to Redis."
 
       - alert: SlidesumCheckpointStale
-        expr: max by (namespace, job) (slidesum_checkpoint_age_seconds{job="slidesum"}) > 3600
+        expr: max by (namespace, job, group) (slidesum_checkpoint_age_seconds{job="slidesum"}) > 3600
         for: 5m
         labels: {severity: critical}
         annotations:
@@ -88,17 +89,18 @@ groups:
       - alert: SlidesumGap
         expr: >-
           increase(slidesum_gaps_total{job="slidesum"}[1h]) > 0
-          or slidesum_gaps_total{job="slidesum"} > 0 and time() - process_start_time_seconds{job="slidesum"} < 3600
+          or slidesum_gaps_total{job="slidesum"} > 0
+            and ignoring (group) time() - process_start_time_seconds{job="slidesum"} < 3600
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} found a gap in the input or the state, and marks sums incomplete."
 
       - alert: SlidesumRefusingRecords
         expr: >-
-          sum by (namespace, job) (rate(slidesum_dead_letters_total{job="slidesum"}[5m]))
+          sum by (namespace, job, group) (rate(slidesum_dead_letters_total{job="slidesum"}[5m]))
           / (
-            sum by (namespace, job) (rate(slidesum_dead_letters_total{job="slidesum"}[5m]))
-            + sum by (namespace, job) (rate(slidesum_events_total{job="slidesum"}[5m]))
+            sum by (namespace, job, group) (rate(slidesum_dead_letters_total{job="slidesum"}[5m]))
+            + sum by (namespace, job, group) (rate(slidesum_events_total{job="slidesum"}[5m]))
           ) > 0.01
         for: 15m
         labels: {severity: warning}
@@ -106,7 +108,7 @@ groups:
           summary: "{{ $value | humanizePercentage }} of records are refused."
 
       - alert: SlidesumKeyLimit
-        expr: sum by (namespace, job) (increase(slidesum_dead_letters_total{job="slidesum", reason="too_many_keys"}[10m])) > 0
+        expr: sum by (namespace, job, group) (increase(slidesum_dead_letters_total{job="slidesum", reason="too_many_keys"}[10m])) > 0
         labels: {severity: warning}
         annotations:
           summary: A partition holds MAX_KEYS keys, and events of new keys are refused.
@@ -123,8 +125,8 @@ groups:
 
       - alert: SlidesumQueriesFailing
         expr: >-
-          sum by (namespace, job) (rate(slidesum_query_duration_seconds_count{job="slidesum", code=~"5.."}[5m]))
-          / sum by (namespace, job) (rate(slidesum_query_duration_seconds_count{job="slidesum"}[5m])) > 0.05
+          sum by (namespace, job, group) (rate(slidesum_query_duration_seconds_count{job="slidesum", code=~"5.."}[5m]))
+          / sum by (namespace, job, group) (rate(slidesum_query_duration_seconds_count{job="slidesum"}[5m])) > 0.05
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -20,6 +20,10 @@ What the operator's pods and the test's have in common. Takes a map of:
 {{- $volumes = append $volumes (dict "name" "slidesum-secrets" "projected" (dict "sources" $files)) -}}
 {{- $mounts = append $mounts (dict "name" "slidesum-secrets" "mountPath" "/etc/slidesum" "readOnly" true) -}}
 {{- end -}}
+{{- with .settings.JOB_FILE -}}
+{{- $volumes = append $volumes (dict "name" "slidesum-jobs" "configMap" (dict "name" (include "slidesum.fullname" $.root))) -}}
+{{- $mounts = append $mounts (dict "name" "slidesum-jobs" "mountPath" (dir .value) "readOnly" true) -}}
+{{- end -}}
 {{- $image := printf "%s:%s" $values.image.repository (include "slidesum.text" $values.image.tag | default .root.Chart.AppVersion) -}}
 automountServiceAccountToken: false
 {{- /* A Service named slidesum would otherwise set SLIDESUM_PORT and its like. */}}

@@ -19,20 +19,6 @@
 {{ .Values.settings.HTTP_TLS_SERVER_NAME | default (include "slidesum.serviceHost" .) }}
 {{- end -}}
 
-{{- define "slidesum.group" -}}
-{{ include "slidesum.text" .Values.settings.GROUP | default "slidesum" }}
-{{- end -}}
-
-{{/* The topic that the group subscribes to, by the operator's own rule. */}}
-{{- define "slidesum.windowTopic" -}}
-{{- $topics := include "slidesum.text" .Values.inputTopics | nospace | splitList "," | compact -}}
-{{- $repartition := or (include "slidesum.text" .Values.settings.KEY_FIELD) (gt (len $topics) 1) -}}
-{{- with include "slidesum.text" .Values.settings.REPARTITION | trim | lower -}}
-{{- $repartition = has . (list "true" "on" "yes" "1") -}}
-{{- end -}}
-{{ if $repartition }}{{ include "slidesum.group" . }}.repartition{{ else }}{{ first $topics }}{{ end }}
-{{- end -}}
-
 {{/* The settings that the chart's own Secret holds, as a YAML map to their keys. */}}
 {{- define "slidesum.ownSecrets" -}}
 {{- if not (or .Values.secrets.API_TOKEN .Values.secrets.API_TOKEN_FILE .Values.settings.API_TOKEN_FILE) }}
@@ -58,6 +44,12 @@ REDIS_URL: redis-url
 {{- include "slidesum.checkCredentials" . -}}
 {{- $plain := dict "BROKERS" .Values.brokers "INPUT_TOPICS" .Values.inputTopics "REDIS_URL" .Values.redis.url -}}
 {{- $_ := set $plain "HTTP_ADDR" (printf ":%d" (int .Values.containerPort)) -}}
+{{- $required := dict "BROKERS" "brokers" "REDIS_URL" "redis.url (or secrets.REDIS_URL)" -}}
+{{- if .Values.jobs -}}
+{{- $_ = set $plain "JOB_FILE" "/etc/jobs/jobs.yaml" -}}
+{{- else -}}
+{{- $_ = set $required "INPUT_TOPICS" "jobs or inputTopics" -}}
+{{- end -}}
 {{- if eq (include "slidesum.scheme" .) "https" -}}
 {{- $_ = set $plain "HTTP_TLS_SERVER_NAME" (include "slidesum.serverName" .) -}}
 {{- end -}}
@@ -74,7 +66,7 @@ REDIS_URL: redis-url
 {{- range $name, $key := include "slidesum.ownSecrets" . | fromYaml -}}
 {{- $_ = set $all $name (dict "secret" (dict "name" (include "slidesum.fullname" $) "key" $key)) -}}
 {{- end -}}
-{{- range $name, $value := dict "BROKERS" "brokers" "INPUT_TOPICS" "inputTopics" "REDIS_URL" "redis.url (or secrets.REDIS_URL)" -}}
+{{- range $name, $value := $required -}}
 {{- if not (or (hasKey $all $name) (hasKey $all (print $name "_FILE"))) }}{{ fail (print "the value " $value " is required") }}{{ end -}}
 {{- end -}}
 {{- toJson $all -}}

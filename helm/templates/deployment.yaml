@@ -53,6 +53,9 @@ spec:
       {{- if contains "@" .Values.redis.url }}
       {{- $_ := set $annotations "checksum/redis-url" (sha256sum .Values.redis.url) }}
       {{- end }}
+      {{- with include "slidesum.jobFile" . }}
+      {{- $_ := set $annotations "checksum/jobs" (sha256sum .) }}
+      {{- end }}
       {{- with $annotations }}
       annotations:
         {{- toYaml . | nindent 8 }}

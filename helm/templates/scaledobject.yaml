@@ -1,16 +1,5 @@
 {{- if .Values.keda.enabled -}}
 {{- if gt (int .Values.keda.minReplicas) (int .Values.keda.maxReplicas) }}{{ fail "keda.minReplicas is above keda.maxReplicas" }}{{ end -}}
-{{- /*
-Without a topic, KEDA would add up every topic that the group commits. With repartitioning that includes the inputs,
-which one replica reads however many there are.
-*/ -}}
-{{- $trigger := dict
-  "bootstrapServers" (include "slidesum.text" .Values.brokers | nospace)
-  "consumerGroup" (include "slidesum.group" .)
-  "topic" (include "slidesum.windowTopic" .)
-  "lagThreshold" (include "slidesum.text" .Values.keda.lagThreshold)
-  "offsetResetPolicy" "earliest"
--}}
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject
 metadata:
@@ -25,11 +14,24 @@ spec:
       behavior:
         {{- toYaml .Values.scalingBehavior | nindent 8 }}
   triggers:
+    {{- range include "slidesum.jobs" . | fromJsonArray }}
+    {{- /*
+    Without a topic, KEDA would add up every topic that the group commits. With repartitioning that includes the inputs,
+    which one replica reads however many there are.
+    */}}
+    {{- $trigger := dict
+      "bootstrapServers" (include "slidesum.text" $.Values.brokers | nospace)
+      "consumerGroup" .name
+      "topic" .windowTopic
+      "lagThreshold" (include "slidesum.text" $.Values.keda.lagThreshold)
+      "offsetResetPolicy" "earliest"
+    }}
     - type: kafka
       metadata:
-        {{- mergeOverwrite $trigger .Values.keda.metadata | toYaml | nindent 8 }}
-      {{- with .Values.keda.triggerAuthentication }}
+        {{- mergeOverwrite $trigger $.Values.keda.metadata | toYaml | nindent 8 }}
+      {{- with $.Values.keda.triggerAuthentication }}
       authenticationRef:
         name: {{ quote . }}
       {{- end }}
+    {{- end }}
 {{- end }}

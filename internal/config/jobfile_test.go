@@ -93,6 +93,25 @@ func TestJobFile(t *testing.T) {
 	}
 }
 
+func TestExampleOfTheManualLoads(t *testing.T) {
+	page, err := os.ReadFile("../../docs/jobs.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	blocks := strings.Split(string(page), "```")
+	spec := mustLoadJobs(t, strings.TrimPrefix(blocks[1], "yaml"), "")[0].Spec
+	columns := slices.Clone(spec.KeyColumns)
+	for m := range spec.Measures {
+		lo, width := spec.Columns(m, spec.Windows[0].Name)
+		columns = append(columns, lo, width)
+	}
+	for _, column := range columns {
+		if row := blocks[7]; !strings.Contains(row, `"`+column+`":`) {
+			t.Errorf("the row lacks %s: %s", column, row)
+		}
+	}
+}
+
 func TestJobFileAsEditorsSaveIt(t *testing.T) {
 	inUTF16 := func(high, low int) string {
 		var data []byte
@@ -114,7 +133,7 @@ func TestJobFileAsEditorsSaveIt(t *testing.T) {
 		"JSON": "{\n\t" + `"$schema": "job.schema.json", "jobs": {"cards": {"input_topics": ["payments"], "key": ["merchant.id", "card"],
 			"where": "type == \"charge\" and shop != \"Caf\u00e9\"", "windows": ["10m", "1h"], "value_scale": 1, "measures": {
 			"spend": {"sum": "price * quantity", "scale": 2, "max_error": 0.5}, "charges":{"count":true},
-			"ticket": {"avg": "price", "rounding": "half_up"}, "cities": {"distinct": "geo.city", "limit": 50},
+			"ticket": {"avg": "price", "rounding": "half_up"}, "cities": {"distinct": "geo.city", "limit": 50.0},
 			"mean": {"formula": "spend \/ charges"}}}, "plain": {"input_topics": "payments"}}}`,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -175,6 +194,9 @@ var senselessFiles = []badFile{
 	{oneJob("tick: 1s") + "---\njobs: {}", 5, "second YAML document"},
 	{oneJob("where: a == '\xe9'"), 4, "UTF-8"},
 	{oneJob("where: a == '\x01'"), 4, "character"},
+	{"```yaml\n" + cardsFile, 1, "Markdown fence"},
+	{oneJob("tick:\u00a01s; grace: 1s"), 4, "no-break space"},
+	{oneJob("// fast; tick: 1s"), 4, "starts with #"},
 	{oneJob("<<: 1"), 4, "<< takes a map"},
 	{"jobs:\n  a: {}", 2, "input_topics must be set"},
 	{oneJob("grace: 1m; tick: 7s; windows: [1m]"), 6, `job "j": windows: 1m|multiple of tick`},

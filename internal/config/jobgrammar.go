@@ -152,7 +152,8 @@ func names(terms []term) (names []string) {
 	return names
 }
 
-// check looks at the form of an entry. Its text is for whoever reads it to judge.
+// check looks at the form of an entry. Its text is for whoever reads it to judge, once a whole number has lost the
+// .0 that some writers of JSON add.
 func (s shape) check(entry *yamltree.Node) error {
 	fits := entry.Kind == yamltree.Scalar
 	switch s {
@@ -161,6 +162,8 @@ func (s shape) check(entry *yamltree.Node) error {
 		if !fits && entry.Kind == yamltree.List {
 			return entry.Errorf("%s must be %s", entry.Name, s)
 		}
+	case shapeInteger, shapeScale, shapeLimit:
+		entry.Text = strings.TrimSuffix(entry.Text, ".0")
 	case shapeMeasures:
 		fits = entry.Kind == yamltree.Map
 	case shapeExpression, shapeKey:

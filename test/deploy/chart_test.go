@@ -23,6 +23,7 @@ func TestChartRenders(t *testing.T) {
 		"minimal":        {"", always + " Secret Service"},
 		"old Kubernetes": {"--kube-version 1.28.0 --set networkPolicy.enabled=true", "Deployment NetworkPolicy Pod PodDisruptionBudget Secret Service"},
 		"https":          {"-f testdata/https.yaml --set serviceMonitor.enabled=true", always + " Service ServiceMonitor"},
+		"jobs":           {"-f testdata/jobs.yaml", "ConfigMap Deployment Pod Pod Pod PodDisruptionBudget Secret Service"},
 		"hpa":            {"--set hpa.enabled=true,podDisruptionBudget.enabled=false", "Deployment HorizontalPodAutoscaler Pod Secret Service"},
 		"extras": {"-f testdata/extras.yaml",
 			"Deployment Ingress NetworkPolicy Pod PodDisruptionBudget PrometheusRule ScaledObject Secret Service ServiceMonitor"},
@@ -36,7 +37,7 @@ func TestChartRenders(t *testing.T) {
 			}
 			checkSelectors(t, m)
 			checkConfined(t, &m.deployment.Spec.Template.Spec)
-			checkConfined(t, &m.testPod.Spec)
+			checkConfined(t, &m.testPods[0].Spec)
 
 			scaled := m.hpa.Spec.ScaleTargetRef.Name + m.scaled.Spec.ScaleTargetRef.Name
 			if fixed := m.deployment.Spec.Replicas != nil; fixed != (scaled == "") || !fixed && scaled != m.deployment.Name {
@@ -57,7 +58,7 @@ func TestChartRenders(t *testing.T) {
 
 // checkSelectors fails unless whatever selects pods takes the operator's, and leaves the test's.
 func checkSelectors(t *testing.T, m *manifests) {
-	operator, test := labels.Set(m.deployment.Spec.Template.Labels), labels.Set(m.testPod.Labels)
+	operator, test := labels.Set(m.deployment.Spec.Template.Labels), labels.Set(m.testPods[0].Labels)
 	selectors := []labels.Set{m.deployment.Spec.Selector.MatchLabels, m.service.Spec.Selector}
 	if m.budget.Name != "" {
 		selectors = append(selectors, m.budget.Spec.Selector.MatchLabels)
@@ -137,6 +138,10 @@ func TestChartRefuses(t *testing.T) {
 		"--set inputTopics=null":                                           "inputTopics is required",
 		"--set redis.url=":                                                 "redis.url (or secrets.REDIS_URL) is required",
 		"--set redis.url=:" + password + "@redis:6379":                     "must start with redis://",
+		"--set inputTopics=null,jobs.a.key=b":                              "jobs.a.input_topics is required",
+		"--set jobs.a.key.z=b,jobs.a.key.c=d":                              "would sort the parts of jobs.a.key",
+		"--set jobs.a=b":                                                   "/jobs/a",
+		"--set-literal jobs=[":                                             "not YAML that Helm reads",
 		"--set replicas=3":                                                 "'replicas' not allowed",
 		"--set service.prot=80":                                            "'prot' not allowed",
 		"--set settings.WINDOW=1m":                                         "'WINDOW' not allowed",
@@ -177,6 +182,9 @@ func TestChartRollsOutOnlyOnChange(t *testing.T) {
 			t.Errorf("%s starts a rollout: %t, want %t", set, !same, rolls)
 		}
 	}
+	if reflect.DeepEqual(pod("jobs.a.key=b"), pod("jobs.a.key=c")) {
+		t.Error("a changed job starts no rollout")
+	}
 }
 
 func TestChartShortensLongNames(t *testing.T) {
@@ -184,7 +192,7 @@ func TestChartShortensLongNames(t *testing.T) {
 	check(t, err)
 	m, err := decode(text)
 	check(t, err)
-	for _, name := range []string{m.service.Name, m.testPod.Name} {
+	for _, name := range []string{m.service.Name, m.testPods[0].Name} {
 		if faults := validation.IsDNS1035Label(name); faults != nil {
 			t.Errorf("%s: %v", name, faults)
 		}

@@ -22,6 +22,19 @@ func loadCompose(t *testing.T, profiles ...string) *types.Project {
 	return project
 }
 
+// localEnviron is a service's environment, with each mounted file's path on the host.
+func localEnviron(service types.ServiceConfig) map[string]string {
+	environ := service.Environment.ToMapping()
+	for name, value := range environ {
+		for _, volume := range service.Volumes {
+			if volume.Type == types.VolumeTypeBind && volume.Target == value {
+				environ[name] = volume.Source
+			}
+		}
+	}
+	return environ
+}
+
 func TestComposeIsSound(t *testing.T) {
 	if _, runs := loadCompose(t).Services["grafana"]; runs {
 		t.Error("Grafana starts without its profile")
@@ -48,7 +61,7 @@ func TestComposeIsSound(t *testing.T) {
 		}
 		_, err := os.Stat(service.Build.Context + "/" + service.Build.Dockerfile)
 		check(t, err)
-		if _, warnings, err := config.Load(service.Environment.ToMapping()); err != nil || len(warnings) > 0 {
+		if _, warnings, err := config.LoadJobs(localEnviron(service)); err != nil || len(warnings) > 0 {
 			t.Errorf("the settings of %s give %v, %q", name, err, warnings)
 		}
 		if grace := service.StopGracePeriod; service.Command == nil && (grace == nil || time.Duration(*grace) < worstStopSeconds*time.Second) {

@@ -47,12 +47,13 @@ type scaledObject struct {
 	} `json:"spec"`
 }
 
-// manifests is a rendered chart, which has at most one resource of a kind.
+// manifests is a rendered chart, which has at most one resource of a kind, but for a test pod for each job.
 type manifests struct {
 	kinds []string
 
 	deployment appsv1.Deployment
-	testPod    corev1.Pod
+	testPods   []corev1.Pod
+	configMap  corev1.ConfigMap
 	secret     corev1.Secret
 	service    corev1.Service
 	budget     policyv1.PodDisruptionBudget
@@ -97,7 +98,7 @@ func decode(text string) (*manifests, error) {
 	m := &manifests{}
 	targets := map[string]any{
 		"apps/v1 Deployment":                      &m.deployment,
-		"v1 Pod":                                  &m.testPod,
+		"v1 ConfigMap":                            &m.configMap,
 		"v1 Secret":                               &m.secret,
 		"v1 Service":                              &m.service,
 		"policy/v1 PodDisruptionBudget":           &m.budget,
@@ -125,7 +126,10 @@ func decode(text string) (*manifests, error) {
 			return nil, err
 		}
 		target := targets[meta.APIVersion+" "+meta.Kind]
-		if target == nil || slices.Contains(m.kinds, meta.Kind) {
+		if meta.APIVersion+" "+meta.Kind == "v1 Pod" {
+			m.testPods = append(m.testPods, corev1.Pod{})
+			target = &m.testPods[len(m.testPods)-1]
+		} else if target == nil || slices.Contains(m.kinds, meta.Kind) {
 			return nil, errors.New("unknown or repeated kind in " + string(document))
 		}
 		faults, err := kubejson.UnmarshalStrict(document, target)

@@ -80,7 +80,7 @@ func TestChartRulesWatchOnlyTheirRelease(t *testing.T) {
 // checkQueries has a Prometheus that scrapes working replicas answer for each panel, and for each metric that a panel
 // or an alert selects.
 func checkQueries(t *testing.T, prometheus string) {
-	variables := strings.NewReplacer("$job", "slidesum", "$namespace", ".*", "$__rate_interval", "5m")
+	variables := strings.NewReplacer("$job", "slidesum", "$namespace", ".*", "$group", ".*", "$__rate_interval", "5m")
 	var queries, sources []string
 	for _, p := range readPanels(t, "operations") {
 		for _, target := range p.Targets {

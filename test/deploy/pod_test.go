@@ -21,11 +21,12 @@ const podIP = "127.0.0.1"
 type kubelet struct {
 	t *testing.T
 	// secrets maps name/key to the value.
-	secrets map[string]string
+	secrets   map[string]string
+	configMap *corev1.ConfigMap
 }
 
 func newKubelet(t *testing.T, m *manifests, existing map[string]string) *kubelet {
-	k := &kubelet{t, map[string]string{}}
+	k := &kubelet{t, map[string]string{}, &m.configMap}
 	maps.Copy(k.secrets, existing)
 	for key, value := range m.secret.Data {
 		k.secrets[m.secret.Name+"/"+key] = string(value)
@@ -41,18 +42,24 @@ func (k *kubelet) secret(name, key string) string {
 	return value
 }
 
-// mount writes the pod's Secret files below a temporary directory, and returns what moves paths there.
+// mount writes the pod's files below a temporary directory, and returns what moves paths there.
 func (k *kubelet) mount(pod *corev1.PodSpec) *strings.Replacer {
 	var moves []string
 	for _, mount := range pod.Containers[0].VolumeMounts {
 		dir := k.t.TempDir()
 		volume := pod.Volumes[slices.IndexFunc(pod.Volumes, func(v corev1.Volume) bool { return v.Name == mount.Name })]
+		moves = append(moves, mount.MountPath, dir)
+		if volume.ConfigMap != nil && volume.ConfigMap.Name == k.configMap.Name {
+			for name, text := range k.configMap.Data {
+				writeFile(k.t, filepath.Join(dir, name), text)
+			}
+			continue
+		}
 		for _, source := range volume.Projected.Sources {
 			for _, item := range source.Secret.Items {
 				writeFile(k.t, filepath.Join(dir, item.Path), k.secret(source.Secret.Name, item.Key))
 			}
 		}
-		moves = append(moves, mount.MountPath, dir)
 	}
 	return strings.NewReplacer(moves...)
 }
@@ -114,27 +121,31 @@ func TestPodsDoTheJob(t *testing.T) {
 		"https/tls.key": testenv.ReadFile(t, issued.KeyFile),
 		"https/ca.crt":  testenv.ReadFile(t, issued.CAFile),
 	}
-	for _, values := range []string{"minimal", "https"} {
-		t.Run(values, func(t *testing.T) {
+	for name, values := range map[string]string{"settings": "minimal", "https": "https", "job file": "minimal"} {
+		t.Run(name, func(t *testing.T) {
 			env := testenv.Real(t)
 			topic, group := env.Topic("orders", 2), env.Name("group")
+			job := "--set=settings.GROUP=" + group
+			if name == "job file" {
+				job = `--set-json=jobs={"` + group + `": {"measures": {"sum": {"sum": "value"}, "events": {"count": true}}}}`
+			}
 			m := render(t, "-f", "testdata/"+values+".yaml", "--set", "brokers={"+strings.Join(env.Brokers, ",")+"}",
-				"--set", "inputTopics="+topic, "--set-literal", "redis.url="+env.RedisURL, "--set", "settings.GROUP="+group)
+				"--set", "inputTopics="+topic, "--set-literal", "redis.url="+env.RedisURL, job)
 			k := newKubelet(t, m, existing)
 			first, _ := k.start(m, bin)
 			second, addr := k.start(m, bin)
 			second.AwaitLog("partition restored") // so it must ask the first for the other
 			addUp(t, env, topic, group+".sums")
 
-			hook := m.testPod.Spec.Containers[0]
+			hook := m.testPods[0].Spec.Containers[0]
 			service := fmt.Sprint(serviceHost, ":", m.service.Spec.Ports[0].Port)
 			command := strings.Join(hook.Args, " ")
 			if !strings.HasSuffix(command, "://"+service) {
 				t.Fatalf("the test hook does not ask %s: %s", service, command)
 			}
 			args := append([]string{filepath.Join(bin, hook.Command[0])}, strings.Fields(strings.Replace(command, service, addr, 1))...)
-			run(t, "", k.environ(&m.testPod.Spec), args...)
-			tokenless := k.environ(&m.testPod.Spec)
+			run(t, "", k.environ(&m.testPods[0].Spec), args...)
+			tokenless := k.environ(&m.testPods[0].Spec)
 			maps.DeleteFunc(tokenless, func(name, _ string) bool { return strings.Contains(name, "API_TOKEN") })
 			if _, err := attempt(t.Context(), "", tokenless, args...); err == nil || !strings.Contains(err.Error(), "wants a token") {
 				t.Errorf("a query without the token gave %v", err)

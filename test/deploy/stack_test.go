@@ -47,7 +47,7 @@ func (s *stack) move(service, text string) string {
 }
 
 func (s *stack) environ(service string) map[string]string {
-	environ := s.services[service].Environment.ToMapping()
+	environ := localEnviron(s.services[service])
 	for name, value := range environ {
 		environ[name] = s.move(service, value)
 	}
@@ -143,7 +143,7 @@ func TestStackDoesTheJob(t *testing.T) {
 	checkSumsDashboard(t, env.ReadCommitted(output)[0].Value)
 	for _, addr := range []string{s.addrs["operator-1:8080"], s.addrs["operator-2:8080"]} {
 		testenv.Eventually(t, addr+" to give the sum", func() bool {
-			body, _ := get("http://" + addr + "/v1/sum?key=added&window=90m")
+			body, _ := get("http://" + addr + "/v1/sum?key=added&window=90m&measure=sum")
 			return strings.Contains(body, `"sum":12,`)
 		})
 	}

@@ -24,6 +24,9 @@ func settingNames() (plain, fromSecrets []string) {
 	identity := regexp.MustCompile(`_(FILE|USERNAME|OAUTH_CLIENT_ID)$`)
 	for _, variable := range slices.Sorted(slices.Values(config.Names())) {
 		name := strings.TrimPrefix(variable, config.Prefix)
+		if name == "JOB_FILE" {
+			continue
+		}
 		if isSecret(name) || identity.MatchString(name) {
 			fromSecrets = append(fromSecrets, name)
 		}

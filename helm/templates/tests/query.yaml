@@ -3,22 +3,30 @@
 command: [slidesum]
 args:
   - query
+  {{- if .root.Values.jobs }}
+  - row
+  - {{ print "--job=" .job | quote }}
+  {{- else }}
   - since
-  - --key=helm-test
   - --amount=1
+  {{- end }}
+  - --key=helm-test
   - --timeout=4m
-  - --url={{ include "slidesum.scheme" . }}://{{ include "slidesum.serviceHost" . }}:{{ int .Values.service.port }}
+  - --url={{ include "slidesum.scheme" .root }}://{{ include "slidesum.serviceHost" .root }}:{{ int .root.Values.service.port }}
 resources:
   requests: {cpu: 10m, memory: 64Mi}
   limits: {cpu: 500m, memory: 64Mi}
 {{- end -}}
 
 {{- $labels := include "slidesum.labels" (list . .Values.podLabels) | fromYaml -}}
+{{- $settings := pick (include "slidesum.settings" . | fromJson) "API_TOKEN" "API_TOKEN_FILE" "HTTP_TLS_CA_FILE" "HTTP_TLS_SERVER_NAME" -}}
+{{- range $i, $job := include "slidesum.jobs" . | fromJsonArray }}
+---
 apiVersion: v1
 kind: Pod
 metadata:
-  name: {{ include "slidesum.fullname" . }}-test
-  namespace: {{ .Release.Namespace | quote }}
+  name: {{ include "slidesum.fullname" $ }}-test{{ if $i }}-{{ add1 $i }}{{ end }}
+  namespace: {{ $.Release.Namespace | quote }}
   labels:
     {{- set $labels "app.kubernetes.io/component" "test" | toYaml | nindent 4 }}
   annotations:
@@ -26,6 +34,6 @@ metadata:
     helm.sh/hook-delete-policy: before-hook-creation
 spec:
   restartPolicy: Never
-  {{- $settings := pick (include "slidesum.settings" . | fromJson) "API_TOKEN" "API_TOKEN_FILE" "HTTP_TLS_CA_FILE" "HTTP_TLS_SERVER_NAME" }}
-  {{- $container := include "slidesum.testContainer" . | fromYaml }}
-  {{- include "slidesum.pod" (dict "root" . "settings" $settings "container" $container) | nindent 2 }}
+  {{- $container := include "slidesum.testContainer" (dict "root" $ "job" $job.name) | fromYaml }}
+  {{- include "slidesum.pod" (dict "root" $ "settings" $settings "container" $container) | nindent 2 }}
+{{- end }}

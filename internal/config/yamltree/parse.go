@@ -87,12 +87,34 @@ func onlyDocument(text string) (root *yaml.Node, err error) {
 
 func isEmpty(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.ShortTag() == "!!null" }
 
+// pastedIn finds what is easily pasted into a file and is no YAML, in the lines just up to a fault.
+func pastedIn(text string, faultLine int) (line int, cure string) {
+	const reach = 2
+	for content := range strings.Lines(text) {
+		line++
+		switch content = strings.TrimLeft(content, " \t"); {
+		case line < faultLine-reach || line > faultLine:
+		case strings.HasPrefix(content, "```"):
+			return line, "remove the Markdown fence"
+		case strings.HasPrefix(content, "//"):
+			return line, "a comment starts with #, not //"
+		case strings.HasPrefix(content, "\u00a0") || strings.Contains(content, ":\u00a0"):
+			return line, "replace the no-break space (U+00A0) with a plain one"
+		}
+	}
+	return 0, ""
+}
+
 func syntaxError(err error, text string) error {
 	fault, ok := errors.AsType[*yaml.LoadError](err)
 	if !ok {
 		return errorAt(1, "not valid YAML: %w", err)
 	}
-	line, advice := fault.Mark.Line, "check the indentation and the brackets, and if the line has an expression, "+QuoteIt
+	line := fault.Mark.Line
+	advice := "check the indentation and the brackets, and if the line has an expression, " + QuoteIt
+	if at, cure := pastedIn(text, line); cure != "" {
+		return errorAt(at, "not valid YAML: %s", cure)
+	}
 	switch {
 	case errors.Is(err, errTooDeep):
 		return errorAt(line, "%w", errTooDeep)
