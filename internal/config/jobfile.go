@@ -34,7 +34,7 @@ func readJobFile(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
+	defer func() { _ = file.Close() }()
 	return io.ReadAll(io.LimitReader(file, yamltree.MaxBytes+1))
 }
 
