@@ -117,6 +117,20 @@ func (s *Series) Add(pos, value int64) error {
 	return nil
 }
 
+// Check returns the error that [Series.Add] would, and changes nothing. With it, a value can go into several series or none.
+func (s *Series) Check(pos, value int64) error {
+	switch at := toIndex(pos); {
+	case len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach:
+	case at < s.newest && at < s.sealed():
+		return ErrSealed
+	case uint64(s.load)+loadOf(magnitude(value)) >= maxLoad:
+		if _, fits := s.checkOverflow(at, value); !fits {
+			return ErrOverflow
+		}
+	}
+	return nil
+}
+
 // restart makes value at pos all that the series holds.
 func (s *Series) restart(pos uint64, value int64) {
 	tail := s.tail[:0]

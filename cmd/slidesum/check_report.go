@@ -77,8 +77,8 @@ func (r *checkReport) read(ctx context.Context, record *kgo.Record) (event.Sampl
 	switch spec, nowMs := &r.settings.Spec, time.Now().UnixMilli(); {
 	case e.TimeMs > nowMs+spec.SkewMs:
 		err = spec.RefuseFuture(e.TimeMs, nowMs)
-	case !spec.Allows(e.Value):
-		err = spec.RefuseValue(e.Value)
+	case spec.RefuseValues(&events[0]) != nil:
+		err = spec.RefuseValues(&events[0])
 	}
 	return e, err
 }

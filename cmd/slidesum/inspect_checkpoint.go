@@ -66,7 +66,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if err != nil {
 		return nil, err
 	}
-	keys.BeginLoad(head.Metadata.Window, head.Grace)
+	keys.BeginLoad(head.Metadata.Window, &head.Stored)
 	err = slot.Pieces(ctx, func(piece []byte) error {
 		if report.Bytes += int64(len(piece)); key == "" {
 			return nil
@@ -83,19 +83,18 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 }
 
 func inspectKey(key view.Key, spec *window.Spec) (*keyReport, error) {
-	encoded, err := key.Series.AppendBinary(nil)
+	encoded, err := key.Ranker(0).AppendBinary(nil)
 	if err != nil {
 		return nil, err
 	}
 	report := &keyReport{Bytes: len(encoded), NewestMs: key.NewestMs, AsOfMs: key.NewestMs}
-	newest, _ := key.Series.Newest()
-	to := newest + 1
+	to := key.Events
 	if !spec.Count {
 		to = key.ClockMs/spec.TickMs + 1 // The tick in progress counts, so that the newest events show.
 		report.AsOfMs = to * spec.TickMs
 	}
 	for _, w := range spec.Windows {
-		bounds := key.Series.Sum(to-w.Length, to)
+		bounds := key.Ranker(0).Sum(to-w.Length, to)
 		report.Windows = append(report.Windows, windowReport{w.Name, bounds.Lo, bounds.Hi - bounds.Lo})
 	}
 	return report, nil

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
@@ -89,16 +90,27 @@ func (c *cluster) add(partition int, key string, timeMs, value int64) {
 	defer p.mu.Unlock()
 	k := p.keys[key]
 	if k == nil {
-		k = &view.Key{Name: []byte(key), Series: new(c.policy.New()), SinceGap: math.MaxInt64}
+		k = &view.Key{Name: []byte(key), State: oneSum{new(c.policy.New())}, SinceGap: math.MaxInt64}
 		p.keys[key] = k
 	}
 	pos := timeMs / c.spec.TickMs
 	if c.spec.Count {
-		pos, _ = k.Series.Newest()
-		pos++
+		pos = k.Events
+		k.Events++
 	}
-	must(c.t, k.Series.Add(pos, value))
+	must(c.t, k.Ranker(0).Add(pos, value))
 	k.NewestMs, p.clockMs = max(k.NewestMs, timeMs), max(p.clockMs, timeMs)
+}
+
+type oneSum struct{ series *ranker.Series }
+
+func (s oneSum) Ranker(int32, int) *ranker.Series { return s.series }
+func (s oneSum) Seen(int32, int, int64) bool      { return true }
+func (s oneSum) Size(int32) int                   { return s.series.Size() }
+
+func (s oneSum) Window(_ int32, _ int, to, length int64) event.Sum {
+	b := s.series.Sum(to-length, to)
+	return event.Sum{Sum: b.Lo, Err: b.Width()}
 }
 
 type fakePartition struct {

@@ -61,7 +61,7 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 		p.ClockMs, p.NewestMs, p.SinceGap = k.ClockMs, k.NewestMs, k.SinceGap
 		switch {
 		case s.spec.Count:
-			p.End = afterNewest(k.Series)
+			p.End = k.Events
 		case len(q.Ends) > 0:
 			p.End = q.Ends[p.Key]
 		default:
@@ -69,14 +69,14 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 		}
 		for _, span := range q.Spans {
 			for from, to := range span.steps(p.End) {
-				p.Sums = append(p.Sums, k.Series.Sum(from, to))
+				p.Sums = append(p.Sums, k.Ranker(0).Sum(from, to))
 			}
 		}
 		if q.Amount > 0 {
-			p.Shortest = s.shortestOfOne(k.Series, p.End, q.Amount)
+			p.Shortest = s.shortestOfOne(k.Ranker(0), p.End, q.Amount)
 		}
 		if q.Encode && err == nil {
-			p.Series, err = k.Series.AppendBinary(nil)
+			p.Series, err = k.Ranker(0).AppendBinary(nil)
 		}
 	}
 	for i, key := range q.Keys {
@@ -88,11 +88,6 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 		}
 	}
 	return parts, err
-}
-
-func afterNewest(series *ranker.Series) int64 {
-	newest, _ := series.Newest()
-	return newest + 1
 }
 
 // holding is all that the group holds of one key.

@@ -125,9 +125,9 @@ func (s *service) scan(ctx context.Context, served []view.Partition, q scanQuery
 	read := func(k view.Key) {
 		end := q.End
 		if s.spec.Count {
-			end = afterNewest(k.Series)
+			end = k.Events
 		}
-		sum := k.Series.Sum(q.Span.start(end), end)
+		sum := k.Ranker(0).Sum(q.Span.start(end), end)
 		if sum == (ranker.Bounds{}) {
 			return
 		}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 	"time"
@@ -83,6 +84,10 @@ func input(from, to int64) (log []*kgo.Record) {
 	return log
 }
 
+func newReader() *repartition.Reader {
+	return repartition.NewReader(new(measure.OneSum(0, 0, 0)), must(decode.New(decode.DefaultSettings(), nil, nil)).NewDecoder())
+}
+
 func newTask(spec window.Spec) *task.Task {
 	return must(task.New(task.Setup{Spec: spec, Reader: must(decode.New(decode.DefaultSettings(), nil, nil)).NewDecoder()}))
 }
@@ -114,7 +119,7 @@ func record(t *testing.T, spec window.Spec) sample {
 	for field, value := range env.Redis.HGetAll(t.Context(), "g:in:0").Val() {
 		s.Redis[field] = []byte(value)
 	}
-	s.Routed = repartition.Wrap("r", routed, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
+	s.Routed = repartition.Columns(0).Wrap("r", &routed, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
 	s.RoutedGap = repartition.WrapGap("r", 0, startMs).Value
 	s.Positions, s.RouteMetadata = repartition.EncodePositions([]repartition.Position{position}), position.Metadata()
 	return s
@@ -159,23 +164,23 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 		t.Fatalf("%d keys after the replay; running: %t", keys, owner.Running())
 	}
 	owner.Scan(func(key view.Key) {
-		newest, _ := key.Series.Newest()
+		newest, _ := key.Ranker(0).Newest()
 		var want, counted int64
 		for offset := int64(records - 1); offset >= 0 && counted < spec.Horizon; offset-- {
 			if keyAt(offset) == string(key.Name) && offset != refusedAt {
 				want, counted = want+valueAt(offset), counted+1
 			}
 		}
-		if got := key.Series.Sum(newest+1-spec.Horizon, newest+1); !got.Contains(want) || got.Width() > spec.Aggregates[0].MaxError+want/100 {
+		if got := key.Ranker(0).Sum(newest+1-spec.Horizon, newest+1); !got.Contains(want) || got.Width() > spec.Aggregates[0].MaxError+want/100 {
 			t.Errorf("%s has the sum %v, want %d", key.Name, got, want)
 		}
 	})
 }
 
 func checkRouting(t *testing.T, s sample) {
-	ev := must(new(repartition.Reader).Decode(&kgo.Record{Key: routed.Key, Value: s.Routed}))
-	original, _ := repartition.Original(&kgo.Record{Value: s.Routed})
-	_, err := new(repartition.Reader).Decode(&kgo.Record{Key: nil, Value: s.RoutedGap})
+	ev := must(newReader().Decode(&kgo.Record{Key: routed.Key, Value: s.Routed}))
+	original, _ := repartition.Original(&kgo.Record{Key: routed.Key, Value: s.Routed})
+	_, err := newReader().Decode(&kgo.Record{Key: nil, Value: s.RoutedGap})
 	gap, _ := errors.AsType[*event.Gap](err)
 	if fmt.Sprint(ev[0]) != fmt.Sprint(routed) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
 		t.Errorf("routed records read as %+v from %+v, and %v", ev, original, err)
@@ -193,7 +198,7 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	later := wire.AppendInts(nil, 3, 0, 0, 0)
 	_, metadata := checkpoint.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
 	_, head := checkpoint.DecodeHead(later)
-	_, value := new(repartition.Reader).Decode(&kgo.Record{Key: routed.Key, Value: later})
+	_, value := newReader().Decode(&kgo.Record{Key: routed.Key, Value: later})
 	_, positions := repartition.DecodePositions(later)
 	_, offset := new(repartition.Position).Resume(kafka.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
 	for i, err := range []error{metadata, head, value, positions, offset} {
@@ -204,13 +209,14 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 }
 
 func FuzzMetadata(f *testing.F) {
-	head := checkpoint.Head{Metadata: checkpoint.Metadata{StateID: 7, NextOffset: 9, Window: window.Start()}, Spec: specs["time"]}
+	head := checkpoint.Head{Metadata: checkpoint.Metadata{StateID: 7, NextOffset: 9, Window: window.Start()}, Stored: window.Stored{Spec: specs["time"]}}
+	head.Metadata.Window.Sections = []window.Section{{}}
 	f.Add(head.Metadata.Text(), head.Encode())
 	f.Fuzz(func(t *testing.T, metadata string, stored []byte) {
-		if m, err := checkpoint.Parse(metadata); err == nil && must(checkpoint.Parse(m.Text())) != m {
+		if m, err := checkpoint.Parse(metadata); err == nil && !reflect.DeepEqual(must(checkpoint.Parse(m.Text())), m) {
 			t.Errorf("%+v does not survive a round trip", m)
 		}
-		if h, err := checkpoint.DecodeHead(stored); err == nil && must(checkpoint.DecodeHead(h.Encode())).Metadata != h.Metadata {
+		if h, err := checkpoint.DecodeHead(stored); err == nil && !reflect.DeepEqual(must(checkpoint.DecodeHead(h.Encode())).Metadata, h.Metadata) {
 			t.Errorf("%+v does not survive a round trip", h)
 		}
 	})

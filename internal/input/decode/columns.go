@@ -35,6 +35,10 @@ func (d *Decoder) fillValues(e *event.Event) (err error) {
 	e.Present = 0
 	for i := range e.Values {
 		c := &d.format.columns[i]
+		if d.unselected&(1<<(i%maxColumns)) != 0 {
+			e.Values[i] = 0
+			continue
+		}
 		if c.where != nil {
 			holds, err := d.judge(c.where, &d.stats.Columns[i])
 			if err != nil {

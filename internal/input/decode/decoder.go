@@ -44,6 +44,8 @@ type Decoder struct {
 	stats  Stats
 	unseen []jobField
 
+	unselected uint64 // the columns that Select left out
+
 	// What has been worked out from the schemas met so far. Each is emptied when it reaches its bound.
 	readers            map[uint32]schemaReader
 	connectSchemas     map[string]*annotations
@@ -137,6 +139,10 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	}
 	return d.events[:1], nil
 }
+
+// Select limits what Decode reads to some columns, named as in event.Event.Present. The others are absent, and refuse
+// no record. A replay needs it for the records that were accepted before a measure was added.
+func (d *Decoder) Select(columns uint64) { d.unselected = ^columns }
 
 // Release lets go of the bytes of the records read so far.
 func (d *Decoder) Release() {

@@ -22,8 +22,9 @@ type Measure struct {
 	// Aggregate is an index into Set.Aggregates: for a mean that of its sum, and for a formula -1.
 	Aggregate int
 
-	count   int   // the aggregate that counts the events of Avg and Distinct
-	formula *term // of Formula
+	count       int   // the aggregate that counts the events of Avg and Distinct
+	formula     *term // of Formula
+	formulaText string
 }
 
 // OneSum is the set of a job that has no file.

@@ -12,14 +12,11 @@ import (
 type Head struct {
 	// Metadata was committed to Kafka before the checkpoint was taken.
 	Metadata Metadata
-	// Spec has only what window.Spec.AppendSchema stores.
-	Spec      window.Spec
+	window.Stored
 	TakenAtMs int64
 	Keys      int64
 	// LastLetter is where the state's newest dead letter was written, so that a replay reads on from there.
 	LastLetter deadletter.Place
-	// Grace is at least the number of ticks that any stored ranker holds open.
-	Grace int64
 }
 
 // Encode returns the head's stored form.
@@ -35,13 +32,14 @@ func DecodeHead(data []byte) (Head, error) {
 	if v > version {
 		return Head{}, fmt.Errorf("the checkpoint is version %d and this build reads up to %d: %w", v, version, wire.ErrTooNew)
 	}
-	h := Head{Metadata: read(&r, v), Spec: window.ReadSchema(&r)}
+	h := Head{Metadata: read(&r, v)}
+	h.Version, h.Spec = v, window.ReadSchema(&r, v, &h.Metadata.Window)
 	r.Ints(&h.TakenAtMs, &h.Keys)
 	h.LastLetter = deadletter.Place{Partition: int32(r.Int()), Offset: r.Int()}
 	if h.Grace = h.Spec.Horizon; v > 1 {
 		h.Grace = r.Int()
 	}
-	if r.Close() != nil || v < 1 || h.Spec.Horizon < 1 || !h.Spec.Count && h.Spec.TickMs < 1 {
+	if r.Close() != nil || v < 1 || len(h.Spec.Aggregates) == 0 || h.Spec.Horizon < 1 || !h.Spec.Count && h.Spec.TickMs < 1 {
 		return Head{}, fmt.Errorf("the checkpoint's head is %w", wire.ErrCorrupt)
 	}
 	return h, nil

@@ -17,7 +17,7 @@ import (
 
 const (
 	prefix  = "slidesum:"
-	version = 2
+	version = window.Version
 )
 
 // ErrForeign is for offset metadata that is not ours: the offset was committed by something else, or by hand.

@@ -24,15 +24,15 @@ const quietMs = 1000
 // InputQueue is one input partition in a merge.
 type InputQueue struct {
 	Position
-	Pending    txn.Pending
-	Tombstones int64
+	Pending txn.Pending
+	// Tombstones and Filtered count the records skipped since the caller last cleared them.
+	Tombstones, Filtered int64
 
 	decoder   *decode.Decoder
 	arrivals  []arrival
-	queued    int   // records in arrivals
-	fetchedTo int64 // the offset after the last record queued
-	head      event.Event
-	hasHead   bool // head is the event of the first record in arrivals
+	queued    int           // records in arrivals
+	fetchedTo int64         // the offset after the last record queued
+	head      []event.Event // those of the first record in arrivals, once it is decoded; they share a time
 
 	newestMs, arrivedMs int64
 	// clearMs is a wall time at which the queue had nothing left that could precede what other queues had fetched.
@@ -71,7 +71,7 @@ func (q *InputQueue) front() *kgo.Record { return q.arrivals[0].records[0] }
 
 func (q *InputQueue) pop() {
 	a := &q.arrivals[0]
-	q.NextOffset, q.hasHead = a.records[0].Offset+1, false
+	q.NextOffset, q.head = a.records[0].Offset+1, nil
 	if q.NextOffset < a.end {
 		a.records[0].Offset++
 		return
@@ -90,14 +90,15 @@ type Merge struct {
 	// Records holds the records for the repartition topic, in order, until the caller takes them.
 	Records []*kgo.Record
 
-	topic string
-	spec  *window.Spec
-	heads heads
+	topic   string
+	columns Columns
+	spec    *window.Spec
+	heads   heads
 }
 
 // NewMerge starts a queue at each position. topic is where events are repartitioned to.
 func NewMerge(topic string, spec *window.Spec, format *decode.Format, positions []Position, wallMs int64) *Merge {
-	m := &Merge{topic: topic, spec: spec}
+	m := &Merge{topic: topic, columns: ColumnsOf(&spec.Set), spec: spec}
 	for _, p := range positions {
 		m.Queues = append(m.Queues, &InputQueue{
 			Position: p, decoder: format.NewDecoder(), fetchedTo: p.NextOffset, newestMs: window.Never, arrivedMs: wallMs,
@@ -122,7 +123,7 @@ func (m *Merge) Run(budget int, wallMs int64) (used int, waiting bool, err error
 		if used, err = m.ready(q, used, budget, wallMs); err != nil || used >= budget {
 			return used, false, err
 		}
-		if q.hasHead {
+		if q.head != nil {
 			m.heads = append(m.heads, q)
 		} else {
 			clearMs = min(clearMs, q.clearMs)
@@ -134,14 +135,16 @@ func (m *Merge) Run(budget int, wallMs int64) (used int, waiting bool, err error
 		if q.arrivals[0].atMs >= clearMs {
 			return used, true, nil
 		}
-		routed := Wrap(m.topic, q.head, q.front())
-		m.Records = append(m.Records, routed)
-		q.newestMs = max(q.newestMs, q.head.TimeMs)
+		for i := range q.head {
+			record := m.columns.Wrap(m.topic, &q.head[i], q.front())
+			m.Records, used = append(m.Records, record), used+kafka.RecordBytes(record)
+		}
+		q.newestMs = max(q.newestMs, q.head[0].TimeMs)
 		q.pop()
-		if used, err = m.ready(q, used+kafka.RecordBytes(routed), budget, wallMs); err != nil || used >= budget {
+		if used, err = m.ready(q, used, budget, wallMs); err != nil || used >= budget {
 			return used, false, err
 		}
-		if q.hasHead {
+		if q.head != nil {
 			heap.Fix(&m.heads, 0)
 		} else {
 			heap.Pop(&m.heads)
@@ -167,7 +170,7 @@ func (m *Merge) Take() func(maxBytes int) iter.Seq[*kgo.Record] {
 
 // ready consumes what is not an event from the front of a queue, until it has a head or is empty.
 func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error) {
-	for !q.hasHead && len(q.arrivals) > 0 && used < budget {
+	for q.head == nil && len(q.arrivals) > 0 && used < budget {
 		r, refusal := q.front(), q.arrivals[0].refusal
 		if refusal == nil && !r.Attrs.IsControl() {
 			events, err := q.decoder.Decode(r)
@@ -176,12 +179,14 @@ func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error
 			case refused:
 			case errors.Is(err, decode.ErrTombstone):
 				q.Tombstones++
+			case errors.Is(err, decode.ErrFiltered):
+				q.Filtered++
 			case err != nil:
 				return used, fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, err)
 			case events[0].TimeMs > wallMs+m.spec.SkewMs: // it would hold its queue back behind all others
 				refusal = m.spec.RefuseFuture(events[0].TimeMs, wallMs)
 			default:
-				q.head, q.hasHead = events[0], true
+				q.head = events
 				return used, nil
 			}
 		}
@@ -199,7 +204,7 @@ func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error
 type heads []*InputQueue
 
 func (h heads) Len() int           { return len(h) }
-func (h heads) Less(i, j int) bool { return h[i].head.TimeMs < h[j].head.TimeMs }
+func (h heads) Less(i, j int) bool { return h[i].head[0].TimeMs < h[j].head[0].TimeMs }
 func (h heads) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
 func (h *heads) Push(x any)        { *h = append(*h, x.(*InputQueue)) }
 

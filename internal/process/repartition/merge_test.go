@@ -13,6 +13,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -23,7 +24,7 @@ func newMerge(t *testing.T, queues int) *Merge {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return NewMerge("routed", &window.Spec{GraceMs: 60_000, SkewMs: 1000}, format, make([]Position, queues), startMs)
+	return NewMerge("routed", &window.Spec{Set: measure.OneSum(0, 0, 0), GraceMs: 60_000, SkewMs: 1000}, format, make([]Position, queues), startMs)
 }
 
 func record(offset, timeMs int64, value string) *kgo.Record {
@@ -58,7 +59,7 @@ func TestBacklogsAreSentInTimeOrderHoweverTheyAreFetched(t *testing.T) {
 		}
 		var times []int64
 		for _, r := range m.Records {
-			ev, _ := new(Reader).Decode(r)
+			ev, _ := newReader().Decode(r)
 			times = append(times, ev[0].TimeMs)
 		}
 		if !slices.IsSorted(times) {
@@ -87,8 +88,8 @@ func TestRoutedRecordKeepsItsOriginalWhileItFits(t *testing.T) {
 	from := &kgo.Record{Topic: "in", Partition: 3, Offset: 9, Value: bytes.Repeat([]byte("v"), 500), Headers: []kgo.RecordHeader{{Key: "h"}}}
 	want := event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
 	for limit, wantCut := range map[int]bool{1000: false, 100: true} {
-		r := Fit(Wrap("routed", want, from), limit)
-		ev, err := new(Reader).Decode(r)
+		r := Fit(Columns(0).Wrap("routed", &want, from), limit)
+		ev, err := newReader().Decode(r)
 		original, cut := Original(r)
 		if err != nil || fmt.Sprint(ev[0]) != fmt.Sprint(want) || cut != wantCut || original.Topic != "in" || original.Offset != 9 ||
 			original.Key != nil || bytes.Equal(original.Value, from.Value) == cut {
@@ -98,12 +99,12 @@ func TestRoutedRecordKeepsItsOriginalWhileItFits(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(Wrap("routed", event.Sample{Key: []byte("a"), TimeMs: startMs}.Event(), record(1, 1, "5")).Value)
+	f.Add(Columns(0).Wrap("routed", new(event.Sample{Key: []byte("a"), TimeMs: startMs}.Event()), record(1, 1, "5")).Value)
 	f.Add(WrapGap("routed", 0, startMs).Value)
 	f.Add([]byte(`{"value":5}`))
 	f.Fuzz(func(t *testing.T, value []byte) {
 		var ev event.Event
-		events, err := new(Reader).Decode(&kgo.Record{Key: []byte("a"), Value: value})
+		events, err := newReader().Decode(&kgo.Record{Key: []byte("a"), Value: value})
 		if gap, ok := errors.AsType[*event.Gap](err); ok {
 			ev.TimeMs = gap.LatestMs
 		} else if err == nil {
@@ -116,4 +117,9 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%d positions from %d bytes", len(positions), len(value))
 		}
 	})
+}
+
+func newReader() *Reader {
+	format, _ := decode.New(decode.DefaultSettings(), nil, nil)
+	return NewReader(new(measure.OneSum(0, 0, 0)), format.NewDecoder())
 }

@@ -1,9 +1,12 @@
 package task
 
 import (
+	"reflect"
+
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Pending holds what must be committed with Metadata.
@@ -20,7 +23,7 @@ func (t *Task) Metadata() checkpoint.Metadata {
 func (t *Task) Uncommitted() bool {
 	m := t.Metadata()
 	m.Seq--
-	return t.replay == nil && (m != t.committed || t.pending.Bytes() > 0)
+	return t.replay == nil && (!reflect.DeepEqual(m, t.committed) || t.pending.Bytes() > 0)
 }
 
 // Progressed reports that a running task has something to commit that others can see: output or an offset.
@@ -54,7 +57,8 @@ func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]
 	pieces, isSnapshot = t.windows.Save(snapshot || !t.loaded)
 	t.loaded = true
 	h := checkpoint.Head{
-		Metadata: t.committed, Spec: t.setup.Spec, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter, Grace: t.windows.Grace(),
+		Metadata: t.committed, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter,
+		Stored: window.Stored{Spec: t.setup.Spec, Grace: t.windows.Grace()},
 	}
 	return h.Encode(), pieces, isSnapshot
 }

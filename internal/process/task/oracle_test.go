@@ -152,8 +152,7 @@ func (t *truth) auditQueries() (err error) {
 		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= t.task.CompleteFromMs(); length++ {
 			var sums []event.Sum
 			t.task.Key([]byte(key), func(k view.Key) {
-				b := k.Series.Sum(to-length, to)
-				sums = []event.Sum{{Sum: b.Lo, Err: b.Width()}}
+				sums = []event.Sum{k.Window(0, to, length)}
 			})
 			if err := holds(events, t.spec, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
 				return fmt.Errorf("a query for %s: %w", key, err)

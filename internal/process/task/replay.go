@@ -3,6 +3,10 @@ package task
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"sort"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
@@ -37,8 +41,28 @@ func (t *Task) beginReplay(commit checkpoint.Metadata) {
 	for _, s := range t.replay.segments {
 		grace = max(grace, s.Grace)
 	}
-	t.windows.BeginReplay(commit.Window, grace)
+	t.windows.BeginReplay(commit.Window, grace, t.now.Accepted)
 	t.pass(t.now.NextOffset)
+}
+
+// beginReplayBatch has the reader read the next records as they were read the first time, without the aggregates that
+// came later, which might refuse them. It returns how many records that holds for.
+func (t *Task) beginReplayBatch(records []*kgo.Record) int {
+	t.mu.Lock()
+	defer t.unlock()
+	// What comes before the first record must be settled now: it may end the replay, or change the count.
+	if first := records[0].Offset; first > t.now.NextOffset {
+		if t.pass(first); t.replay == nil {
+			return len(records)
+		}
+	}
+	active, room := t.windows.BeginAggregates(t.now.Accepted)
+	t.setup.Reader.Select(active)
+	endOffset := t.replay.target.NextOffset
+	if len(t.replay.segments) > 0 {
+		endOffset = t.replay.segments[0].EndOffset
+	}
+	return max(sort.Search(int(min(int64(len(records)), room)), func(i int) bool { return records[i].Offset >= endOffset }), 1)
 }
 
 // replayEvent counts an event that is not known to have been refused.
@@ -79,6 +103,8 @@ func (t *Task) checkReplay() {
 		t.reportGap(r.doubt)
 	}
 	t.windows.EndReplay(r.doubtMs)
+	t.windows.EndRestore(r.target.Accepted)
+	t.setup.Reader.Select(math.MaxUint64)
 	t.now, t.committed = r.target, r.target
 	if t.replay = nil; !t.windows.Muted() {
 		t.refusals = nil

@@ -18,7 +18,7 @@ var ErrSettings = errors.New("the stored state cannot serve these settings")
 // Unserved wraps the conflict between a setting and the stored state in ErrSettings, with what to do about it.
 func Unserved(conflict error) error {
 	return fmt.Errorf("%w: %w. Put the setting back, or rebuild from the input topic: "+
-		"use a new SLIDESUM_GROUP, or stop the group and run `slidesum reset`", ErrSettings, conflict)
+		"use a new SLIDESUM_GROUP (in a job file, give the job a new name), or stop the group and run `slidesum reset`", ErrSettings, conflict)
 }
 
 // Found is what Kafka and Redis hold for a partition that has just been assigned, beside its checkpoint. It must be
@@ -38,10 +38,22 @@ func CheckHead(data []byte, spec *window.Spec) (checkpoint.Head, error) {
 	if err != nil {
 		return head, err
 	}
-	if err := spec.ServedBy(&head.Spec); err != nil {
+	if err := cmp.Or(spec.ServedBy(&head.Spec), spec.Continues(&head.Metadata.Window)); err != nil {
 		return head, Unserved(err)
 	}
 	return head, nil
+}
+
+// CheckCommit parses a commit's metadata, and fails with ErrSettings if spec cannot go on from it.
+func CheckCommit(metadata string, spec *window.Spec) (checkpoint.Metadata, error) {
+	commit, err := checkpoint.Parse(metadata)
+	if err != nil {
+		return commit, err
+	}
+	if err := spec.Continues(&commit.Window); err != nil {
+		return commit, Unserved(err)
+	}
+	return commit, nil
 }
 
 // LoadHead starts to load a checkpoint. After an error here or in LoadPiece the task is of no further use.
@@ -51,7 +63,7 @@ func (t *Task) LoadHead(data []byte) error {
 		return err
 	}
 	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Metadata, head.LastLetter, true, head.TakenAtMs
-	t.windows.BeginLoad(head.Metadata.Window, head.Grace)
+	t.windows.BeginLoad(head.Metadata.Window, &head.Stored)
 	return nil
 }
 
@@ -72,7 +84,7 @@ func (t *Task) Furthest(commit kafka.Commit) kafka.Reached {
 // Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a refusals, the caller
 // fills it from the dead-letter topic before it offers any record.
 func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
-	commit, err := checkpoint.Parse(found.Metadata)
+	commit, err := CheckCommit(found.Metadata, &t.setup.Spec)
 	if err != nil && !errors.Is(err, checkpoint.ErrForeign) {
 		return nil, err
 	}
@@ -97,7 +109,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	case t.loaded:
 		t.notice("the group's offset has expired or was changed by hand (it is %d); going on from the checkpoint at offset %d. "+
 			"To start over, run `slidesum reset`", found.Offset, t.now.NextOffset)
-		if t.windows.EndRestore(); !found.Released {
+		if t.windows.EndRestore(t.now.Accepted); !found.Released {
 			t.windows.Mute(t.loadedAtMs)
 		}
 	default:

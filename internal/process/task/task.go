@@ -22,8 +22,10 @@ import (
 
 // Reader turns a partition's records into events.
 type Reader interface {
-	// Decode fails as decode.Decoder does, or with an *event.Gap.
+	// Decode gives one event, or fails as decode.Decoder does, or with an *event.Gap.
 	Decode(*kgo.Record) ([]event.Event, error)
+	// Select limits the values that Decode reads to some, named as in event.Event.Present.
+	Select(aggregates uint64)
 	// Release lets go of the last record.
 	Release()
 }
@@ -44,7 +46,7 @@ type Setup struct {
 
 // Tally counts what a task has done since its last commit.
 type Tally struct {
-	Events, Tombstones, Misplaced, Gaps int64
+	Events, Tombstones, Filtered, Misplaced, Gaps int64
 }
 
 // Task is one partition's state. One goroutine at a time drives it; the methods in view.go are for any goroutine.
@@ -94,7 +96,11 @@ func (t *Task) unlock() {
 // full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 	for done := true; done && n < len(records); {
-		size := t.decode(records[n:])
+		some := records[n:]
+		if t.replay != nil {
+			some = some[:t.beginReplayBatch(some)]
+		}
+		size := t.decode(some)
 		t.mu.Lock()
 		for i := 0; done && i < size; i++ {
 			var failure error
@@ -172,8 +178,10 @@ func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) 
 
 // notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
 func (t *Task) notAnEvent(r *kgo.Record, err error) error {
-	if errors.Is(err, decode.ErrTombstone) {
-		if t.replay == nil {
+	if filtered := errors.Is(err, decode.ErrFiltered); filtered || errors.Is(err, decode.ErrTombstone) {
+		if t.replay == nil && filtered {
+			t.tally.Filtered++
+		} else if t.replay == nil {
 			t.tally.Tombstones++
 		}
 		return nil

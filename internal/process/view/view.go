@@ -48,25 +48,57 @@ type Partition interface {
 	CompleteFromMs() int64
 }
 
-// Key is one key's state. Positions in Series are ticks (epoch milliseconds divided by TICK, rounded down), or with
-// count windows the key's event numbers, rising by one for each event.
+// Key is one key. Positions are ticks (epoch milliseconds divided by TICK, rounded down), or with count windows the
+// key's event numbers, from 0.
 type Key struct {
 	Name     []byte
-	Series   *ranker.Series
 	NewestMs int64
-	// ClockMs is the partition's clock, read under the same lock as Series.
+	// ClockMs is the partition's clock, read under the same lock as the rest.
 	ClockMs int64
 	// SinceGap is, with count windows, how many of the key's newest events follow the last gap (MaxInt64 if
 	// there was none). A window no longer than that is complete.
 	SinceGap int64
+	// Events is, with count windows, the position after the key's newest event.
+	Events int64
+
+	ID    int32
+	State State
 }
+
+// State reads the aggregates of a partition's keys. The methods of Key say what each does.
+type State interface {
+	Ranker(id int32, aggregate int) *ranker.Series
+	Window(id int32, aggregate int, to, length int64) event.Sum
+	Seen(id int32, aggregate int, from int64) bool
+	Size(id int32) int
+}
+
+// Ranker returns the state of a sum or a count, and nil for other aggregates. It holds only what Seen admits.
+func (k Key) Ranker(aggregate int) *ranker.Series { return k.State.Ranker(k.ID, aggregate) }
+
+// Seen reports that an aggregate has had all of the key's events from a position on. A new or changed one has not.
+func (k Key) Seen(aggregate int, from int64) bool { return k.State.Seen(k.ID, aggregate, from) }
+
+// Window bounds an aggregate over the positions [to-length, to), or is event.Unknown. For a min, max or distinct, to
+// must not be before the partition's clock, or with count windows before Events.
+func (k Key) Window(aggregate int, to, length int64) event.Sum {
+	if !k.Seen(aggregate, to-length) {
+		return event.Unknown
+	}
+	return k.State.Window(k.ID, aggregate, to, length)
+}
+
+// Size is the memory that the key's aggregates take.
+func (k Key) Size() int { return k.State.Size(k.ID) }
 
 // Stats is a snapshot of the replica. Counters run from the start of the process.
 type Stats struct {
 	Events, Tombstones, Outputs int64
-	DeadLetters                 map[event.Reason]int64
-	Commits, Aborts             int64
-	Restores, Gaps              int64
+	// Filtered counts the records that failed the job's where.
+	Filtered        int64
+	DeadLetters     map[event.Reason]int64
+	Commits, Aborts int64
+	Restores, Gaps  int64
 	// MisplacedKeys counts keys first seen on a partition where a Java-style partitioner would not put them.
 	MisplacedKeys                   int64
 	Checkpoints, CheckpointFailures int64

@@ -35,17 +35,18 @@ func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 	if p.pos.WallOffsetMs == noWallOffset && !p.setWallOffset(end.WallMs, end.Quiet) {
 		return true
 	}
-	if clockMs := end.WallMs - p.pos.WallOffsetMs; clockMs > p.pos.ClockMs && !p.advance(clockMs, nextOffset) {
+	if clockMs := end.WallMs - p.pos.WallOffsetMs; clockMs > p.pos.ClockMs && !p.windowing.advance(clockMs, nextOffset) {
 		return false
 	}
-	if p.muted() && p.spec.Count {
-		// Unlike the newest event's time, this is later at each try, also if an earlier try's commit was lost too.
-		p.pos.FloorMs = max(p.pos.FloorMs, p.pos.ClockMs+p.spec.SkewMs)
-		p.raiseFloor()
+	if p.muted() {
+		p.windowing.unmute()
+		p.pos.MutedMs = Never
 	}
-	p.pos.MutedMs = Never
 	return true
 }
+
+// Tick emits count windows when EMIT_EVERY of wall time has passed. It does nothing for time windows.
+func (p *Partition) Tick(wallMs, nextOffset int64) { p.windowing.tick(wallMs, nextOffset) }
 
 // setWallOffset decides how far behind the wall clock the clock runs, unless it is too early to tell.
 func (p *Partition) setWallOffset(wallMs int64, quiet bool) (decided bool) {
@@ -57,10 +58,8 @@ func (p *Partition) setWallOffset(wallMs int64, quiet bool) (decided bool) {
 		p.pos.WallOffsetMs = 0
 	case !quiet:
 		return false
-	case p.spec.Count:
-		p.pos.WallOffsetMs = max(wallMs-p.pos.ClockMs, 0)
 	default:
-		p.pos.WallOffsetMs = max(wallMs-max(p.pos.ClockMs, p.boundaryAfter(p.pos.NewestMs)), 0)
+		p.pos.WallOffsetMs = max(wallMs-p.windowing.historyMs(), 0)
 	}
 	return true
 }
@@ -83,35 +82,15 @@ func (p *Partition) Muted() bool {
 
 func (p *Partition) muted() bool { return p.pos.MutedMs != Never }
 
-func (p *Partition) boundaryAfter(ms int64) int64 {
-	return (floorDiv(ms, p.spec.EmitEveryMs) + 1) * p.spec.EmitEveryMs
+// Gap records that input was lost at this point, none of it later than latestMs. Windows that the lost events may
+// reach are incomplete, and every key is emitted afresh to say so. Later events never tighten the bound: lateness is
+// per key, so they say nothing about when the lost ones were.
+func (p *Partition) Gap(latestMs int64) {
+	if p.pos.Layout = 0; p.replay != nil {
+		p.replay.gapped = true
+	}
+	p.windowing.gap(latestMs)
 }
 
-func (p *Partition) setClock(ms int64) {
-	p.pos.ClockMs = ms
-	if !p.spec.Count {
-		p.nextBoundaryMs = p.boundaryAfter(ms)
-	}
-}
-
-// advance moves the clock forward to toMs, emitting at each boundary on the way that has anything to emit.
-func (p *Partition) advance(toMs, nextOffset int64) (done bool) {
-	if p.spec.Count || toMs < p.nextBoundaryMs {
-		p.pos.ClockMs = toMs
-		return true
-	}
-	lastMs := p.boundaryAfter(toMs) - p.spec.EmitEveryMs
-	for !p.muted() && p.nextBoundaryMs <= toMs {
-		atMs := p.nextBoundaryMs
-		if p.keys.count == 0 || len(p.dirtyForEmit) == 0 && p.pos.Layout == p.layout {
-			atMs = max(atMs, min(p.timers.nextMs(), lastMs))
-		}
-		if p.out.Full() {
-			return false
-		}
-		p.emit(atMs, nextOffset)
-		p.setClock(atMs)
-	}
-	p.setClock(toMs)
-	return true
-}
+// Rewind records that the log's offsets start again from a lower number.
+func (p *Partition) Rewind() { p.windowing.renumber() }

@@ -1,115 +1,227 @@
 package window
 
-import "github.com/slidesum/slidesum/internal/base/event"
+import (
+	"math"
+	"slices"
 
-// Tick emits count windows when EMIT_EVERY of wall time has passed. It does nothing for time windows.
-func (p *Partition) Tick(wallMs, nextOffset int64) {
-	if !p.spec.Count || wallMs >= p.lastFlushMs && wallMs-p.lastFlushMs < p.spec.EmitEveryMs {
-		return
-	}
-	if len(p.dirtyForEmit) > 0 || p.pos.Layout != p.layout || p.timers.nextMs() <= p.pos.ClockMs {
-		p.lastFlushMs = wallMs
-		p.flush(nextOffset)
-	}
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
+
+// countWindows numbers each key's events from 0, and emits by the wall clock. Timers serve KEY_TTL alone.
+type countWindows struct {
+	*Partition
+	lastFlushMs int64 // the wall time of the last emit
+	// flushFloorMs is Position.FloorMs as that emit began.
+	flushFloorMs int64
 }
 
-func (p *Partition) flush(nextOffset int64) {
-	if p.muted() {
-		return
-	}
-	if p.pos.Layout != p.layout && nextOffset <= p.pos.BoundaryOffset {
-		p.raiseFloor()
-	}
-	p.emit(p.pos.ClockMs, nextOffset)
+// A key's words are its number of events, the number of its first event after the last gap, and for each aggregate
+// the number of the first event that it has had.
+const (
+	eventsWord = iota
+	gapWord
+	beganWords
+)
+
+// beforeAnyGap is the gapWord of a key whose lost events, if it had any, have expired. As an int64 it is far below 0.
+const beforeAnyGap = 3 << 62
+
+func newCountWindows(p *Partition) windowing {
+	p.keys, p.timers = newTable(beganWords+len(p.stores)), newTimers(min(max(p.spec.KeyTTLMs/16, 1), 1000))
+	return &countWindows{Partition: p}
 }
 
-// raiseFloor makes the next rows later than all earlier ones. A count window's row takes its key's newest event
-// time, so without a larger offset to tell them apart, (timestamp, offset) would repeat or go back.
-func (p *Partition) raiseFloor() {
-	if p.pos.NewestMs != Never {
-		p.pos.FloorMs = max(p.pos.FloorMs, p.pos.NewestMs) + 1
-	}
-}
+func (c *countWindows) events(id int32) int64 { return int64(c.keys.wordsOf(id)[eventsWord]) }
 
-// nextNumber is the position of a key's next event. One that is stamped more than KEY_TTL after the key's newest starts
-// the key again, whether or not the clock has removed it yet.
-func (p *Partition) nextNumber(id int32, timeMs int64) int64 {
-	e := p.keys.at(id)
-	if p.horizonMs > 0 && timeMs > e.newestMs+p.horizonMs {
-		p.pos.Fingerprint -= uint64(eventCount(e))
-		e.series = p.policy.New()
-		clear(p.keys.wordsOf(id))
+func (*countWindows) openness(*Position, int64) openness      { return openness{} }
+func (*countWindows) late(*event.Event, int32) *event.Refusal { return nil }
+
+// position starts a key again at an event stamped more than KEY_TTL after its newest, whether or not the clock has
+// removed it yet.
+func (c *countWindows) position(id int32, timeMs int64) int64 {
+	if c.horizonMs > 0 && timeMs > c.keys.at(id).newestMs+c.horizonMs {
+		c.forget(id)
+		c.resetStores(id)
+		clear(c.keys.wordsOf(id))
 	}
-	n := eventCount(e)
-	if n == 0 && p.horizonMs > 0 && timeMs > p.pos.GapMs+p.horizonMs {
-		p.keys.wordsOf(id)[0] = beforeAnyGap
+	n := c.events(id)
+	if n == 0 && c.horizonMs > 0 && timeMs > c.pos.GapMs+c.horizonMs {
+		c.keys.wordsOf(id)[gapWord] = beforeAnyGap
 	}
 	return n
 }
 
-// beforeAnyGap is the word of a key whose lost events, if it had any, have expired. As an int64 it is far below 0.
-const beforeAnyGap = 3 << 62
-
-func eventCount(e *entry) int64 {
-	if newest, ok := e.series.Newest(); ok {
-		return newest + 1
-	}
-	return 0
-}
-
-func (p *Partition) emitCount(id int32) {
-	e := p.keys.at(id)
-	p.scheduleExpiry(id, e)
-	p.countRows(id, max(e.newestMs, p.pos.FloorMs), false)
-}
-
-func (p *Partition) scheduleExpiry(id int32, e *entry) {
-	// A key stays in the bucket that it has until that comes up, so a busy key is listed once.
-	if p.horizonMs > 0 && e.due == 0 {
-		p.timers.add(id, e, p.expiresMs(e))
+func (c *countWindows) added(id int32, nextOffset int64) {
+	c.keys.wordsOf(id)[eventsWord]++
+	if c.pos.Fingerprint++; c.spec.EmitEveryMs == 0 && c.replay == nil {
+		c.flush(nextOffset)
 	}
 }
 
-// expiresMs is a whole step, so that a key goes at the same emit whether or not an earlier bucket has it looked at.
-func (p *Partition) expiresMs(e *entry) int64 {
-	return p.timers.stepOf(e.newestMs+p.spec.ExpiryMs()+1) * p.timers.stepMs
+func (c *countWindows) forget(id int32)   { c.pos.Fingerprint -= uint64(c.events(id)) }
+func (c *countWindows) setClock(ms int64) { c.pos.ClockMs = ms }
+func (c *countWindows) historyMs() int64  { return c.pos.ClockMs }
+
+func (c *countWindows) advance(toMs, _ int64) (done bool) {
+	c.setClock(toMs)
+	return true
 }
 
-func (p *Partition) countRows(id int32, timestampMs int64, zeros bool) {
-	if p.replay != nil {
+func (c *countWindows) tick(wallMs, nextOffset int64) {
+	if wallMs >= c.lastFlushMs && wallMs-c.lastFlushMs < c.spec.EmitEveryMs {
 		return
 	}
-	e := p.keys.at(id)
-	to, sinceGap := eventCount(e), p.sinceGap(id)
-	row := &p.row
-	row.Key, row.TimestampMs, row.Offset = p.keys.nameOf(e), timestampMs, p.pos.BoundaryOffset-1
-	for stream, windows := range p.streams {
-		row.Sums, row.Complete = row.Sums[:0], true
-		for _, w := range windows {
-			var sum event.Sum
-			if !zeros {
-				b := e.series.Sum(to-w.Length, to)
-				sum = event.Sum{Sum: b.Lo, Err: b.Hi - b.Lo}
-				row.Complete = row.Complete && sinceGap >= w.Length
-			}
-			row.Sums = append(row.Sums, sum)
-		}
-		p.out.Row(stream, row)
+	if len(c.dirtyForEmit) > 0 || c.pos.Layout != c.layout || c.timers.nextMs() <= c.pos.ClockMs {
+		c.lastFlushMs = wallMs
+		c.flush(nextOffset)
 	}
 }
 
-// expire removes the keys that have expired, each with a row of zeros just after its latest.
-func (p *Partition) expire() {
-	floorMs := p.pos.FloorMs
-	p.timers.drain(&p.keys, p.pos.BoundaryMs, func(id int32) {
-		e := p.keys.at(id)
-		if p.expiresMs(e) > p.pos.BoundaryMs {
-			p.scheduleExpiry(id, e)
-			return
+func (c *countWindows) flush(nextOffset int64) {
+	if c.muted() {
+		return
+	}
+	if c.pos.Layout != c.layout && nextOffset <= c.pos.BoundaryOffset {
+		c.renumber()
+	}
+	c.flushFloorMs = c.pos.FloorMs
+	c.Partition.emit(c.pos.ClockMs, nextOffset)
+}
+
+// renumber makes the next rows later than all earlier ones. A row takes its key's newest event time, so without a
+// larger offset to tell them apart, (timestamp, offset) would repeat or go back.
+func (c *countWindows) renumber() {
+	if c.pos.NewestMs != Never {
+		c.pos.FloorMs = max(c.pos.FloorMs, c.pos.NewestMs) + 1
+	}
+}
+
+func (c *countWindows) unmute() {
+	// Unlike the newest event's time, this is later at each try, also if an earlier try's commit was lost too.
+	c.pos.FloorMs = max(c.pos.FloorMs, c.pos.ClockMs+c.spec.SkewMs)
+	c.renumber()
+}
+
+func (c *countWindows) emit(ids []int32, _ bool) {
+	if c.resume(ids); c.replay != nil {
+		return
+	}
+	q := &c.query
+	q.begin(ids)
+	for i, id := range ids {
+		q.ends[i] = c.events(id)
+	}
+	c.measure()
+	for i, id := range ids {
+		e, sums := c.keys.at(id), q.sumsOf(i)
+		for w, length := range q.lengths {
+			for a := range c.stores {
+				if !c.seen(a, id, q.ends[i]-length) {
+					sums[w*len(c.stores)+a] = event.Unknown
+				}
+			}
 		}
-		timestampMs := max(e.newestMs, floorMs) + 1
-		p.countRows(id, timestampMs, true)
-		p.pos.FloorMs = max(p.pos.FloorMs, timestampMs)
-		p.evict(id)
-	})
+		_, sinceGap := c.counts(id)
+		for n, s := range c.streams {
+			c.write(n, e, max(e.newestMs, c.pos.FloorMs), c.rowOf(sums, s), sinceGap >= slices.Max(q.lengths[s.first:s.end]))
+		}
+	}
+}
+
+func (c *countWindows) resume(ids []int32) {
+	for _, id := range ids {
+		// A key keeps the timer that it has until that is due, so a busy key is listed once.
+		if e := c.keys.at(id); c.horizonMs > 0 && e.due == 0 {
+			c.timers.add(id, e, c.expiresMs(e))
+		}
+	}
+}
+
+// expiresMs is a whole step, so that a key goes at the same emit whether or not an earlier timer has it looked at.
+func (c *countWindows) expiresMs(e *entry) int64 {
+	return c.timers.stepOf(e.newestMs+c.spec.ExpiryMs()+1) * c.timers.stepMs
+}
+
+// fire removes the keys that have expired, each with a row of no events just after its latest.
+func (c *countWindows) fire(ids []int32) {
+	for _, id := range ids {
+		e := c.keys.at(id)
+		if c.expiresMs(e) > c.pos.BoundaryMs {
+			c.timers.add(id, e, c.expiresMs(e))
+			continue
+		}
+		timestampMs := max(e.newestMs, c.flushFloorMs) + 1
+		for n, s := range c.streams {
+			if c.replay == nil {
+				c.write(n, e, timestampMs, c.rowOf(c.zeros, s), true)
+			}
+		}
+		c.pos.FloorMs = max(c.pos.FloorMs, timestampMs)
+		c.evict(id)
+	}
+}
+
+func (c *countWindows) gap(latestMs int64) {
+	c.pos.GapMs = max(c.pos.GapMs+1, latestMs)
+	c.noteNextEvent(gapWord)
+}
+
+func (c *countWindows) beginAggregate(aggregate int) { c.noteNextEvent(beganWords + aggregate) }
+
+// noteNextEvent sets a word of every key to the number of its next event.
+func (c *countWindows) noteNextEvent(word int) {
+	for id, e := range c.keys.all {
+		c.keys.wordsOf(id)[word] = uint64(c.events(id))
+		c.markForCheckpoint(id, e)
+	}
+}
+
+func (c *countWindows) seen(aggregate int, id int32, from int64) bool {
+	return max(from, 0) >= int64(c.keys.wordsOf(id)[beganWords+aggregate])
+}
+
+func (c *countWindows) counts(id int32) (events, sinceGap int64) {
+	if c.pos.GapMs == Never {
+		return c.events(id), math.MaxInt64
+	}
+	return c.events(id), c.events(id) - int64(c.keys.wordsOf(id)[gapWord])
+}
+
+// matters is always true, since no event is known to have left its key's windows.
+func (*countWindows) matters(int64) bool    { return true }
+func (*countWindows) beginReplay(*Position) {}
+
+func (c *countWindows) endReplay(doubtMs int64) (renumber bool) {
+	r := c.replay
+	if !r.gapped && c.pos.Fingerprint != r.target.Fingerprint {
+		// The wall clock had removed a key under KEY_TTL, and then an event came that was stamped before that.
+		doubtMs = max(doubtMs, r.target.NewestMs)
+	}
+	if doubtMs != Never || r.target.GapMs > c.pos.GapMs {
+		c.Gap(max(doubtMs, r.target.GapMs))
+	}
+	return r.gapped // a key's newest event may be among those lost
+}
+
+func (c *countWindows) appendKey(dst []byte, id int32, _ bool) []byte {
+	for _, word := range c.keys.wordsOf(id) {
+		dst = wire.AppendInts(dst, int64(word))
+	}
+	return dst
+}
+
+func (c *countWindows) loadKey(r *wire.Reader, id int32, _ bool) {
+	words := c.keys.wordsOf(id)
+	if c.loading.version == 1 { // its one sum had every event, and so counted them
+		words[eventsWord], words[gapWord] = uint64(c.loading.events()), uint64(r.Int())
+	} else {
+		words[eventsWord], words[gapWord] = uint64(r.Int()), uint64(r.Int())
+		for _, a := range c.loading.aggregates {
+			if began := uint64(r.Int()); a >= 0 {
+				words[beganWords+a] = began
+			}
+		}
+	}
+	c.pos.Fingerprint += words[eventsWord]
 }

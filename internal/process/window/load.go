@@ -2,16 +2,61 @@ package window
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/ranker"
 )
 
-// BeginLoad starts to fill an empty partition from the checkpoint taken at pos, under the given Grace.
-func (p *Partition) BeginLoad(pos Position, grace int64) {
-	p.widenGrace(grace)
+// Stored describes the pieces of a checkpoint.
+type Stored struct {
+	Version int64
+	// Spec has only what AppendSchema stores. Its aggregates are in the order of the position's sections.
+	Spec Spec
+	// Grace is at least the number of ticks that any stored ranker holds open.
+	Grace int64
+}
+
+// loading is how the stored keys are read.
+type loading struct {
+	version int64
+	// aggregates holds, for each stored aggregate, the index of the one that takes it over, or -1.
+	aggregates []int
+	// last is the encoding of the last aggregate read.
+	last []byte
+}
+
+// anyRanker opens whatever was stored.
+var anyRanker, _ = ranker.NewPolicy(ranker.Config{Horizon: 1, MaxError: 1<<63 - 1})
+
+// events is one more than the newest position of the last aggregate read, which is a ranker.
+func (l *loading) events() int64 {
+	series, _ := anyRanker.Decode(l.last) // one that is damaged has none
+	if newest, ok := series.Newest(); ok {
+		return newest + 1
+	}
+	return 0
+}
+
+// BeginLoad starts to fill an empty partition from the checkpoint taken at pos.
+func (p *Partition) BeginLoad(pos Position, stored *Stored) {
+	p.loading = loading{version: stored.Version, aggregates: slices.Repeat([]int{-1}, len(pos.Sections))}
+	sections := make([]Section, len(p.stores))
+	p.active = 0
+	for a := range sections {
+		own := &p.spec.Aggregates[a]
+		sections[a] = notBegun(own.ID)
+		if i := sectionFor(own, pos.Sections); i >= 0 && p.loading.aggregates[i] < 0 && servedBy(own, &stored.Spec.Aggregates[i]) {
+			sections[a], p.loading.aggregates[i] = Section{own.ID, pos.Sections[i].Accepted, pos.Sections[i].NewestMs}, a
+			p.active |= 1 << a
+		}
+	}
+	// Changes can be appended only to pieces of the same form.
+	p.saved.stale = stored.Version != Version || !slices.Equal(sections, pos.Sections)
 	p.pos = pos
-	p.pos.Fingerprint = 0 // summed again from the keys
-	p.setClock(pos.ClockMs)
+	p.pos.Sections, p.pos.Fingerprint = sections, 0 // it is summed again from the keys
+	p.windowing.setClock(pos.ClockMs)
+	p.widen(&pos, stored.Grace)
 }
 
 // LoadPiece applies one of the pieces that Save returned. They must come in order.
@@ -19,7 +64,7 @@ func (p *Partition) LoadPiece(piece []byte) error {
 	r := wire.NewReader(piece)
 	var boundaryMs, boundaryOffset, newestMs int64
 	r.Ints(&boundaryMs, &boundaryOffset, &newestMs)
-	// A key stored as dirtyForEmit has been emitted since, unless no emit came between its piece and the checkpoint.
+	// A key stored as dirty has been emitted since, unless no emit came between its piece and the checkpoint.
 	current := boundaryMs == p.pos.BoundaryMs && boundaryOffset == p.pos.BoundaryOffset
 	p.saved.pieces++
 	p.saved.storedBytes += int64(r.Len())
@@ -36,14 +81,17 @@ func (p *Partition) LoadPiece(piece []byte) error {
 			p.saved.firstGoneMs = p.pos.BoundaryMs
 			continue
 		}
-		id := p.keys.insert(name)
-		e := p.keys.at(id)
-		e.newestMs = newestMs - r.Int()
-		var err error
-		if e.series, err = p.policy.Decode(r.Bytes()); err != nil {
-			return fmt.Errorf("the ranker of key %q is %w: %w", name, wire.ErrCorrupt, err)
+		id := p.insert(name, newestMs-r.Int())
+		for _, a := range p.loading.aggregates {
+			if p.loading.last = r.Bytes(); a < 0 {
+				continue
+			}
+			if err := p.stores[a].decode(id, p.loading.last); err != nil {
+				return fmt.Errorf("the state of key %q is %w: %w", name, wire.ErrCorrupt, err)
+			}
 		}
-		p.loadWords(&r, id, kind)
+		p.windowing.loadKey(&r, id, kind == recordDirty)
+		e := p.keys.at(id)
 		if kind == recordDirty && current {
 			e.flags |= dirtyForEmit
 		}
@@ -53,38 +101,20 @@ func (p *Partition) LoadPiece(piece []byte) error {
 	return r.Err()
 }
 
-func (p *Partition) loadWords(r *wire.Reader, id int32, kind int64) {
-	words := p.keys.wordsOf(id)
-	if p.spec.Count {
-		words[0] = uint64(r.Int())
-		p.pos.Fingerprint += uint64(eventCount(p.keys.at(id)))
-		return
-	}
-	if kind != recordDirty {
-		return
-	}
-	// There are more digests than streams only if the layout has changed, and then none of them matters.
-	for i, n := 0, r.Int(); int64(i) < n && r.Err() == nil; i++ {
-		if d := r.Word(); i < len(words) {
-			p.setDigest(&words[i], d)
-		}
-	}
-}
-
-// EndLoad works out what the checkpoint does not store: each settled key's digests and next change. fingerprint
-// is that of the position given to BeginLoad.
+// EndLoad works out what the checkpoint does not store: the digests and timers of keys with no event since their last
+// rows. fingerprint is that of the position given to BeginLoad.
 func (p *Partition) EndLoad(fingerprint uint64) {
+	batch := make([]int32, 0, BatchSize)
 	for id, e := range p.keys.all {
-		switch {
-		case e.flags&dirtyForEmit != 0:
+		if e.flags&dirtyForEmit != 0 {
 			p.dirtyForEmit = append(p.dirtyForEmit, id)
-		case p.spec.Count:
-			p.scheduleExpiry(id, e)
-		default:
-			p.timers.add(id, e, max(p.measure(id, false, false), p.pos.BoundaryMs+1))
+		} else if batch = append(batch, id); len(batch) == BatchSize {
+			p.windowing.resume(batch)
+			batch = batch[:0]
 		}
 	}
-	if p.pos.Fingerprint != fingerprint {
+	p.windowing.resume(batch)
+	if p.loading = (loading{}); p.pos.Fingerprint != fingerprint {
 		p.pos.Layout = 0
 	}
 }

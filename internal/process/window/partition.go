@@ -3,11 +3,13 @@ package window
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -23,57 +25,65 @@ type Output interface {
 // the methods in read.go may run beside each other.
 type Partition struct {
 	spec      Spec
-	policy    *ranker.Policy
-	grace     int64      // the policy's
-	streams   [][]Window // the windows of each output topic
+	windowing windowing
+	streams   []stream
 	layout    uint64
 	horizonMs int64 // spec.RetentionMs
 	out       Output
 
-	pos            Position
-	nextBoundaryMs int64 // the first multiple of EmitEveryMs after pos.ClockMs
-	lastFlushMs    int64 // count windows: the wall time of the last emit
-	replay         *replay
+	pos    Position
+	replay *replay
 
-	// A key's words are the digest of its latest row in each stream, or with count windows the number of its
-	// first event after the last gap.
-	keys               table
-	timers             timers
+	keys   table
+	stores []store // one for each of spec.Aggregates
+	active uint64  // the stores that take events, as in event.Event.Present: all, except during a restore
+	open   openness
+	timers timers
+
 	dirtyForEmit       []int32 // keys with an event since the last emit
 	dirtyForCheckpoint []int32 // keys changed since the last checkpoint
 	gone               []byte  // checkpoint records for the keys removed since then
 	saved              savedTotals
+	loading            loading
 
-	lengths []int64         // of spec.Windows
-	bounds  []ranker.Bounds // scratch, one for each window
-	row     event.Row       // scratch
+	zeros       []event.Sum      // the sums of a key with no events
+	query       query            // scratch
+	row         event.Row        // scratch
+	prefetchIDs [BatchSize]int32 // scratch
 }
 
 // New returns an empty partition. destination names where and in what form rows go: when it differs from that of
 // an earlier run, every key is emitted afresh.
 func New(spec Spec, destination string, out Output) (*Partition, error) {
-	p := &Partition{spec: spec, horizonMs: spec.RetentionMs(), out: out, pos: Start(), nextBoundaryMs: Never, streams: [][]Window{spec.Windows}}
+	p := &Partition{spec: spec, horizonMs: spec.RetentionMs(), out: out, pos: Start(), streams: []stream{{0, len(spec.Windows)}}}
 	if spec.PerWindow {
-		p.streams = p.streams[:0]
-		for i := range spec.Windows {
-			p.streams = append(p.streams, spec.Windows[i:i+1])
-		}
-	}
-	if spec.Count {
-		p.keys, p.timers = newTable(1), newTimers(min(max(spec.KeyTTLMs/16, 1), 1000))
-	} else {
-		p.keys, p.timers = newTable(len(p.streams)), newTimers(spec.EmitEveryMs)
-	}
-	if err := p.setGrace(p.neededGrace()); err != nil {
-		return nil, fmt.Errorf("set up the ranker: %w", err)
+		p.streams = nil
 	}
 	layout := fmt.Appendf(nil, "%s %t %t", destination, spec.Count, spec.PerWindow)
-	for _, w := range spec.Windows {
+	for i, w := range spec.Windows {
 		layout = fmt.Appendf(layout, " %s=%d", w.Name, w.Length)
-		p.lengths, p.bounds = append(p.lengths, w.Length), append(p.bounds, ranker.Bounds{})
+		p.query.lengths = append(p.query.lengths, w.Length)
+		for a := range spec.Aggregates {
+			p.zeros = append(p.zeros, spec.Aggregates[a].Zero())
+		}
+		if spec.PerWindow {
+			p.streams = append(p.streams, stream{i, i + 1})
+		}
 	}
-	p.layout = xxhash.Sum64(layout) | 1
-	p.pos.Layout = p.layout
+	p.layout = xxhash.Sum64(spec.AppendLayout(layout)) | 1
+	p.pos.Layout, p.pos.Keying, p.query.aggregates = p.layout, spec.Keying, len(spec.Aggregates)
+	for a := range spec.Aggregates {
+		p.stores, p.active = append(p.stores, newStore(&spec.Aggregates[a])), p.active|1<<a
+		p.pos.Sections = append(p.pos.Sections, Section{ID: spec.Aggregates[a].ID, NewestMs: Never})
+	}
+	if spec.Count {
+		p.windowing = newCountWindows(p)
+	} else {
+		p.windowing = newTimeWindows(p)
+	}
+	if err := p.setOpen(p.windowing.openness(&p.pos, 0)); err != nil {
+		return nil, fmt.Errorf("set up the aggregates: %w", err)
+	}
 	return p, nil
 }
 
@@ -93,7 +103,7 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 			p.pos.WallOffsetMs = noWallOffset
 		}
 		keys := p.keys.count
-		if !p.advance(clockMs, offset) {
+		if !p.windowing.advance(clockMs, offset) {
 			return nil, false
 		}
 		if p.keys.count != keys {
@@ -106,10 +116,7 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 		return event.Refuse(event.TooManyKeys, "the partition already holds %d live keys; raise SLIDESUM_MAX_KEYS or add partitions",
 			p.keys.count), true
 	}
-	if refusal = p.apply(ev, id); refusal == nil && p.spec.Count && p.spec.EmitEveryMs == 0 {
-		p.flush(offset + 1)
-	}
-	return refusal, true
+	return p.apply(ev, id, offset), true
 }
 
 // RefuseFuture is the refusal of an event that is more than SkewMs ahead of the wall clock.
@@ -118,68 +125,79 @@ func (s *Spec) RefuseFuture(timeMs, wallMs int64) *event.Refusal {
 		instant(timeMs), instant(wallMs), span(s.SkewMs))
 }
 
-// Allows reports whether MaxValue admits value.
-func (s *Spec) Allows(value int64) bool { return s.MaxValue == 0 || value >= 0 && value <= s.MaxValue }
-
-// RefuseValue is the refusal of a value that MaxValue does not admit.
-func (s *Spec) RefuseValue(value int64) *event.Refusal {
-	return event.Refuse(event.OutOfRange, "the value %d is outside 0..%d; raise SLIDESUM_MAX_VALUE, or unset it to count any value",
-		value, s.MaxValue)
+// RefuseValues returns the refusal of an event with a sum's value that MaxValue does not admit, or nil.
+func (s *Spec) RefuseValues(ev *event.Event) *event.Refusal {
+	for a := 0; s.MaxValue != 0 && a < len(ev.Values); a++ {
+		if value := ev.Values[a]; ev.Present&(1<<a) != 0 && s.Aggregates[a].Kind == measure.Sum && (value < 0 || value > s.MaxValue) {
+			return event.Refuse(event.OutOfRange, "the value %d is outside 0..%d; raise SLIDESUM_MAX_VALUE, or unset it to count any value",
+				value, s.MaxValue)
+		}
+	}
+	return nil
 }
 
 // check refuses an event that is out of range or late. id is its key's, or -1.
 func (p *Partition) check(ev *event.Event, id int32) *event.Refusal {
-	switch {
-	case !p.spec.Allows(ev.Values[0]):
-		return p.spec.RefuseValue(ev.Values[0])
-	case p.spec.Count:
-		return nil
-	// An event that was ahead of an earlier owner's wall clock moved its clock less than it moves this one's.
-	case ev.TimeMs < p.pos.ClockMs-p.horizonMs && (!p.muted() || ev.TimeMs < p.pos.ClockMs-p.horizonMs-p.spec.SkewMs):
-		return event.Refuse(event.Late, "the event's time %s is behind the partition's clock %s by more than SLIDESUM_HORIZON (%s)",
-			instant(ev.TimeMs), instant(p.pos.ClockMs), span(p.horizonMs))
-	case id >= 0 && ev.TimeMs < p.keys.at(id).newestMs-p.spec.GraceMs:
-		return event.Refuse(event.Late, "the event's time %s is behind its key's newest event %s by more than SLIDESUM_GRACE (%s)",
-			instant(ev.TimeMs), instant(p.keys.at(id).newestMs), span(p.spec.GraceMs))
+	if p.spec.MaxValue != 0 {
+		if refusal := p.spec.RefuseValues(ev); refusal != nil {
+			return refusal
+		}
 	}
-	return nil
+	return p.windowing.late(ev, id)
 }
 
-// apply adds the event to its key's ranker. What it does depends on the key's earlier events alone, never on the
-// clock, so a replay of the accepted events rebuilds the same bytes.
-func (p *Partition) apply(ev *event.Event, id int32) *event.Refusal {
-	isNew := id < 0
-	if isNew {
-		id = p.keys.insert(ev.Key)
-		e := p.keys.at(id)
-		e.series, e.newestMs = p.policy.New(), ev.TimeMs
+// apply adds the event to all of its key's aggregates or to none. What it does depends on the key's earlier events
+// alone, never on the clock, so a replay of the accepted events rebuilds the same bytes.
+func (p *Partition) apply(ev *event.Event, id int32, offset int64) *event.Refusal {
+	if id < 0 {
+		id = p.insert(ev.Key, ev.TimeMs) // a new key takes any event
+	}
+	position, present := p.windowing.position(id, ev.TimeMs), ev.Present&p.active
+	// The first add is its own check.
+	for rest := present & (present - 1); rest != 0; rest &= rest - 1 {
+		a := bits.TrailingZeros64(rest)
+		if err := p.stores[a].check(id, position, ev.Values[a]); err != nil {
+			return p.refuseAdd(ev, a, err)
+		}
+	}
+	for rest := present; rest != 0; rest &= rest - 1 {
+		a := bits.TrailingZeros64(rest)
+		if err := p.stores[a].add(id, position, ev.Values[a]); err != nil {
+			return p.refuseAdd(ev, a, err)
+		}
 	}
 	e := p.keys.at(id)
-	var position int64
-	if p.spec.Count {
-		position = p.nextNumber(id, ev.TimeMs)
-	} else {
-		position = floorDiv(ev.TimeMs, p.spec.TickMs)
-	}
-	if err := e.series.Add(position, ev.Values[0]); err != nil {
-		if isNew {
-			p.keys.remove(id)
-		}
-		if errors.Is(err, ranker.ErrSealed) {
-			return event.Refuse(event.Late, "the event's time %s was already compacted under an earlier, shorter SLIDESUM_GRACE",
-				instant(ev.TimeMs))
-		}
-		return event.Refuse(event.OutOfRange, "with the value %d a sum of this key could pass 64 bits; use a larger unit or a lower SLIDESUM_VALUE_SCALE",
-			ev.Values[0])
-	}
-	if p.spec.Count {
-		p.pos.Fingerprint++
-	}
 	e.newestMs = max(e.newestMs, ev.TimeMs)
 	p.pos.NewestMs = max(p.pos.NewestMs, ev.TimeMs)
 	p.markForEmit(id, e)
 	p.markForCheckpoint(id, e)
+	p.windowing.added(id, offset+1)
 	return nil
+}
+
+func (p *Partition) refuseAdd(ev *event.Event, aggregate int, err error) *event.Refusal {
+	if errors.Is(err, ranker.ErrSealed) {
+		return event.Refuse(event.Late, "the event's time %s was already compacted under an earlier, shorter SLIDESUM_GRACE", instant(ev.TimeMs))
+	}
+	scale := "SLIDESUM_VALUE_SCALE"
+	if !p.spec.FromSettings() {
+		scale = "scale in the measure " + p.spec.Aggregates[aggregate].Name
+	}
+	return event.Refuse(event.OutOfRange, "with the value %d a sum of this key could pass 64 bits; use a larger unit or a lower %s",
+		ev.Values[aggregate], scale)
+}
+
+func (p *Partition) insert(name []byte, newestMs int64) int32 {
+	id := p.keys.insert(name)
+	p.keys.at(id).newestMs = newestMs
+	p.resetStores(id)
+	return id
+}
+
+func (p *Partition) resetStores(id int32) {
+	for _, s := range p.stores {
+		s.reset(id)
+	}
 }
 
 func (p *Partition) markForEmit(id int32, e *entry) {

@@ -3,6 +3,7 @@ package window
 import (
 	"fmt"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -274,7 +275,7 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 	live.add("a", 2, 10)
 
 	again := newStory(t, spec)
-	again.BeginReplay(live.Position(), 0)
+	again.BeginReplay(live.Position(), 0, 0)
 	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()}, 0, true)
 	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}.Event()}, 1, true)
 	again.EndReplay(Never)
@@ -297,11 +298,11 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 		live.AtEnd(End{WallMs: epoch + 2000, Quiet: true}, 2)
 		live.AtEnd(End{WallMs: atMs, Quiet: true}, 2)
 		live.Tick(atMs, 2)
-		again.BeginReplay(live.Position(), 0)
+		again.BeginReplay(live.Position(), 0, 0)
 		for offset, ev := range events {
 			again.Replay(&Arrival{Event: ev.Event()}, int64(offset), true)
 		}
-		if again.EndReplay(Never); again.Position() != live.Position() {
+		if again.EndReplay(Never); !reflect.DeepEqual(again.Position(), live.Position()) {
 			t.Fatalf("at %d ms the replay has %d keys and %+v, want %d and %+v", atMs-epoch, again.Len(), again.Position(), live.Len(), live.Position())
 		}
 	}
@@ -309,8 +310,8 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 
 func TestUsualEventAllocatesNothing(t *testing.T) {
 	s := newStory(t, timeSpec())
-	ev := event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()
-	if n := testing.AllocsPerRun(1000, func() { ev.TimeMs += 5; _, _ = s.Add(&Arrival{Event: ev}, 0, ev.TimeMs) }); n != 0 {
+	ev := Arrival{Event: event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()}
+	if n := testing.AllocsPerRun(1000, func() { ev.TimeMs += 5; _, _ = s.Add(&ev, 0, ev.TimeMs) }); n != 0 {
 		t.Errorf("%v allocations for each event", n)
 	}
 }

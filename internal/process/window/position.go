@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // Never is the value of a time that has not been set. It is far enough from the end of int64 to add durations to.
@@ -23,7 +24,7 @@ type Position struct {
 	BoundaryMs, BoundaryOffset int64
 	// GapMs is the latest time that a lost event may have had.
 	GapMs int64
-	// FloorMs is the least timestamp of a count window's row. See raiseFloor.
+	// FloorMs is the least timestamp of a count window's row. See countWindows.renumber.
 	FloorMs int64
 	// MutedMs, unless Never, holds back output until the partition is read to its end. It is the wall time after
 	// which an earlier owner may have emitted rows that nothing has a record of.
@@ -33,6 +34,9 @@ type Position struct {
 	Layout uint64
 	// Fingerprint is the sum of the digests of each key's latest row, or with count windows of each key's number of events.
 	Fingerprint uint64
+	// Keying is the Spec's, and Sections has one element for each of its aggregates. They are never changed in place.
+	Keying   uint64
+	Sections []Section
 }
 
 // Start is the position of a partition that has read nothing.
@@ -54,7 +58,12 @@ func (p Position) CompleteFromMs() int64 {
 // Append encodes the position. Its container carries the version.
 func (p Position) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.WallOffsetMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
-	return wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint)
+	dst = wire.AppendWord(wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint), p.Keying)
+	dst = wire.AppendInts(dst, int64(len(p.Sections)))
+	for _, s := range p.Sections {
+		dst = wire.AppendInts(wire.AppendWord(dst, s.ID), s.Accepted, s.NewestMs)
+	}
+	return dst
 }
 
 // ReadPosition decodes what Append wrote, in this or an earlier version.
@@ -65,6 +74,13 @@ func ReadPosition(r *wire.Reader, version int64) Position {
 		p.GapMs = max(p.GapMs, r.Int())
 	}
 	r.Ints(&p.FloorMs, &p.MutedMs)
-	p.Layout, p.Fingerprint = r.Word(), r.Word()
+	if p.Layout, p.Fingerprint = r.Word(), r.Word(); version == 1 {
+		p.Sections = []Section{{NewestMs: Never}}
+		return p
+	}
+	p.Keying = r.Word()
+	for range min(r.Int(), measure.MaxAggregates) {
+		p.Sections = append(p.Sections, Section{r.Word(), r.Int(), r.Int()})
+	}
 	return p
 }

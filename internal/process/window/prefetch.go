@@ -29,8 +29,8 @@ func (p *Partition) Prefetch(events []Arrival) {
 	for _, hash := range hashes[:len(events)] {
 		sum += t.slots[hash&mask]
 	}
-	t.prefetched = sum
-	ids := make([]int32, 0, BatchSize)
+	t.prefetched = byte(sum)
+	ids := p.prefetchIDs[:0]
 	for i, hash := range hashes[:len(events)] {
 		for slot := hash & mask; t.slots[slot] != 0; slot = (slot + 1) & mask {
 			if s := t.slots[slot]; uint32(s>>32) == hash {
@@ -40,7 +40,7 @@ func (p *Partition) Prefetch(events []Arrival) {
 			}
 		}
 	}
-	t.prefetch(ids)
+	p.prefetch(ids)
 }
 
 // idOf is find for a key that may have been prefetched.
@@ -53,12 +53,14 @@ func (t *table) idOf(a *Arrival) int32 {
 	return t.find(a.Key)
 }
 
-// prefetch loads the entries and their newest ticks.
-func (t *table) prefetch(ids []int32) {
-	var sum uint64
+// prefetch loads the keys' entries and the newest part of their state.
+func (p *Partition) prefetch(ids []int32) {
+	var sum byte
 	for _, id := range ids {
-		e := t.at(id)
-		sum += uint64(e.name[0]) + uint64(e.series.Prefetch())
+		sum += p.keys.at(id).flags
 	}
-	t.prefetched = sum
+	for _, s := range p.stores {
+		sum += s.prefetch(ids)
+	}
+	p.keys.prefetched = sum
 }

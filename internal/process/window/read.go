@@ -1,6 +1,10 @@
 package window
 
-import "github.com/slidesum/slidesum/internal/process/view"
+import (
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/ranker"
+)
 
 // Len is the number of live keys.
 func (p *Partition) Len() int { return p.keys.count }
@@ -34,5 +38,32 @@ func (p *Partition) Scan(cursor, limit int, read func(view.Key)) int {
 
 func (p *Partition) viewOf(id int32) view.Key {
 	e := p.keys.at(id)
-	return view.Key{Name: p.keys.nameOf(e), Series: &e.series, NewestMs: e.newestMs, ClockMs: p.pos.ClockMs, SinceGap: p.sinceGap(id)}
+	key := view.Key{Name: p.keys.nameOf(e), NewestMs: e.newestMs, ClockMs: p.pos.ClockMs, ID: id, State: (*state)(p)}
+	key.Events, key.SinceGap = p.windowing.counts(id)
+	return key
+}
+
+// state implements view.State.
+type state Partition
+
+func (s *state) Ranker(id int32, aggregate int) *ranker.Series {
+	if additive, ok := s.stores[aggregate].(*sums); ok {
+		return additive.at(id)
+	}
+	return nil
+}
+
+func (s *state) Window(id int32, aggregate int, to, length int64) event.Sum {
+	return s.stores[aggregate].window(id, to, length)
+}
+
+func (s *state) Seen(id int32, aggregate int, from int64) bool {
+	return s.windowing.seen(aggregate, id, from)
+}
+
+func (s *state) Size(id int32) (bytes int) {
+	for _, store := range s.stores {
+		bytes += store.size(id)
+	}
+	return bytes
 }

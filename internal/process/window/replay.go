@@ -10,17 +10,17 @@ type replay struct {
 }
 
 // BeginReplay starts to rebuild the state that was committed as target, from events that were accepted under at
-// most the given Grace. Until EndReplay, events go to Replay and no rows are written.
-func (p *Partition) BeginReplay(target Position, grace int64) {
-	p.widenGrace(grace)
+// most the given Grace. accepted is the number of events in the loaded state. Until EndReplay, events go to Replay and
+// no rows are written.
+func (p *Partition) BeginReplay(target Position, grace, accepted int64) {
+	p.followSections(target.Sections, accepted)
+	p.widen(&target, grace)
 	p.replay = &replay{
 		target:   target,
 		keepKeys: target.Layout != p.layout,
 		emitted:  target.BoundaryMs == p.pos.BoundaryMs && target.BoundaryOffset == p.pos.BoundaryOffset,
 	}
-	if !p.spec.Count {
-		p.pos.GapMs = max(p.pos.GapMs, target.GapMs)
-	}
+	p.windowing.beginReplay(&target)
 }
 
 // Replay counts an event again and reports whether it did. If certain, the event is known to have been accepted.
@@ -36,13 +36,12 @@ func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
-	return p.apply(ev, p.keys.idOf(arrival)) == nil
+	return p.apply(ev, p.keys.idOf(arrival), offset) == nil
 }
 
 // Matters reports, during a replay, whether an event at timeMs may be in a row that readers hold, or in a later answer.
 func (p *Partition) Matters(timeMs int64) bool {
-	tickMs := p.spec.TickMs
-	return timeMs != Never && (p.spec.Count || floorDiv(timeMs, tickMs) >= floorDiv(p.replay.target.BoundaryMs, tickMs)-p.spec.Horizon)
+	return timeMs != Never && p.windowing.matters(timeMs)
 }
 
 func (p *Partition) repeatLastEmit() {
@@ -52,29 +51,20 @@ func (p *Partition) repeatLastEmit() {
 	}
 }
 
-// EndReplay adopts the target. Events up to doubtMs, unless it is Never, may not have been counted as they were the
+// EndReplay adopts the target, and EndRestore must follow.
+// Events up to doubtMs, unless it is Never, may not have been counted as they were the
 // first time. If the rebuilt keys do not give the rows that readers were last sent, the next emit covers every key.
 func (p *Partition) EndReplay(doubtMs int64) {
 	p.repeatLastEmit()
-	r := p.replay
-	if p.spec.Count && !r.gapped && p.pos.Fingerprint != r.target.Fingerprint {
-		// The wall clock had removed a key under KEY_TTL, and then an event came that was stamped before that.
-		doubtMs = max(doubtMs, r.target.NewestMs)
-	}
-	if doubtMs != Never || p.spec.Count && r.target.GapMs > p.pos.GapMs {
-		p.Gap(max(doubtMs, r.target.GapMs))
-	}
-	rebuilt := p.pos
-	p.pos, p.replay = r.target, nil
-	p.pos.Fingerprint = rebuilt.Fingerprint
-	p.pos.GapMs = max(r.target.GapMs, rebuilt.GapMs)
-	if p.pos.Fingerprint != r.target.Fingerprint || p.pos.GapMs != r.target.GapMs {
+	renumber := p.windowing.endReplay(doubtMs)
+	rebuilt, target := p.pos, p.replay.target
+	p.pos, p.replay = target, nil
+	p.pos.Fingerprint, p.pos.Sections, p.pos.GapMs = rebuilt.Fingerprint, rebuilt.Sections, max(target.GapMs, rebuilt.GapMs)
+	if renumber || p.pos.Fingerprint != target.Fingerprint || p.pos.GapMs != target.GapMs {
 		p.pos.Layout = 0
 	}
-	if p.spec.Count && r.gapped {
-		p.pos.Layout = 0
-		p.raiseFloor() // a key's newest event may be among those lost
+	if renumber {
+		p.windowing.renumber()
 	}
-	p.setClock(p.pos.ClockMs)
-	p.EndRestore()
+	p.windowing.setClock(p.pos.ClockMs)
 }

@@ -12,7 +12,7 @@ const pieceBytes = 256<<10 - 64
 // The kinds of record in a piece. docs/checkpoint-format.md draws them.
 const (
 	recordGone    = 0
-	recordSettled = 1 // the key's latest rows follow from its ranker
+	recordSettled = 1 // the key's latest rows follow from its state
 	recordDirty   = 2 // it has had events since, so its digests are stored too
 )
 
@@ -22,8 +22,8 @@ type savedTotals struct {
 	pieces                 int
 	// firstGoneMs is the clock when a removed key was first left behind in an earlier piece, or 0.
 	firstGoneMs int64
-	// resealed says that the stored rankers hold more ticks open than those in memory.
-	resealed bool
+	// stale says that the stored pieces have another form than new ones would, or hold more ticks open.
+	stale bool
 }
 
 func (p *Partition) markForCheckpoint(id int32, e *entry) {
@@ -45,13 +45,8 @@ func (p *Partition) evict(id int32) {
 
 func (p *Partition) forget(id int32) {
 	p.saved.liveBytes -= int64(p.keys.at(id).savedBytes)
-	if p.spec.Count {
-		p.pos.Fingerprint -= uint64(eventCount(p.keys.at(id)))
-	} else {
-		for i := range p.keys.stride {
-			p.setDigest(&p.keys.wordsOf(id)[i], 0)
-		}
-	}
+	p.windowing.forget(id)
+	p.resetStores(id)
 	p.keys.remove(id)
 }
 
@@ -93,15 +88,15 @@ func (p *Partition) needsCompaction() bool {
 	for _, id := range p.dirtyForCheckpoint {
 		outdated += int64(p.keys.at(id).savedBytes)
 	}
-	return s.resealed || outdated > s.liveBytes/3 ||
+	return s.stale || outdated > s.liveBytes/3 ||
 		s.pieces > 1000+int(2*s.storedBytes/pieceBytes) ||
 		s.firstGoneMs != 0 && p.pos.ClockMs-s.firstGoneMs >= p.horizonMs/8
 }
 
 type pieceWriter struct {
-	p              *Partition
-	pieces         [][]byte
-	record, series []byte // scratch
+	p             *Partition
+	pieces        [][]byte
+	record, state []byte // scratch
 }
 
 func (w *pieceWriter) key(id int32) {
@@ -111,33 +106,19 @@ func (w *pieceWriter) key(id int32) {
 	if e.flags&dirtyForEmit != 0 {
 		kind = recordDirty
 	}
-	var err error
-	if w.series, err = e.series.AppendBinary(w.series[:0]); err != nil {
-		panic(fmt.Sprintf("encode a ranker that this partition built: %v", err))
+	b := wire.AppendInts(wire.AppendBytes(wire.AppendInts(w.record[:0], kind), p.keys.nameOf(e)), p.pos.NewestMs-e.newestMs)
+	for _, s := range p.stores {
+		var err error
+		if w.state, err = s.encode(w.state[:0], id); err != nil {
+			panic(fmt.Sprintf("encode state that this partition built: %v", err))
+		}
+		b = wire.AppendBytes(b, w.state)
 	}
-	b := wire.AppendBytes(wire.AppendInts(w.record[:0], kind), p.keys.nameOf(e))
-	b = wire.AppendBytes(wire.AppendInts(b, p.pos.NewestMs-e.newestMs), w.series)
-	if p.spec.Count {
-		b = wire.AppendInts(b, int64(p.keys.wordsOf(id)[0]))
-	} else if kind == recordDirty {
-		b = appendDigests(b, p.keys.wordsOf(id))
-	}
+	b = p.windowing.appendKey(b, id, kind == recordDirty)
 	w.record = b
 	p.saved.liveBytes += int64(len(b)) - int64(e.savedBytes)
 	e.savedBytes = uint32(len(b))
 	w.add(b)
-}
-
-// appendDigests leaves out trailing zeros, so a new key stores none.
-func appendDigests(dst []byte, digests []uint64) []byte {
-	for len(digests) > 0 && digests[len(digests)-1] == 0 {
-		digests = digests[:len(digests)-1]
-	}
-	dst = wire.AppendInts(dst, int64(len(digests)))
-	for _, d := range digests {
-		dst = wire.AppendWord(dst, d)
-	}
-	return dst
 }
 
 func (w *pieceWriter) add(records []byte) {

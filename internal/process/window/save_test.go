@@ -13,7 +13,7 @@ func (s *story) reopen(spec Spec, pieces [][]byte) *story {
 	s.t.Helper()
 	next := newStory(s.t, spec)
 	next.wall, next.offset = s.wall, s.offset
-	next.BeginLoad(s.Position(), s.Grace())
+	next.BeginLoad(s.Position(), &Stored{Version: Version, Spec: s.spec, Grace: s.Grace()})
 	for _, piece := range pieces {
 		if err := next.LoadPiece(piece); err != nil {
 			s.t.Fatal(err)
@@ -115,7 +115,7 @@ func FuzzLoadPiece(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, piece []byte, count bool) {
 		s := newStory(t, map[bool]Spec{false: timeSpec(), true: countSpec()}[count])
-		if s.LoadPiece(piece) != nil {
+		if s.BeginLoad(s.Position(), &Stored{Version: Version, Spec: s.spec}); s.LoadPiece(piece) != nil {
 			return
 		}
 		s.EndLoad(0)

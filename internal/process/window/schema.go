@@ -1,6 +1,7 @@
 package window
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
@@ -8,23 +9,50 @@ import (
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
-// AppendSchema encodes the settings that stored rankers depend on.
+// Version is that of the position, the schema and the pieces that this build writes.
+const Version = 2
+
+// AppendSchema encodes the settings that stored state depends on.
 func (s *Spec) AppendSchema(dst []byte) []byte {
-	dst = wire.AppendInts(dst, wire.Bool(s.Count), s.TickMs, s.Horizon, s.Aggregates[0].MaxError, int64(s.Aggregates[0].Scale))
-	return wire.AppendWord(dst, math.Float64bits(s.Aggregates[0].MaxShare))
+	dst = wire.AppendInts(dst, wire.Bool(s.Count), s.TickMs, s.Horizon)
+	for _, a := range s.Aggregates {
+		dst = wire.AppendWord(wire.AppendInts(dst, a.MaxError, int64(a.Scale)), math.Float64bits(a.MaxShare))
+		dst = wire.AppendInts(wire.AppendBytes(dst, []byte(a.Kind)), int64(a.Limit))
+	}
+	return dst
 }
 
-// ReadSchema decodes what AppendSchema wrote. The result has one window, the horizon, and is enough to open the keys.
-func ReadSchema(r *wire.Reader) Spec {
-	s := Spec{Set: measure.OneSum(0, 0, 0), Count: r.Int() != 0}
-	r.Ints(&s.TickMs, &s.Horizon, &s.Aggregates[0].MaxError)
-	s.Aggregates[0].Scale = int(r.Int())
-	s.Aggregates[0].MaxShare = math.Float64frombits(r.Word())
+// ReadSchema decodes what AppendSchema wrote at pos. The result has one window, the horizon, and is enough to open the keys.
+func ReadSchema(r *wire.Reader, version int64, pos *Position) Spec {
+	s := Spec{Count: r.Int() != 0, Keying: pos.Keying}
+	r.Ints(&s.TickMs, &s.Horizon)
+	for _, section := range pos.Sections {
+		a := measure.Aggregate{Kind: measure.Sum, ID: section.ID, MaxError: r.Int(), Scale: int(r.Int()), MaxShare: math.Float64frombits(r.Word())}
+		if version > 1 {
+			a.Kind, a.Limit = measure.Kind(r.Bytes()), int(r.Int())
+		}
+		s.Aggregates = append(s.Aggregates, a)
+	}
+	if s.FromSettings() {
+		s.Set = measure.OneSum(s.Aggregates[0].Scale, s.Aggregates[0].MaxError, s.Aggregates[0].MaxShare)
+	}
 	s.EmitEveryMs, s.Windows = s.TickMs, []Window{{Name: "horizon", Length: s.Horizon}}
 	return s
 }
 
-// ServedBy returns nil if state kept under stored can answer for s, and otherwise which setting is in the way.
+// Continues returns nil if s can go on from a commit at pos, and otherwise what is in the way.
+func (s *Spec) Continues(pos *Position) error {
+	switch {
+	case s.Keying != pos.Keying && (pos.Keying != 0 || !s.PlainKeying):
+		return errors.New("the job's key or where is not the one that its state was kept under")
+	case s.FromSettings() && sectionFor(&s.Aggregates[0], pos.Sections) < 0:
+		return errors.New("the state was kept for the measures of a job file (SLIDESUM_JOB_FILE)")
+	}
+	return nil
+}
+
+// ServedBy returns nil if state kept under stored can answer for s, and otherwise which setting is in the way. A
+// job file's aggregate that it cannot answer for is in nobody's way: it begins anew.
 func (s *Spec) ServedBy(stored *Spec) error {
 	switch {
 	case s.Count != stored.Count:
@@ -35,12 +63,20 @@ func (s *Spec) ServedBy(stored *Spec) error {
 	case s.Horizon > stored.Horizon:
 		return fmt.Errorf("SLIDESUM_HORIZON (by default the largest of SLIDESUM_WINDOWS) is %s, but the stored state reaches back only %s",
 			s.horizonText(), stored.horizonText())
-	case s.Aggregates[0].MaxError < stored.Aggregates[0].MaxError || s.Aggregates[0].MaxShare < stored.Aggregates[0].MaxShare:
-		return fmt.Errorf("SLIDESUM_MAX_ERROR is %s, but the stored state is only good to %s", s.errorText(), stored.errorText())
-	case s.Aggregates[0].Scale != stored.Aggregates[0].Scale:
-		return fmt.Errorf("SLIDESUM_VALUE_SCALE is %d, but the stored sums have %d decimal places", s.Aggregates[0].Scale, stored.Aggregates[0].Scale)
+	case !s.FromSettings() || !stored.FromSettings():
+		return nil
+	}
+	switch own, kept := &s.Aggregates[0], &stored.Aggregates[0]; {
+	case own.Scale != kept.Scale:
+		return fmt.Errorf("SLIDESUM_VALUE_SCALE is %d, but the stored sums have %d decimal places", own.Scale, kept.Scale)
+	case !servedBy(own, kept):
+		return fmt.Errorf("SLIDESUM_MAX_ERROR is %s, but the stored state is only good to %s", errorText(own), errorText(kept))
 	}
 	return nil
+}
+
+func servedBy(a, stored *measure.Aggregate) bool {
+	return a.Scale == stored.Scale && a.MaxError >= stored.MaxError && a.MaxShare >= stored.MaxShare && a.Limit <= stored.Limit
 }
 
 func (s *Spec) horizonText() string {
@@ -50,9 +86,9 @@ func (s *Spec) horizonText() string {
 	return span(s.Horizon * s.TickMs).String()
 }
 
-func (s *Spec) errorText() string {
-	if s.Aggregates[0].MaxShare > 0 {
-		return fmt.Sprintf("%.6g%%", 100*s.Aggregates[0].MaxShare)
+func errorText(a *measure.Aggregate) string {
+	if a.MaxShare > 0 {
+		return fmt.Sprintf("%.6g%%", 100*a.MaxShare)
 	}
-	return fmt.Sprint(s.Aggregates[0].MaxError)
+	return fmt.Sprint(a.MaxError)
 }

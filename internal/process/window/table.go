@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"hash/maphash"
-
-	"github.com/slidesum/slidesum/ranker"
 )
 
 const (
@@ -30,7 +28,6 @@ type entry struct {
 	due        uint32 // the stamp of the one timer that still counts, or 0
 	savedBytes uint32 // the size of the key's record in the checkpoint, or 0
 	newestMs   int64
-	series     ranker.Series
 }
 
 // table maps names to entries, which have stable ids. It is an open-addressed index over pages of entries, because
@@ -50,7 +47,7 @@ type table struct {
 	words  []uint64
 	stride int
 
-	prefetched uint64 // takes what prefetching loads, so that the compiler keeps the loads
+	prefetched byte // takes what prefetching loads, so that the compiler keeps the loads
 }
 
 func newTable(stride int) table {

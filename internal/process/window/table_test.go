@@ -43,7 +43,7 @@ type discard struct{}
 func (discard) Row(int, *event.Row) {}
 func (discard) Full() bool          { return false }
 
-// BenchmarkKeyMemory reports the heap of each key under the default settings, with its table slot and schedule.
+// BenchmarkKeyMemory reports the heap of each key under the default settings, with its table slot and timer.
 func BenchmarkKeyMemory(b *testing.B) {
 	spec := Spec{
 		Windows: []Window{{"1m", 60}, {"5m", 300}, {"1h", 3600}, {"24h", 86400}}, Horizon: 86400,
@@ -74,7 +74,7 @@ func BenchmarkKeyMemory(b *testing.B) {
 						b.Fatal(refusal)
 					}
 				}
-				p.advance(p.nextBoundaryMs, 0)
+				p.windowing.advance(p.windowing.historyMs(), 0)
 				p.Save(true)
 				b.ReportMetric((heap()-before)/float64(shape.keys), "heap-B/key")
 				b.ReportMetric(float64(p.SavedBytes())/float64(shape.keys), "stored-B/key")

@@ -49,8 +49,8 @@ func (s *timers) nextMs() int64 {
 	return s.order[0] * s.stepMs
 }
 
-// drain calls visit for each key that is due by nowMs. visit may add the key again, for after nowMs.
-func (s *timers) drain(keys *table, nowMs int64, visit func(int32)) {
+// drain calls visit with batches of the keys that are due by nowMs. visit may add them again, for after nowMs.
+func (s *timers) drain(keys *table, nowMs int64, visit func([]int32)) {
 	for s.nextMs() <= nowMs {
 		step := s.order[0]
 		heap.Pop(&s.order)
@@ -58,13 +58,7 @@ func (s *timers) drain(keys *table, nowMs int64, visit func(int32)) {
 		delete(s.buckets, step)
 		s.listed -= len(bucket)
 		for batch := range slices.Chunk(bucket, BatchSize) {
-			keys.prefetch(batch)
-			for _, id := range batch {
-				if e := keys.at(id); e.due == stamp(step) {
-					e.due = 0
-					visit(id)
-				}
-			}
+			visit(keys.takeDue(batch, step))
 		}
 	}
 }
@@ -77,14 +71,7 @@ func (s *timers) prune(keys *table) {
 	}
 	old := s.buckets
 	for step, bucket := range old {
-		old[step] = slices.DeleteFunc(bucket, func(id int32) bool {
-			e := keys.at(id)
-			if e.due != stamp(step) {
-				return true
-			}
-			e.due = 0 // a key that moved away and back is in the bucket twice
-			return false
-		})
+		old[step] = keys.takeDue(bucket, step)
 	}
 	*s = newTimers(s.stepMs)
 	for step, bucket := range old {
@@ -92,6 +79,17 @@ func (s *timers) prune(keys *table) {
 			s.add(id, keys.at(id), step*s.stepMs)
 		}
 	}
+}
+
+// takeDue keeps, of a bucket's listings, those that count, and clears those keys' timers.
+func (t *table) takeDue(ids []int32, step int64) []int32 {
+	due := ids[:0]
+	for _, id := range ids {
+		if e := t.at(id); e.due == stamp(step) {
+			e.due, due = 0, append(due, id)
+		}
+	}
+	return due
 }
 
 // steps is a min-heap.

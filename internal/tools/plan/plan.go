@@ -179,7 +179,7 @@ func (r *run) memory() (bytes float64) {
 		sliceBytes  = 32 // a longer name's header and rounding
 	)
 	r.each(func(key view.Key) {
-		size := key.Series.Size() + entryBytes + digestBytes*len(r.encoders)
+		size := key.Size() + entryBytes + digestBytes*len(r.encoders)
 		if len(key.Name) > inlineName {
 			size += sliceBytes + len(key.Name)
 		}

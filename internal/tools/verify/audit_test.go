@@ -301,7 +301,7 @@ func TestPlantedRoutingIsFound(t *testing.T) {
 	if err != nil || f.Admin.CommitAllOffsets(t.Context(), settings.Group, moved) != nil {
 		t.Fatal("cannot move the offset")
 	}
-	f.Produce(topic, repartition.Wrap(topic, event.Sample{Key: altered.Key, TimeMs: past.UnixMilli(), Value: 3}.Event(), altered))
+	f.Produce(topic, repartition.Columns(0).Wrap(topic, new(event.Sample{Key: altered.Key, TimeMs: past.UnixMilli(), Value: 3}.Event()), altered))
 	f.mustFind(verify.Options{}, verify.Lost, "neither routed nor dead-lettered")
 	f.mustFind(verify.Options{}, verify.Wrong, "does not have the key, time and value")
 }

@@ -140,7 +140,11 @@ func (a *auditor) readRouted(ctx context.Context) error {
 		l.reserve(ranges[l.partition])
 		a.report.Unread += l.held.End - min(max(l.next, l.held.Start), l.held.End)
 	}
-	var reader repartition.Reader
+	format, err := decode.New(a.settings.Source, a.settings.Job, a.schemas)
+	if err != nil {
+		return err
+	}
+	reader := repartition.NewReader(&a.spec.Set, format.NewDecoder())
 	return kafka.Read(ctx, a.connection, a.settings.RepartitionTopic(), ranges, func(r *kgo.Record) error {
 		l := a.windows[r.Partition]
 		original, _ := repartition.Original(r)

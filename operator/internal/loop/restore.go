@@ -88,7 +88,7 @@ func (l *Loop) newTask(id int32) (*task.Task, error) {
 		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format),
 	}
 	if l.Settings.Repartition {
-		setup.Reader, setup.Original = new(repartition.Reader), repartition.Original
+		setup.Reader, setup.Original = repartition.NewReader(&l.Settings.Spec.Set, l.Format.NewDecoder()), repartition.Original
 	} else {
 		setup.Reader = l.Format.NewDecoder()
 	}

@@ -1,0 +1,203 @@
+package window
+
+import (
+	"math"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
+
+// timeWindows places events by tick, and emits at each multiple of EMIT_EVERY. A key's words are the digests of its
+// latest row in each stream.
+type timeWindows struct {
+	*Partition
+	nextBoundaryMs int64 // the first multiple of EmitEveryMs after pos.ClockMs
+}
+
+func newTimeWindows(p *Partition) windowing {
+	p.keys, p.timers = newTable(len(p.streams)), newTimers(p.spec.EmitEveryMs)
+	return &timeWindows{p, Never}
+}
+
+func (t *timeWindows) tickOf(ms int64) int64 { return floorDiv(ms, t.spec.TickMs) }
+
+func (t *timeWindows) openness(pos *Position, grace int64) openness {
+	// Windows that end at the clock must stay precise while a key's newest event is ahead of it.
+	aheadMs := max(t.spec.SkewMs, pos.NewestMs-pos.ClockMs)
+	return openness{grace: max(grace, t.tickOf(max(t.spec.GraceMs, aheadMs)-1)+1), ahead: t.tickOf(aheadMs-1) + 2}
+}
+
+func (t *timeWindows) late(ev *event.Event, id int32) *event.Refusal {
+	switch oldestMs := t.pos.ClockMs - t.horizonMs; {
+	// An event that was ahead of an earlier owner's wall clock moved its clock less than it moves a muted partition's.
+	case ev.TimeMs < oldestMs && (!t.muted() || ev.TimeMs < oldestMs-t.spec.SkewMs):
+		return event.Refuse(event.Late, "the event's time %s is behind the partition's clock %s by more than SLIDESUM_HORIZON (%s)",
+			instant(ev.TimeMs), instant(t.pos.ClockMs), span(t.horizonMs))
+	case id >= 0 && ev.TimeMs < t.keys.at(id).newestMs-t.spec.GraceMs:
+		return event.Refuse(event.Late, "the event's time %s is behind its key's newest event %s by more than SLIDESUM_GRACE (%s)",
+			instant(ev.TimeMs), instant(t.keys.at(id).newestMs), span(t.spec.GraceMs))
+	}
+	return nil
+}
+
+func (t *timeWindows) position(_ int32, timeMs int64) int64 { return t.tickOf(timeMs) }
+
+func (t *timeWindows) forget(id int32) {
+	for i := range t.streams {
+		t.setDigest(&t.keys.wordsOf(id)[i], 0)
+	}
+}
+
+func (t *timeWindows) setDigest(slot *uint64, d uint64) {
+	t.pos.Fingerprint += d - *slot
+	*slot = d
+}
+
+func (t *timeWindows) boundaryAfter(ms int64) int64 {
+	return (floorDiv(ms, t.spec.EmitEveryMs) + 1) * t.spec.EmitEveryMs
+}
+
+func (t *timeWindows) setClock(ms int64) { t.pos.ClockMs, t.nextBoundaryMs = ms, t.boundaryAfter(ms) }
+
+func (t *timeWindows) historyMs() int64 { return max(t.pos.ClockMs, t.boundaryAfter(t.pos.NewestMs)) }
+
+// advance passes over the boundaries that have nothing to emit.
+func (t *timeWindows) advance(toMs, nextOffset int64) (done bool) {
+	if toMs < t.nextBoundaryMs {
+		t.pos.ClockMs = toMs
+		return true
+	}
+	lastMs := t.boundaryAfter(toMs) - t.spec.EmitEveryMs
+	for !t.muted() && t.nextBoundaryMs <= toMs {
+		atMs := t.nextBoundaryMs
+		if t.keys.count == 0 || len(t.dirtyForEmit) == 0 && t.pos.Layout == t.layout {
+			atMs = max(atMs, min(t.timers.nextMs(), lastMs))
+		}
+		if t.out.Full() {
+			return false
+		}
+		t.Partition.emit(atMs, nextOffset)
+		t.setClock(atMs)
+	}
+	t.setClock(toMs)
+	return true
+}
+
+func (t *timeWindows) emit(ids []int32, everyKey bool) {
+	t.review(ids, t.replay == nil, everyKey, t.replay != nil && t.replay.keepKeys)
+}
+
+func (t *timeWindows) fire(ids []int32) {
+	t.prefetch(ids)
+	t.emit(ids, false)
+}
+
+func (t *timeWindows) resume(ids []int32) { t.review(ids, false, false, true) }
+
+// review brings keys up to the current boundary, writing the rows that differ from their latest, or always. It then
+// sets each key's timer, or removes a key that has left the horizon unless told to keep it.
+func (t *timeWindows) review(ids []int32, write, always, keep bool) {
+	q, to := &t.query, t.tickOf(t.pos.BoundaryMs)
+	q.begin(ids)
+	for i := range ids {
+		q.ends[i] = to
+	}
+	t.measure()
+	gapTick := t.tickOf(t.pos.GapMs)
+	for i, id := range ids {
+		e, digests, sums := t.keys.at(id), t.keys.wordsOf(id), q.sumsOf(i)
+		newest, seed := t.tickOf(e.newestMs), xxhash.Sum64(t.keys.nameOf(e))
+		due := min(q.next[i], newest+t.spec.Horizon+1, t.hideUnseen(sums, to, newest))
+		for n, s := range t.streams {
+			row, complete := t.rowOf(sums, s), true
+			for _, length := range q.lengths[s.first:s.end] {
+				if to-length <= gapTick {
+					complete, due = false, min(due, gapTick+length+1)
+				}
+			}
+			d := t.digest(seed, row, complete)
+			if write && (always || d != digests[n]) {
+				t.write(n, e, t.pos.BoundaryMs, row, complete)
+			}
+			t.setDigest(&digests[n], d)
+		}
+		if dueMs := min(due, math.MaxInt64/2/t.spec.TickMs) * t.spec.TickMs; dueMs > t.pos.BoundaryMs || keep {
+			t.timers.add(id, e, max(dueMs, t.pos.BoundaryMs+1))
+		} else {
+			t.evict(id)
+		}
+	}
+}
+
+// hideUnseen marks the windows that reach back to before their aggregate began, and returns when the first no longer will.
+func (t *timeWindows) hideUnseen(sums []event.Sum, to, newest int64) (due int64) {
+	due = math.MaxInt64
+	for a, section := range t.pos.Sections {
+		if section.NewestMs == Never {
+			continue
+		}
+		unseen := min(t.tickOf(section.NewestMs), newest)
+		for w, length := range t.query.lengths {
+			if to-length <= unseen {
+				sums[w*len(t.stores)+a], due = event.Unknown, min(due, unseen+length+1)
+			}
+		}
+	}
+	return due
+}
+
+func (t *timeWindows) seen(aggregate int, id int32, from int64) bool {
+	return from > t.tickOf(min(t.pos.Sections[aggregate].NewestMs, t.keys.at(id).newestMs))
+}
+
+func (t *timeWindows) gap(latestMs int64) { t.pos.GapMs = max(t.pos.GapMs, latestMs) }
+
+func (t *timeWindows) matters(timeMs int64) bool {
+	return t.tickOf(timeMs) >= t.tickOf(t.replay.target.BoundaryMs)-t.spec.Horizon
+}
+
+func (t *timeWindows) beginReplay(target *Position) { t.gap(target.GapMs) }
+
+func (t *timeWindows) endReplay(doubtMs int64) (renumber bool) {
+	t.gap(doubtMs)
+	return false
+}
+
+// appendKey stores a key's digests only if they do not follow from its state. It leaves out trailing zeros, so a new
+// key stores none.
+func (t *timeWindows) appendKey(dst []byte, id int32, dirty bool) []byte {
+	if !dirty {
+		return dst
+	}
+	digests := t.keys.wordsOf(id)
+	for len(digests) > 0 && digests[len(digests)-1] == 0 {
+		digests = digests[:len(digests)-1]
+	}
+	dst = wire.AppendInts(dst, int64(len(digests)))
+	for _, d := range digests {
+		dst = wire.AppendWord(dst, d)
+	}
+	return dst
+}
+
+func (t *timeWindows) loadKey(r *wire.Reader, id int32, dirty bool) {
+	if !dirty {
+		return
+	}
+	// There are more digests than streams only if the layout has changed, and then none of them matters.
+	for i, n := 0, r.Int(); int64(i) < n && r.Err() == nil; i++ {
+		if d := r.Word(); i < len(t.streams) {
+			t.setDigest(&t.keys.wordsOf(id)[i], d)
+		}
+	}
+}
+
+func (*timeWindows) added(int32, int64) {}
+func (*timeWindows) tick(int64, int64)  {}
+func (*timeWindows) renumber()          {}
+func (*timeWindows) unmute()            {}
+func (*timeWindows) beginAggregate(int) {}
+
+func (*timeWindows) counts(int32) (events, sinceGap int64) { return 0, math.MaxInt64 }
