@@ -68,7 +68,7 @@ func (p *Policy) limit(mass uint64) uint64 {
 }
 
 // largestChunk is the mass up to which chunks merge under a relative limit. The oldest ticks of a larger chunk would
-// wait too long to be coarsened, and smaller ones spend too much on headers; 1.5 measured best from 1 to 2.5.
+// wait too long to be coarsened, and smaller ones spend too much on headers.
 func (p *Policy) largestChunk(limit uint64) uint64 {
 	return uint64(min(1.5*float64(floorPow2(limit+1))/p.share, maxMass))
 }

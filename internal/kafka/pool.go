@@ -15,7 +15,7 @@ const (
 )
 
 // RecordPool lets fetches decode into the memory of records that have been processed. Pass it to kgo.WithPools. A
-// sync.Pool measured slower, as every other collection empties it. The zero value is empty.
+// sync.Pool would be emptied by every other collection. The zero value is empty.
 type RecordPool struct {
 	mu    sync.Mutex
 	spare [sizeClasses][][]kgo.Record

@@ -72,8 +72,8 @@ var legs = []leg{
 	},
 }
 
-// schedule deals from shuffled decks, so that no kind is left out for long.
-func (l *leg) schedule(random *rand.Rand, count int) []fault {
+// deal draws faults from shuffled decks, so that no kind is left out for long.
+func (l *leg) deal(random *rand.Rand, count int) []fault {
 	faults := slices.Clone(l.always)
 	for len(faults) < len(l.always)+count {
 		deck := slices.Concat(anywhere, l.drawn)
@@ -99,7 +99,7 @@ func TestExactlyOnceUnderFaults(t *testing.T) {
 			stream := func(n int) *rand.Rand { return rand.New(rand.NewPCG(*seed, uint64(3*i+n))) }
 			r := startRun(t, &l, binary, stream(0), stream(1))
 			defer results.add(&r.result)
-			for _, f := range l.schedule(stream(2), *more) {
+			for _, f := range l.deal(stream(2), *more) {
 				r.suffer(f)
 			}
 			r.finish()

@@ -62,7 +62,7 @@ func (r *run) awaitSettled() {
 	r.awaitSettledAmong(r.replicas)
 }
 
-// victim is the owner of a random partition. The owner of partition 0 is also the router, and is chosen more often.
+// victim is the owner of a random partition. The owner of partition 0 is also the repartitioner, and is chosen more often.
 func (r *run) victim() *replica {
 	r.t.Helper()
 	partition := max(r.random.IntN(partitions+2)-2, 0)

@@ -39,9 +39,8 @@ var (
 )
 
 // restartBroker cuts the replicas off first, wherever they are in a commit, and ends the broker only once it has no
-// transaction left. On Kafka 4.4.0 the only broker's partitions are briefly without a leader when it stops, or when it
-// starts after a kill. If it ends a transaction just then, it takes them for deleted and writes no markers, and that
-// transaction blocks their readers for good. Brokers die in mid-commit in the cluster of three, which keeps its leaders.
+// transaction left. A lone broker that ends one while it stops or starts may write no markers (Kafka 4.4.0), which
+// blocks the partitions' readers for good.
 func (r *run) restartBroker(end func(*servers.Broker)) {
 	checkMemory, broker := r.watchMemory(), r.kafka.Brokers[0]
 	lift := r.springAll(proxy.CutBefore)
