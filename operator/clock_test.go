@@ -43,6 +43,19 @@ func TestOneFastReadingOfTheWallClockCostsNothing(t *testing.T) {
 	}
 }
 
+func TestRepartitioningWaitsToSeeIfAJumpOfTheWallClockStays(t *testing.T) {
+	t.Parallel()
+	j := newJob(t, testenv.Embedded(t), 1, "REPARTITION=true", "WALL_CLOCK=redis")
+	wrong := redisClock(j, -time.Hour)
+	j.SendAged(time.Hour, "early:1")
+	r := j.Launch()
+	j.AwaitSum("early", 1, true)
+	wrong.Store(0)
+	r.AwaitLog("has jumped by 1h")
+	j.Send("a:2") // in the future by the clock before the jump
+	j.AwaitSum("a", 2, true)
+}
+
 func TestHostThatIsAnHourAheadOfRedisRemovesNoKey(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1, "WINDOWS=10m", "HORIZON=2h")

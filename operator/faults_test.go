@@ -15,6 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
@@ -91,6 +92,33 @@ func TestFailedTransactionsAreSentAgainExactlyOnce(t *testing.T) {
 	}
 }
 
+func TestCommitThatSucceededInSpiteOfAnErrorIsNotSentAgain(t *testing.T) {
+	t.Parallel()
+	j := newJob(t, testenv.Embedded(t), 1, "WINDOWS=1000", "EMIT_EVERY=0", "TICK=")
+	const relayed = 3 // the version that tells the relay's requests from the operator's
+	versions := kversion.Stable()
+	versions.SetMaxKeyVersion(kmsg.EndTxn.Int16(), relayed)
+	relay := j.NewClient(kgo.MaxVersions(versions))
+	j.FakeKafka.ControlKey(kmsg.EndTxn.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		same := *req.(*kmsg.EndTxnRequest)
+		if same.Version == relayed {
+			return nil, nil, false
+		}
+		j.FakeKafka.SleepControl(func() { _, _ = same.RequestWith(t.Context(), relay) }) // with no commit, no row comes
+		j.FakeKafka.KeepControl()
+		resp, err := refusing(kerr.ProducerFenced)(req)
+		return resp, err, true
+	})
+	j.Launch()
+	for sum := range int64(2) {
+		j.Send("a:oops", "a:1")
+		j.AwaitSum("a", sum+1, true)
+	}
+	if rows, letters := j.Rows(), j.Letters(2); len(rows) != 2 || len(letters) != 2 {
+		t.Errorf("%d rows and %d dead letters, want 2 of each", len(rows), len(letters))
+	}
+}
+
 func TestSumsGoOnWhileRedisIsDownAndAreCheckpointedAfter(t *testing.T) {
 	t.Parallel()
 	j := newJob(t, testenv.Embedded(t), 1)
@@ -149,7 +177,7 @@ func TestSlowRestoreHoldsUpNoOtherPartition(t *testing.T) {
 	stalled.Store(true)
 	j.FakeKafka.ControlKey(kmsg.OffsetFetch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 		fetch := req.(*kmsg.OffsetFetchRequest)
-		if asked := fetch.Groups[0].Topics; !stalled.Load() || len(asked) != 1 || !slices.Equal(asked[0].Partitions, []int32{1}) {
+		if asked := fetch.Groups[0].Topics; !stalled.Load() || !fetch.RequireStable || len(asked) != 1 || !slices.Equal(asked[0].Partitions, []int32{1}) {
 			return nil, nil, false
 		}
 		j.FakeKafka.KeepControl()

@@ -106,21 +106,26 @@ func TestBrokerThatGainsTopicIDsHasTheSameTopics(t *testing.T) {
 
 func TestLogThatWasTruncatedAndHasGrownAgainIsAGap(t *testing.T) {
 	t.Parallel()
-	for _, withCheckpoint := range []bool{true, false} {
+	// A new leader says that the old one's epoch ended at offset 1, or that it never had that epoch. Either way the
+	// record there is another.
+	ended, unknown := kmsg.OffsetForLeaderEpochResponseTopicPartition{EndOffset: 1}, kmsg.OffsetForLeaderEpochResponseTopicPartition{LeaderEpoch: -1, EndOffset: 3}
+	for _, c := range []struct {
+		withCheckpoint bool
+		answer         kmsg.OffsetForLeaderEpochResponseTopicPartition
+	}{{true, ended}, {false, ended}, {true, unknown}} {
 		j := newJob(t, testenv.Embedded(t), 1)
 		j.Send("a:1", "a:10")
 		runUntil(j, 11, true)
-		// A new leader says that the old one's epoch ended at offset 1, so the record there is another.
 		j.FakeKafka.ControlKey(kmsg.OffsetForLeaderEpoch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 			resp := req.ResponseKind().(*kmsg.OffsetForLeaderEpochResponse)
 			resp.Topics = []kmsg.OffsetForLeaderEpochResponseTopic{
-				{Topic: j.Input, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{{EndOffset: 1}}},
+				{Topic: j.Input, Partitions: []kmsg.OffsetForLeaderEpochResponseTopicPartition{c.answer}},
 			}
 			return resp, nil, true
 		})
 		j.Send("a:100")
 		want := int64(121)
-		if !withCheckpoint {
+		if !c.withCheckpoint {
 			want = 110
 			j.Redis.Del(t.Context(), checkpointKey(j))
 		}

@@ -93,6 +93,31 @@ func TestOldOwnerIsFenced(t *testing.T) {
 	f.expect("one a")
 }
 
+func TestOldOwnerCannotTouchTheNewOwnersCheckpoint(t *testing.T) {
+	f := newFixture(t)
+	old, _ := f.claim()
+	f.save(old, checkpoint("one a", true))
+	slot, _ := f.claim()
+	if err := old.Save(t.Context(), checkpoint("head-only", false)); !errors.Is(err, ErrFenced) {
+		t.Errorf("replacing the head gave %v", err)
+	}
+	f.save(slot, checkpoint("two b", false))
+	if err := old.Save(t.Context(), checkpoint("two c", false)); !errors.Is(err, ErrFenced) {
+		t.Errorf("adding a piece gave %v", err)
+	}
+	f.expect("two a b")
+}
+
+func TestHeadIsRefusedIfRedisLostOneOfItsNewPieces(t *testing.T) {
+	f := newFixture(t)
+	slot, _ := f.claim()
+	f.save(slot, checkpoint("one a", true))
+	if err := slot.run(t.Context(), publishScript, slot.stored, "two", slot.token, 1, 1); !errors.Is(err, ErrFenced) {
+		t.Errorf("got %v", err)
+	}
+	f.expect("one a")
+}
+
 func TestChangesAreRefusedAfterRedisWentBack(t *testing.T) {
 	f := newFixture(t)
 	slot, _ := f.claim()

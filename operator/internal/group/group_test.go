@@ -1,0 +1,53 @@
+package group
+
+import (
+	"log/slog"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/testenv"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
+)
+
+func TestLeaseEndsAfterTheSessionTimeout(t *testing.T) {
+	g := &Group{Settings: &config.Settings{SessionTimeout: time.Hour}}
+	for age, want := range map[time.Duration]bool{0: true, 61 * time.Minute: false} {
+		if g.lease.Store(&lease{"a", time.Now().Add(-age)}); g.Leased("a") != want || g.Leased("b") {
+			t.Errorf("%v after a's heartbeat, a is leased: %t, and b: %t", age, g.Leased("a"), g.Leased("b"))
+		}
+	}
+}
+
+func TestRefusedHeartbeatGivesNoLease(t *testing.T) {
+	env := testenv.Embedded(t)
+	settings, _, err := config.Load(env.Environ(env.Topic("in", 1)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	settings.SessionTimeout = time.Second
+	var refused atomic.Int32
+	env.FakeKafka.ControlKey(kmsg.Heartbeat.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		env.FakeKafka.KeepControl()
+		refused.Add(1)
+		return &kmsg.HeartbeatResponse{Version: req.GetVersion(), ErrorCode: kerr.UnknownMemberID.Code}, nil, true
+	})
+	g := &Group{Settings: settings, Log: trouble.NewLog(slog.New(slog.DiscardHandler))}
+	if g.Kafka, err = clients.NewKafka(settings, g.Log.Logger); err != nil {
+		t.Fatal(err)
+	}
+	defer g.Kafka.Client.Close()
+	if err := g.Join(func(txn.Member, []int32) {}, func([]int32, bool) {}); err != nil {
+		t.Fatal(err)
+	}
+	testenv.Eventually(t, "heartbeats", func() bool { return refused.Load() >= 5 })
+	if g.Leave(); g.lease.Load() != nil {
+		t.Errorf("it has the lease %+v", g.lease.Load())
+	}
+}
