@@ -55,33 +55,39 @@ func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.
 	return events
 }
 
-// holds checks sums, or with nil zeros, against the exact ones.
-func holds(events []event.Sample, spec *window.Spec, windows []window.Window, sums []event.Sum, timestampMs int64) error {
+// holds checks sums, or with nil those of no events, against the exact ones.
+func holds(events []event.Sample, s shape, windows []window.Window, sums []event.Sum, timestampMs int64) error {
 	for i, win := range windows {
-		var exact, mass int64
+		var values []int64
+		fromMs := timestampMs - win.Length*s.spec.TickMs
 		for n, ev := range events {
-			if spec.Count && int64(len(events)-n) <= win.Length || !spec.Count && ev.TimeMs < timestampMs && ev.TimeMs >= timestampMs-win.Length*spec.TickMs {
-				exact, mass = exact+ev.Value, mass+max(ev.Value, -ev.Value)
+			if s.spec.Count && int64(len(events)-n) <= win.Length || !s.spec.Count && ev.TimeMs < timestampMs && ev.TimeMs >= fromMs {
+				values = append(values, ev.Value)
 			}
 		}
-		var got event.Sum
-		if sums != nil {
-			got = sums[i]
-		}
-		if exact < got.Sum || exact > got.Sum+got.Err || got.Err > spec.Aggregates[0].MaxError+int64(spec.Aggregates[0].MaxShare*float64(mass)) {
-			return fmt.Errorf("window %d at time %d is %+v, want %d (mass %d)", win.Length, timestampMs, got, exact, mass)
+		for a, section := range s.sections {
+			got := s.spec.Aggregates[a].Zero()
+			if sums != nil {
+				got = sums[i*len(s.sections)+a]
+			}
+			if got == event.Unknown && section.Accepted > 0 && (s.spec.Count || fromMs <= section.NewestMs) {
+				continue
+			}
+			if err := bounds(&s.spec.Aggregates[a], got, values); err != nil {
+				return fmt.Errorf("in window %d at time %d, %w", win.Length, timestampMs, err)
+			}
 		}
 	}
 	return nil
 }
 
 func isZero(sums []event.Sum) bool {
-	return !slices.ContainsFunc(sums, func(s event.Sum) bool { return s != event.Sum{} })
+	return !slices.ContainsFunc(sums, func(s event.Sum) bool { return s != event.Sum{} && s != event.Empty })
 }
 
 // audit checks everything that readers have seen.
 func (w *world) audit(strict strictness) error {
-	lossless := strict.complete
+	lossless := strict.complete && w.gaps == 0 && w.lastCommit.Window.GapMs == window.Never
 	// A replay cannot know when the wall clock removed a key under KEY_TTL.
 	strict.complete = strict.complete && !w.resealed && !w.redecided && w.spec.KeyTTLMs == 0
 	t := &truth{w, map[int64]int{}, map[string][]int64{}}
@@ -111,7 +117,7 @@ func (w *world) audit(strict strictness) error {
 			return fmt.Errorf("%+v repeats %+v", row, last)
 		case row.Complete:
 			check := func() error {
-				return holds(t.eventsOf(s.key, row.Offset, row.letters), row.spec, windows, row.Sums, row.TimestampMs)
+				return holds(t.eventsOf(s.key, row.Offset, row.letters), row.shape, windows, row.Sums, row.TimestampMs)
 			}
 			// Where the record of an expiry is lost, the key may go on with its earlier events.
 			for !lossless && len(t.expired[s.key]) > 0 && check() != nil {
@@ -123,8 +129,11 @@ func (w *world) audit(strict strictness) error {
 		}
 		latest[s] = row
 	}
-	if err := t.auditQueries(); err != nil || !strict.complete || w.emitSpec == nil {
+	if err := t.auditQueries(); err != nil || !strict.complete || w.emitShape.spec == nil {
 		return err
+	}
+	if w.lostPast != "" {
+		return fmt.Errorf("%s lost its past", w.lostPast)
 	}
 	if w.gaps > 0 {
 		return fmt.Errorf("%d gaps were reported, with nothing lost", w.gaps)
@@ -152,9 +161,11 @@ func (t *truth) auditQueries() (err error) {
 		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= t.task.CompleteFromMs(); length++ {
 			var sums []event.Sum
 			t.task.Key([]byte(key), func(k view.Key) {
-				sums = []event.Sum{k.Window(0, to, length)}
+				for a := range t.spec.Aggregates {
+					sums = append(sums, k.Window(a, to, length))
+				}
 			})
-			if err := holds(events, t.spec, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
+			if err := holds(events, shape{t.spec, t.lastCommit.Window.Sections}, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
 				return fmt.Errorf("a query for %s: %w", key, err)
 			}
 		}
@@ -165,7 +176,7 @@ func (t *truth) auditQueries() (err error) {
 // auditLatest checks that every key's latest row is true at the last committed emit, and that every record before
 // the committed offset was counted or refused.
 func (t *truth) auditLatest(latest map[series]emitted) error {
-	m, spec := &t.lastCommit, t.emitSpec
+	m, spec := &t.lastCommit, t.emitShape.spec
 	var accepted int64
 	for _, r := range t.input[:m.NextOffset] {
 		_, isEvent := t.events[r.Offset]
@@ -185,7 +196,13 @@ func (t *truth) auditLatest(latest map[series]emitted) error {
 			if seen && row.spec.Horizon != spec.Horizon || seen && topicChanged(t.rows, row) {
 				continue
 			}
-			if err := holds(t.eventsOf(key, m.Window.BoundaryOffset-1, len(t.letters)), spec, windows, row.Sums, m.Window.BoundaryMs); err != nil {
+			if seen && !slices.Equal(row.spec.AppendLayout(nil), spec.AppendLayout(nil)) {
+				if !isZero(row.Sums) {
+					return fmt.Errorf("the latest row of %s, %+v, has the measures of an earlier file", key, row)
+				}
+				row.Sums = nil
+			}
+			if err := holds(t.eventsOf(key, m.Window.BoundaryOffset-1, len(t.letters)), t.emitShape, windows, row.Sums, m.Window.BoundaryMs); err != nil {
 				return fmt.Errorf("the latest row of %s, %+v, is stale: %w", key, row, err)
 			}
 		}

@@ -99,10 +99,10 @@ func (t *Task) checkReplay() {
 	if t.now.NextOffset < r.target.NextOffset {
 		return
 	}
-	if r.doubtMs != window.Never {
-		t.reportGap(r.doubt)
-	}
 	t.windows.EndReplay(r.doubtMs)
+	if r.doubtMs != window.Never || t.tally.Gaps == 0 && t.windows.Position().GapMs != r.target.Window.GapMs {
+		t.reportGap(cmp.Or(r.doubt, "the replay cannot tell which events came before a key's removal under SLIDESUM_KEY_TTL, or before an earlier gap"))
+	}
 	t.windows.EndRestore(r.target.Accepted)
 	t.setup.Reader.Select(math.MaxUint64)
 	t.now, t.committed = r.target, r.target

@@ -102,7 +102,7 @@ func TestManyFaults(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
 		// With an error, a key that the wall clock removed and a replay kept may round differently.
-		return w.stormy(200, strictness{complete: true, frugal: !w.fickle && w.spec.Aggregates[0].MaxError == 0 && w.spec.Aggregates[0].MaxShare == 0}, nil)
+		return w.stormy(200, strictness{complete: true, frugal: !w.fickle && !w.filed && w.maxError == 0 && w.maxShare == 0}, nil)
 	})
 }
 
@@ -173,7 +173,7 @@ func TestOracleCatchesPlantedFaults(t *testing.T) {
 	} {
 		// The first world whose story ends with every promise in force and every key gone.
 		var w *world
-		for seed := uint64(1); w == nil || w.spec.Count || w.fickle; seed++ {
+		for seed := uint64(1); w == nil || w.spec.Count || w.fickle || w.filed; seed++ {
 			w = newWorld(seed)
 		}
 		if err := w.stormy(200, strictness{complete: true}, nil); err != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -29,6 +30,11 @@ type world struct {
 	behindMs int64
 	// fickle worlds change their settings at restarts, and jumpy ones their owner's clock at any time.
 	fickle, jumpy bool
+	// filed worlds have a job file, or come to have one. In repartitioned ones, a record is decoded as it is written.
+	filed, repartitioned bool
+	maxError             int64
+	maxShare             float64
+	decoder              *decode.Decoder // the repartitioner's
 	// liveFromMs is when another partition of the job gets current traffic.
 	liveFromMs int64
 
@@ -39,12 +45,14 @@ type world struct {
 	horizonOfLossMs int64
 
 	commit kafka.Commit
-	// lastCommit is the newest that was ever committed, and emitSpec the settings of its last emit.
+	// lastCommit is the newest that was ever committed, and emitShape the settings of its last emit.
 	lastCommit checkpoint.Metadata
-	emitSpec   *window.Spec
-	furthest   int64 // the highest offset ever committed
-	rows       []emitted
-	letters    []letter
+	emitShape  shape
+	// lostPast names an aggregate that began anew, though the commit before had it.
+	lostPast string
+	furthest int64 // the highest offset ever committed
+	rows     []emitted
+	letters  []letter
 	// keptLetters is the index of the first dead letter that retention has left.
 	keptLetters int
 	// stored is every state that Redis has been in, oldest first.
@@ -59,9 +67,15 @@ type world struct {
 	intact bool // Redis holds the task's last checkpoint
 }
 
+// shape is the settings of a row, and since when their aggregates had been kept.
+type shape struct {
+	spec     *window.Spec
+	sections []window.Section
+}
+
 type emitted struct {
 	event.Row
-	spec   *window.Spec
+	shape
 	stream int
 	// letters is the number of dead letters as of the row's commit.
 	letters int
@@ -97,10 +111,11 @@ func newWorld(seed uint64) *world {
 	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64]event.Sample{}, commit: kafka.Commit{Offset: -1}}
 	w.behindMs, w.liveFromMs = w.pick(0, 0, 0, 3000, 1e9), w.trueMs+w.pick(0, 20_000, 1e9)
 	w.fickle, w.jumpy = w.oneIn(2), w.oneIn(3)
-	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), Set: measure.OneSum(0, w.pick(0, 0, 0, 2500, 150_000), 0)}
-	if w.spec.Aggregates[0].MaxError == 0 && w.oneIn(2) {
-		w.spec.Aggregates[0].MaxShare = 0.2
+	w.filed, w.repartitioned = w.oneIn(2), w.oneIn(3)
+	if w.maxError = w.pick(0, 0, 0, 2500, 150_000); w.maxError == 0 && w.oneIn(2) {
+		w.maxShare = 0.2
 	}
+	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), Set: measure.OneSum(0, 0, 0)}
 	if w.spec.Count {
 		w.spec.KeyTTLMs = w.pick(0, 0, 2000)
 	}
@@ -113,11 +128,15 @@ func newWorld(seed uint64) *world {
 // drawSettings draws again all that stored state can serve.
 func (w *world) drawSettings() {
 	s := *w.spec
-	s.Aggregates = slices.Clone(s.Aggregates)
 	s.GraceMs, s.SkewMs, s.EmitEveryMs = w.pick(0, 250, 1000, 8000), w.pick(0, 400, 2000), w.pick(100, 300, 1000)
 	s.MaxValue, s.MaxKeys, s.PerWindow = w.pick(0, 0, 58_000), int(w.pick(3, 100)), w.oneIn(4)
 	if w.oneIn(8) {
-		s.Horizon, s.Aggregates[0].MaxError, s.Aggregates[0].MaxShare = max(s.Horizon-5, 7), 2*s.Aggregates[0].MaxError, min(1.5*s.Aggregates[0].MaxShare, 1)
+		s.Horizon, w.maxError, w.maxShare = max(s.Horizon-5, 7), 2*w.maxError, min(1.5*w.maxShare, 1)
+	}
+	if w.filed && (!s.FromSettings() || !w.oneIn(3)) {
+		s.Set = w.drawFile()
+	} else {
+		s.Set = measure.OneSum(0, w.maxError, w.maxShare)
 	}
 	if s.Count && w.oneIn(2) {
 		s.EmitEveryMs = 0
@@ -126,7 +145,7 @@ func (w *world) drawSettings() {
 	for _, length := range []int64{w.pick(1, 2), s.Horizon - w.pick(0, 0, 4)} {
 		s.Windows = append(s.Windows, window.Window{Name: fmt.Sprint(length), Length: length})
 	}
-	w.spec = &s
+	w.spec, w.decoder = &s, decoderFor(&s.Set)
 }
 
 func (w *world) wallMs() int64 { return w.trueMs + w.wrongMs }
@@ -149,7 +168,7 @@ func (w *world) produce() {
 	case 5:
 		ev.Key = []byte("a key too long to be kept inline")
 	}
-	record := &kgo.Record{Offset: w.end(), Key: ev.Key, Value: []byte(fmt.Sprint(ev.Value)), Timestamp: time.UnixMilli(ev.TimeMs)}
+	record := &kgo.Record{Offset: w.end(), Key: ev.Key, Value: recordOf(ev.Value), Timestamp: time.UnixMilli(ev.TimeMs)}
 	switch r.IntN(25) {
 	case 0:
 		record.Value = []byte("{")
@@ -157,6 +176,15 @@ func (w *world) produce() {
 		record.Value = nil
 	default:
 		w.events[record.Offset] = ev
+	}
+	if w.repartitioned {
+		events, err := w.decoder.Decode(record)
+		if err != nil {
+			delete(w.events, record.Offset)
+			return
+		}
+		wrapped := repartition.ColumnsOf(&w.spec.Set).Wrap("r", &events[0], &kgo.Record{Topic: "in", Key: record.Key, Value: record.Value})
+		record.Value = wrapped.Value
 	}
 	w.input = append(w.input, record)
 }
@@ -183,12 +211,20 @@ func (w *world) transact() {
 		w.letters = append(w.letters, letter{l.Original.Offset, l.Chain, l.Original.Offset < w.furthest})
 	}
 	for stream, row := range w.task.Pending().Rows(0) {
-		copied := emitted{*row, w.spec, stream, len(w.letters)}
+		copied := emitted{*row, shape{w.spec, m.Window.Sections}, stream, len(w.letters)}
 		copied.Key, copied.Sums = slices.Clone(row.Key), slices.Clone(row.Sums)
 		w.rows = append(w.rows, copied)
 	}
 	if was, now := w.lastCommit.Window, m.Window; was.BoundaryMs != now.BoundaryMs || was.BoundaryOffset != now.BoundaryOffset || was.Layout != now.Layout && now.Layout != 0 {
-		w.emitSpec = w.spec
+		w.emitShape = shape{w.spec, m.Window.Sections}
+	}
+	for a, now := range m.Window.Sections {
+		aggregate := &w.spec.Aggregates[a]
+		for _, was := range w.lastCommit.Window.Sections {
+			if aggregate.Additive() && (was.ID == now.ID || was.ID == 0 && aggregate.Plain) && was.Accepted != now.Accepted {
+				w.lostPast = aggregate.Name
+			}
+		}
 	}
 	w.furthest = max(w.furthest, m.NextOffset)
 	w.commit, w.lastCommit = kafka.Commit{Offset: m.NextOffset, Metadata: m.Text()}, m
@@ -230,7 +266,11 @@ func (w *world) restart() {
 	if w.trueMs++; w.fickle && w.oneIn(2) {
 		w.drawSettings()
 	}
-	w.task, w.intact = must(New(Setup{Spec: *w.spec, Reader: format.NewDecoder()})), true
+	var reader Reader = decoderFor(&w.spec.Set)
+	if w.repartitioned {
+		reader = repartition.NewReader(&w.spec.Set, decoderFor(&w.spec.Set))
+	}
+	w.task, w.intact = must(New(Setup{Spec: *w.spec, Reader: reader})), true
 	c := &w.stored[len(w.stored)-1]
 	if c.head != nil {
 		must(0, w.task.LoadHead(c.head))
