@@ -24,7 +24,7 @@ func checkCommand(in invocation) *cobra.Command {
 	cmd, fs := newCommand("check", "Show how the input's records would be read, changing nothing",
 		"Samples the input topics and shows each record's key, time and value, or why it would be refused. It joins no group\n"+
 			"and writes nothing. It fails if a sampled record would be refused. Lateness depends on state, and is not checked.")
-	flags := overrides{}
+	flags := jobFlags(fs)
 	flags.flag(fs, "brokers", "BROKERS", "comma-separated `host:port` of Kafka")
 	flags.flag(fs, "topic", "INPUT_TOPICS", "comma-separated `topics` to sample")
 	for setting, what := range map[string]string{

@@ -51,7 +51,7 @@ func demoCommand(in invocation) *cobra.Command {
 	fs.BoolVar(&d.asJSON, "json", false, "print rows as JSON instead of a table")
 	fs.BoolVar(&d.exit, "exit", false, "stop once the sums have been shown")
 	durationFlag(fs, &d.limit, "duration", "stop this `duration` after the sums were first shown")
-	flags := overrides{}
+	flags := jobFlags(fs)
 	flags.flag(fs, "windows", "WINDOWS", "comma-separated `windows`")
 	flags.flag(fs, "max-error", "MAX_ERROR", "`error` allowed, as an amount or a percentage; 0 is exact")
 	fileFlags := registerFileFlags(fs, &d.reading, in)

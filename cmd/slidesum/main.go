@@ -29,6 +29,12 @@ func (in invocation) notef(format string, args ...any) {
 	_, _ = fmt.Fprintf(in.stderr, format+"\n", args...)
 }
 
+func (in invocation) warn(warnings []string) {
+	for _, warning := range warnings {
+		in.notef("warning: %s", warning)
+	}
+}
+
 func misuse(format string, args ...any) error {
 	return cli.Misuse{Err: fmt.Errorf(format, args...)}
 }

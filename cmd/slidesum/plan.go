@@ -29,10 +29,10 @@ type planFlags struct {
 }
 
 func planCommand(in invocation) *cobra.Command {
-	f := &planFlags{settings: overrides{}}
 	cmd, fs := newCommand("plan --keys N | --file PATH", "Estimate memory, Redis size and output rate before deploying",
 		"Estimates memory, Redis size and output rate by running a sample through the operator's own windows, and sets\n"+
 			"them beside exact storage and the paper's lower bound. It needs no Kafka or Redis.")
+	f := &planFlags{settings: jobFlags(fs)}
 	fs.Int64Var(&f.keys, "keys", 0, "`number` of keys; with --file, scales the result to that many live keys")
 	fs.Float64Var(&f.rate, "rate", 0, "`events` a second over all keys, spread evenly (default 1 for each key)")
 	fs.StringVar(&f.file, "file", "", "`path` of a sample of real events, best as long as the horizon; - is standard input")

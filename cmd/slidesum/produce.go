@@ -48,7 +48,7 @@ func produceCommand(in invocation) *cobra.Command {
 	cmd, fs := newCommand("produce [--file PATH | --count N]", "Send a file or generated events to the input topic",
 		"Sends the events of a file, or generated ones, as records that an operator with the same settings reads.\n"+
 			"With neither --file nor --count it generates traffic until it is stopped.")
-	f := &produceFlags{settings: overrides{}}
+	f := &produceFlags{settings: jobFlags(fs)}
 	f.settings.flag(fs, "brokers", "BROKERS", "comma-separated `host:port` of Kafka")
 	f.settings.flag(fs, "topic", "INPUT_TOPICS", "`name` of the topic")
 	fs.IntVar(&f.partitions, "partitions", 4, "`number` of partitions, if the topic has to be created")

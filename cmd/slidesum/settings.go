@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -24,11 +25,18 @@ func (o overrides) flag(fs *pflag.FlagSet, name, setting, what string) {
 	})
 }
 
-// groupFlags adds the flags that say which group to look at.
-func groupFlags(fs *pflag.FlagSet) overrides {
+// jobFlags adds the flags that say which job is meant.
+func jobFlags(fs *pflag.FlagSet) overrides {
 	o := overrides{}
+	o.flag(fs, "job", "JOB_FILE", "`path` of a job file")
+	o.flag(fs, "group", "GROUP", "`name` of the operator's consumer group, or of one job of the file")
+	return o
+}
+
+// groupFlags adds the flags that say which group to look at, and where.
+func groupFlags(fs *pflag.FlagSet) overrides {
+	o := jobFlags(fs)
 	o.flag(fs, "brokers", "BROKERS", "comma-separated `host:port` of Kafka")
-	o.flag(fs, "group", "GROUP", "`name` of the operator's consumer group")
 	return o
 }
 
@@ -45,10 +53,28 @@ func (o overrides) apply(environ map[string]string) map[string]string {
 // load reads the settings and prints their warnings. required names those that the command cannot do without.
 func (o overrides) load(in invocation, required ...string) (*config.Settings, error) {
 	settings, warnings, err := config.LoadRequiring(o.apply(in.environ), required...)
-	for _, warning := range warnings {
-		in.notef("warning: %s", warning)
+	in.warn(warnings)
+	return settings, withGroupFlag(err)
+}
+
+// loadAll is load for every job, unless a group is named.
+func (o overrides) loadAll(in invocation, required ...string) ([]*config.Settings, error) {
+	environ := o.apply(in.environ)
+	if strings.TrimSpace(environ[config.Prefix+"GROUP"]) != "" {
+		settings, err := o.load(in, required...)
+		return []*config.Settings{settings}, err
 	}
-	return settings, err
+	jobs, warnings, err := config.LoadJobsRequiring(environ, required...)
+	in.warn(warnings)
+	return jobs, err
+}
+
+// withGroupFlag offers the flag where an error asks for the name of a job.
+func withGroupFlag(err error) error {
+	if err != nil && strings.HasPrefix(err.Error(), config.Prefix+"GROUP must name") {
+		return fmt.Errorf("--group or %w", err)
+	}
+	return err
 }
 
 // reachKafka returns a client that has reached a broker within patience, and the options for making more clients.
