@@ -37,7 +37,11 @@ func (r *rig) backlog(ctx context.Context, name string, rounds int, w *workload.
 	if err != nil {
 		return err
 	}
-	if err := r.race(ctx, name, rounds, append([]entrant{c.slidesum(report.Slidesum, setup{})}, rivals(c)...)...); err != nil {
+	entrants := append([]entrant{c.slidesum(report.Slidesum, setup{})}, rivals(c)...)
+	if r.baseline != "" {
+		entrants = append(entrants, c.slidesum(report.Baseline, setup{binary: r.baseline}))
+	}
+	if err := r.race(ctx, name, rounds, entrants...); err != nil {
 		return err
 	}
 	if r.profiles == "" || !r.takesPart(report.Slidesum) {

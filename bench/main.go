@@ -30,6 +30,7 @@ type part struct {
 var parts = []part{
 	{report.HotSeldom, (*rig).hotSeldom},
 	{report.HotOften, (*rig).hotOften},
+	{report.HotJob, (*rig).hotJob},
 	{report.Wide, (*rig).wide},
 	{report.Restore, (*rig).restore},
 	{report.Latency, (*rig).latency},

@@ -18,13 +18,13 @@ const (
 )
 
 // quickParts between them run every contestant and every kind of measurement.
-var quickParts = []string{report.HotSeldom, report.HotOften, report.Restore, report.Latency, report.Parallel, report.Steady, report.Idle}
+var quickParts = []string{report.HotSeldom, report.HotOften, report.HotJob, report.Restore, report.Latency, report.Parallel, report.Steady, report.Idle}
 
 type options struct {
 	parts, contestants                       []string
 	rounds                                   int
 	scale                                    float64
-	keep, profiles, data                     string
+	keep, profiles, data, baseline           string
 	skipCheck, quick, record, resume, render bool
 }
 
@@ -60,6 +60,7 @@ func parse(args []string, help io.Writer) (*options, error) {
 	flags.StringVar(&o.keep, "keep", "", "leave the servers and input topics in this `directory`, and use those that are there")
 	flags.StringVar(&o.profiles, "profiles", "", "write slidesum's CPU and heap profiles of each made-up backlog to this `directory`")
 	flags.StringVar(&o.data, "data", "", "the `directory` of CSV files for the part real (default: ../shared/data)")
+	flags.StringVar(&o.baseline, "baseline", "", "also race the consumer `binary` of another commit through each made-up backlog")
 	flags.BoolVar(&o.skipCheck, "skip-check", false, "do not check the output")
 	if err := flags.Parse(args); err != nil {
 		if errors.Is(err, flag.ErrHelp) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -29,13 +30,15 @@ type replica struct {
 // setup is how a replica differs from the defaults.
 type setup struct {
 	environ []string
+	// binary, if set, is run in place of this checkout's consumer.
+	binary string
 	// cores, if set, is the list of processors that it may use, as taskset takes it.
 	cores string
 }
 
 // startReplica passes on this process's environment, so that GOGC or a SLIDESUM_ setting can be tried.
 func (c *course) startReplica(ctx context.Context, group string, with setup) (o *replica, err error) {
-	addr, args := loopback(freePorts(1)), []string{c.path("consumer")}
+	addr, args := loopback(freePorts(1)), []string{cmp.Or(with.binary, c.path("consumer"))}
 	if with.cores != "" {
 		args = append([]string{"taskset", "--cpu-list", with.cores}, args...)
 	}

@@ -26,6 +26,7 @@ const (
 const (
 	RoomyStreams  = Streams + "/large-heap"
 	Checkpointing = Slidesum + "/checkpointing"
+	Baseline      = Slidesum + "/baseline"
 	OneCore       = Slidesum + "/1-core"
 	TwoCores      = Slidesum + "/2-cores"
 )
@@ -34,6 +35,7 @@ const (
 const (
 	HotSeldom = "hot-5m"
 	HotOften  = "hot-10s"
+	HotJob    = "hot-job"
 	Wide      = "wide"
 	Restore   = "restore"
 	Latency   = "latency"

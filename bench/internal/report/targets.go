@@ -55,6 +55,7 @@ func (r *Results) targets() []target {
 		{"Redis for each steady key, after a stop", " B", 1100, false, r.values(Steady, Slidesum, redisEach)},
 		{"The same at its highest, while checkpoints go on", " B", 1100, false,
 			r.values(Steady, Checkpointing, func(s Sample) float64 { return float64(s.RedisPeakBytes) / keys(s) })},
+		{"CPU per record of a job with a filter and five measures over the floor that fetches", "×", 3, false, r.ratios(HotJob, Slidesum, Fetch, nanos)},
 	}
 }
 

@@ -56,10 +56,17 @@ func BenchmarkKeyMemory(b *testing.B) {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
+	// A job of a sum, two counts, a mean and a formula has three aggregates.
+	sum, count := spec.Aggregates[0], measure.Aggregate{Kind: measure.Count, ID: 1, MaxShare: 0.01}
 	for _, shape := range []struct {
 		name               string
 		keys, events, step int64
-	}{{"three events", 125_000, 3, 7200}, {"three events", 1_000_000, 3, 7200}, {"steady", 256, 86_400, 1}} {
+		aggregates         []measure.Aggregate
+	}{
+		{"three events", 125_000, 3, 7200, spec.Aggregates}, {"three events", 1_000_000, 3, 7200, spec.Aggregates},
+		{"steady", 256, 86_400, 1, spec.Aggregates}, {"three events of a job", 1_000_000, 3, 7200, []measure.Aggregate{sum, count, count}},
+	} {
+		spec.Aggregates = shape.aggregates
 		b.Run(fmt.Sprint(shape.name, "/", shape.keys), func(b *testing.B) {
 			for b.Loop() {
 				random, before := rand.New(rand.NewPCG(1, 2)), heap()
@@ -70,6 +77,7 @@ func BenchmarkKeyMemory(b *testing.B) {
 				}
 				for i := range shape.events * shape.keys {
 					ev := event.Sample{Key: names[i%shape.keys*12:][:12], TimeMs: epoch + i/shape.keys*shape.step*1000, Value: random.Int64N(1001)}.Event()
+					ev.Values, ev.Present = append(ev.Values, 1, 1), 1<<len(shape.aggregates)-1
 					if refusal, _ := p.Add(&Arrival{Event: ev}, i, ev.TimeMs); refusal != nil {
 						b.Fatal(refusal)
 					}
