@@ -29,7 +29,7 @@ func (j *Job) AwaitRow(key string, good func(Row) bool) (rows []Row) {
 	})
 	latest := map[string]Row{}
 	for _, r := range rows {
-		id := fmt.Sprint(r.Partition, r.Key)
+		id := fmt.Sprintf("%d %s", r.Partition, r.Key)
 		if last, ok := latest[id]; ok && (r.TimestampMs < last.TimestampMs || r.TimestampMs == last.TimestampMs && r.Offset <= last.Offset) {
 			j.t.Fatalf("%+v came after %+v", r, last)
 		}
