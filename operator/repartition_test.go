@@ -19,18 +19,18 @@ func TestBackfillFromSeveralTopicsIsReadInStepAndTrimmed(t *testing.T) {
 	j := newJob(t, testenv.New(t), 3, "KEY_FIELD=user", "WINDOWS=24h", "GRACE=1s", "TICK=1s", "EMIT_EVERY=1s")
 	other := j.Topic("other", 1)
 	j.Set("INPUT_TOPICS=" + j.Input + "," + other)
-	// One lane is long enough to be paused while the others are fetched.
+	// One queue is long enough to be paused while the others are fetched.
 	const span = 6 * time.Hour
 	begin, total := time.Now().Add(-span-time.Minute), int64(0)
-	for lane, count := range []int{30_000, 100, 0, 1000} {
+	for queue, count := range []int{30_000, 100, 0, 1000} {
 		records := make([]*kgo.Record, count)
 		for i := range records {
 			at := begin.Add(span / 100 * time.Duration(i*100/count))
-			records[i] = &kgo.Record{Value: fmt.Appendf(nil, `{"user":"a","value":%d}`, lane+1), Timestamp: at}
-			total += int64(lane + 1)
+			records[i] = &kgo.Record{Value: fmt.Appendf(nil, `{"user":"a","value":%d}`, queue+1), Timestamp: at}
+			total += int64(queue + 1)
 		}
-		if lane < 3 {
-			j.ProduceTo(j.Input, int32(lane), records...)
+		if queue < 3 {
+			j.ProduceTo(j.Input, int32(queue), records...)
 		} else {
 			j.Produce(other, records...)
 		}

@@ -29,7 +29,7 @@ func (s *Settings) OutputTopics() []string {
 	return topics
 }
 
-// RepartitionTopic returns the topic that events are routed through when Repartition is on.
+// RepartitionTopic returns the topic that events are sent through when Repartition is on.
 func (s *Settings) RepartitionTopic() string { return s.Group + ".repartition" }
 
 // WindowTopic returns the topic whose partitions hold the windows. It is empty for a tool that was given no input.

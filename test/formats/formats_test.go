@@ -95,7 +95,7 @@ func newTask(spec window.Spec) *task.Task {
 var (
 	span     = kafka.Span{TopicID: [16]byte{1, 2}, End: records}
 	position = repartition.Position{Topic: "in", Partition: 2, TopicID: span.TopicID, NextOffset: 41}
-	routed   = event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
+	sent     = event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
 )
 
 func record(t *testing.T, spec window.Spec) sample {
@@ -119,7 +119,7 @@ func record(t *testing.T, spec window.Spec) sample {
 	for field, value := range env.Redis.HGetAll(t.Context(), "g:in:0").Val() {
 		s.Redis[field] = []byte(value)
 	}
-	s.Routed = repartition.Columns(0).Wrap("r", &routed, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
+	s.Routed = repartition.Columns(0).Wrap("r", &sent, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
 	s.RoutedGap = repartition.WrapGap("r", 0, startMs).Value
 	s.Positions, s.RouteMetadata = repartition.EncodePositions([]repartition.Position{position}), position.Metadata()
 	return s
@@ -155,9 +155,9 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 	must(0, owner.LoadHead(must(slot.Head(t.Context()))))
 	must(0, slot.Pieces(t.Context(), owner.LoadPiece))
 	const laterMs = startMs + 1e9 // by now the refused record is no longer in the future
-	journal := must(owner.Resume(task.Found{Commit: kafka.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
-	if journal.Add(s.Chain); !journal.Whole() || owner.NextOffset() != changesAt {
-		t.Fatalf("resuming at offset %d, with the journal whole: %t", owner.NextOffset(), journal.Whole())
+	refusals := must(owner.Resume(task.Found{Commit: kafka.Commit{Offset: records, Metadata: s.Metadata}, Log: span}, laterMs))
+	if refusals.Add(s.Chain); !refusals.Whole() || owner.NextOffset() != changesAt {
+		t.Fatalf("resuming at offset %d, with the refusals whole: %t", owner.NextOffset(), refusals.Whole())
 	}
 	must(owner.Process(input(changesAt, records), laterMs))
 	if keys, _ := owner.Size(); !owner.Running() || keys != 301 || len(owner.Notices()) > 0 {
@@ -178,17 +178,17 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 }
 
 func checkRouting(t *testing.T, s sample) {
-	ev := must(newReader().Decode(&kgo.Record{Key: routed.Key, Value: s.Routed}))
-	original, _ := repartition.Original(&kgo.Record{Key: routed.Key, Value: s.Routed})
+	ev := must(newReader().Decode(&kgo.Record{Key: sent.Key, Value: s.Routed}))
+	original, _ := repartition.Original(&kgo.Record{Key: sent.Key, Value: s.Routed})
 	_, err := newReader().Decode(&kgo.Record{Key: nil, Value: s.RoutedGap})
 	gap, _ := errors.AsType[*event.Gap](err)
-	if fmt.Sprint(ev[0]) != fmt.Sprint(routed) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
-		t.Errorf("routed records read as %+v from %+v, and %v", ev, original, err)
+	if fmt.Sprint(ev[0]) != fmt.Sprint(sent) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
+		t.Errorf("repartition records read as %+v from %+v, and %v", ev, original, err)
 	}
 	for _, commit := range []kafka.Commit{{Offset: position.NextOffset, Metadata: s.RouteMetadata}, {Offset: -1}} {
 		p := repartition.Position{Topic: position.Topic, Partition: position.Partition}
 		if gap := must(p.Resume(commit, must(repartition.DecodePositions(s.Positions)), true, span)); gap != "" || p != position {
-			t.Errorf("from %+v the router resumes at %+v: %s", commit, p, gap)
+			t.Errorf("from %+v the repartitioner resumes at %+v: %s", commit, p, gap)
 		}
 	}
 }
@@ -198,7 +198,7 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	later := wire.AppendInts(nil, 3, 0, 0, 0)
 	_, metadata := checkpoint.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
 	_, head := checkpoint.DecodeHead(later)
-	_, value := newReader().Decode(&kgo.Record{Key: routed.Key, Value: later})
+	_, value := newReader().Decode(&kgo.Record{Key: sent.Key, Value: later})
 	_, positions := repartition.DecodePositions(later)
 	_, offset := new(repartition.Position).Resume(kafka.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
 	for i, err := range []error{metadata, head, value, positions, offset} {

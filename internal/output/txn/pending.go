@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// fullBytes is where a partition stops to have its outbox committed. One emit is never split, so it may go past.
+	// fullBytes is where a partition stops to have its output committed. One emit is never split, so it may go past.
 	fullBytes  = 2 << 20
 	chunkBytes = 64 << 10
 	// recordOverhead is roughly what a held record costs beside its bytes.
@@ -102,10 +102,10 @@ func (p *Pending) RowCount() int { return p.rows }
 // Bytes is roughly the memory held, and 0 only when there is nothing to send.
 func (p *Pending) Bytes() int { return p.bytes }
 
-// Full reports that the outbox should be committed before more is added.
+// Full reports that the output should be committed before more is added.
 func (p *Pending) Full() bool { return p.bytes >= fullBytes }
 
-// Reset empties the outbox once its contents are committed.
+// Reset forgets the output once it is committed.
 func (p *Pending) Reset() {
 	var kept [][]byte
 	if len(p.chunks) > 0 {

@@ -21,7 +21,7 @@ type Batch struct {
 	Repartitioned func(maxBytes int) iter.Seq[*kgo.Record]
 	// NowMs is the wall clock.
 	NowMs int64
-	// LastLetter is set by the commit to where the outbox's last dead letter was written.
+	// LastLetter is set by the commit to where the last dead letter was written.
 	LastLetter deadletter.Place
 }
 

@@ -8,7 +8,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-// Head describes a checkpoint. Its version is the mark's, and also covers the pieces.
+// Head describes a checkpoint. Its version is the metadata's, and also covers the pieces.
 type Head struct {
 	// Metadata was committed to Kafka before the checkpoint was taken.
 	Metadata Metadata

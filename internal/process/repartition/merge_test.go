@@ -24,7 +24,7 @@ func newMerge(t *testing.T, queues int) *Merge {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return NewMerge("routed", &window.Spec{Set: measure.OneSum(0, 0, 0), GraceMs: 60_000, SkewMs: 1000}, format, make([]Position, queues), startMs)
+	return NewMerge("r", &window.Spec{Set: measure.OneSum(0, 0, 0), GraceMs: 60_000, SkewMs: 1000}, format, make([]Position, queues), startMs)
 }
 
 func record(offset, timeMs int64, value string) *kgo.Record {
@@ -63,7 +63,7 @@ func TestBacklogsAreSentInTimeOrderHoweverTheyAreFetched(t *testing.T) {
 			times = append(times, ev[0].TimeMs)
 		}
 		if !slices.IsSorted(times) {
-			t.Fatalf("seed %d: routed in the order %v", seed, times)
+			t.Fatalf("seed %d: sent in the order %v", seed, times)
 		}
 	}
 }
@@ -88,7 +88,7 @@ func TestRoutedRecordKeepsItsOriginalWhileItFits(t *testing.T) {
 	from := &kgo.Record{Topic: "in", Partition: 3, Offset: 9, Value: bytes.Repeat([]byte("v"), 500), Headers: []kgo.RecordHeader{{Key: "h"}}}
 	want := event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
 	for limit, wantCut := range map[int]bool{1000: false, 100: true} {
-		r := Fit(Columns(0).Wrap("routed", &want, from), limit)
+		r := Fit(Columns(0).Wrap("r", &want, from), limit)
 		ev, err := newReader().Decode(r)
 		original, cut := Original(r)
 		if err != nil || fmt.Sprint(ev[0]) != fmt.Sprint(want) || cut != wantCut || original.Topic != "in" || original.Offset != 9 ||
@@ -99,8 +99,8 @@ func TestRoutedRecordKeepsItsOriginalWhileItFits(t *testing.T) {
 }
 
 func FuzzDecode(f *testing.F) {
-	f.Add(Columns(0).Wrap("routed", new(event.Sample{Key: []byte("a"), TimeMs: startMs}.Event()), record(1, 1, "5")).Value)
-	f.Add(WrapGap("routed", 0, startMs).Value)
+	f.Add(Columns(0).Wrap("r", new(event.Sample{Key: []byte("a"), TimeMs: startMs}.Event()), record(1, 1, "5")).Value)
+	f.Add(WrapGap("r", 0, startMs).Value)
 	f.Add([]byte(`{"value":5}`))
 	f.Fuzz(func(t *testing.T, value []byte) {
 		var ev event.Event
