@@ -55,7 +55,7 @@ func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 	o := &Operator{job: job{settings: settings, log: trouble.NewLog(log)}}
 	j := &o.job
 	if err = j.connect(); err == nil {
-		o.server, err = api.Listen(settings.API, settings.Spec, log)
+		o.server, err = api.Listen(settings.API, log)
 	}
 	if err != nil {
 		j.close()
@@ -114,7 +114,7 @@ func (o *Operator) Run(ctx context.Context) error {
 	// The API outlives ctx, so that probes and peers get answers while the last checkpoint is written.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))
 	parts, ctx := errgroup.WithContext(ctx)
-	parts.Go(func() error { return o.server.Serve(serving, j.status) })
+	parts.Go(func() error { return o.server.Serve(serving, []api.Job{{Name: j.settings.Group, Spec: j.settings.Spec, Replica: j.status}}) })
 	parts.Go(func() error {
 		defer stopServing()
 		j.log.Info("starting", "group", j.settings.Group, "topics", j.settings.InputTopics, "url", o.URL())

@@ -1,7 +1,10 @@
 package main
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -80,10 +83,10 @@ func lengthText(n *int64, e api.Extent) string {
 func sumTable(s api.Sum) (t queryTable) {
 	if s.From == nil {
 		t.add("KEY", "NEWEST EVENT", "SUM", "ERR")
-		t.add(printable(s.Key), api.FormatTime(s.Timestamp), digits(s.Sum), digits(s.Err))
+		t.add(printable(s.Key), api.FormatTime(s.Timestamp), s.Sum.String(), s.Err.String())
 	} else {
 		t.add("KEY", "FROM", "TO", "SUM", "ERR")
-		t.add(printable(s.Key), api.FormatTime(*s.From), api.FormatTime(s.Timestamp), digits(s.Sum), digits(s.Err))
+		t.add(printable(s.Key), api.FormatTime(*s.From), api.FormatTime(s.Timestamp), s.Sum.String(), s.Err.String())
 	}
 	t.noteKey(s.KeyExtent)
 	return t
@@ -92,7 +95,7 @@ func sumTable(s api.Sum) (t queryTable) {
 func batchTable(b api.Batch) (t queryTable) {
 	t.add("KEY", "WINDOW", "TO", "SUM", "ERR")
 	for _, s := range b.Sums {
-		t.add(printable(s.Key), printable(s.Window), api.FormatTime(s.Timestamp), digits(s.Sum), digits(s.Err))
+		t.add(printable(s.Key), printable(s.Window), api.FormatTime(s.Timestamp), s.Sum.String(), s.Err.String())
 		t.noteKey(s.KeyExtent)
 	}
 	return t
@@ -109,7 +112,7 @@ func seriesTable(s api.Series) (t queryTable) {
 		if p.EventsAgo != nil {
 			place = digits(*p.EventsAgo)
 		}
-		t.add(place, digits(p.Sum), digits(p.Err))
+		t.add(place, p.Sum.String(), p.Err.String())
 	}
 	t.noteKey(s.KeyExtent)
 	return t
@@ -123,19 +126,59 @@ func topTable(top api.Top) (t queryTable) {
 			rank += "?"
 			t.note("A rank with ? is uncertain, because bounds overlap.")
 		}
-		t.add(rank, printable(k.Key), digits(k.Sum), digits(k.Err))
+		t.add(rank, printable(k.Key), k.Sum.String(), k.Err.String())
 	}
 	if len(top.Keys) == 0 {
-		t.note("Every key's sum is zero in this window.")
+		t.note("Every key's value is zero or null in this window.")
 	}
 	t.noteExtent(top.Extent)
 	return t
 }
 
+// rowTable lists a row's columns in their order.
+func rowTable(data []byte) (t queryTable, _ error) {
+	decoder := json.NewDecoder(bytes.NewReader(data))
+	decoder.UseNumber()
+	if open, _ := decoder.Token(); open != json.Delim('{') {
+		return t, errors.New("the answer is not slidesum's: it is no row")
+	}
+	t.add("COLUMN", "VALUE")
+	for decoder.More() {
+		var value any
+		name, err := decoder.Token()
+		if err = errors.Join(err, decoder.Decode(&value)); err != nil {
+			return t, fmt.Errorf("the answer is not slidesum's: %w", err)
+		}
+		if value == nil {
+			value = "null"
+		}
+		t.add(printable(fmt.Sprint(name)), printable(fmt.Sprint(value)))
+	}
+	return t, nil
+}
+
+func jobsTable(jobs api.Jobs) (t queryTable) {
+	t.add("JOB", "HEALTH", "KEYS", "KEY COLUMNS", "WINDOWS", "MEASURES")
+	list := func(items []string) string { return printable(cmp.Or(strings.Join(items, ","), "-")) }
+	for _, job := range jobs.Jobs {
+		var measures []string
+		for _, m := range job.Measures {
+			measures = append(measures, m.Name+":"+string(m.Kind))
+		}
+		t.add(printable(job.Name), printable(job.Health), strconv.Itoa(job.Keys), list(job.KeyColumns), list(job.Windows), list(measures))
+		if job.Problem != "" {
+			t.note("Job %s: %s", printable(job.Name), printable(job.Problem))
+		}
+	}
+	return t
+}
+
 func sinceTable(s api.Since) (t queryTable) {
 	t.add("KEY", "AMOUNT", "WINDOW", "NO LESS THAN", "SUM", "ERR")
-	t.add(printable(s.Key), digits(s.Amount), lengthText(s.Window, s.Extent), lengthText(s.WindowMin, s.Extent), digits(s.Sum), digits(s.Err))
-	if !s.Found {
+	t.add(printable(s.Key), s.Amount.String(), lengthText(s.Window, s.Extent), lengthText(s.WindowMin, s.Extent), s.Sum.String(), s.Err.String())
+	if s.Sum == "" {
+		t.note("The measure is too new to tell: it has not seen a window long enough.")
+	} else if !s.Found {
 		t.note("No window is certain to hold the amount; SUM is that of the whole horizon.")
 	}
 	t.noteKey(s.KeyExtent)

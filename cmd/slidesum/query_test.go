@@ -51,7 +51,7 @@ func TestQueryTimeWindows(t *testing.T) {
 	})
 	var top api.Top
 	printed := launch(t, environ, "", "query", "top", "--window", "1h", "--json").ends(0).stdout.String()
-	if err := json.Unmarshal([]byte(printed), &top); err != nil || top.Keys[0].Sum != 9007199254740997 || top.Keys[1].Key != "red\x1b[31m" {
+	if err := json.Unmarshal([]byte(printed), &top); err != nil || top.Keys[0].Sum != "9007199254740997" || top.Keys[1].Key != "red\x1b[31m" {
 		t.Errorf("--json printed %s (%v)", printed, err)
 	}
 	launch(t, environ, "", "query", "sum", "--key", "a", "--window", "2h").ends(exitFailure, "SLIDESUM_HORIZON")

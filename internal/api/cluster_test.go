@@ -59,14 +59,14 @@ func newCluster(t testing.TB, spec window.Spec, partitions, replicas int, settin
 // start adds a replica that owns nothing.
 func (c *cluster) start(spec window.Spec, settings config.HTTP) *fakeReplica {
 	settings.Addr = "127.0.0.1:0"
-	server, err := Listen(settings, spec, slog.New(slog.DiscardHandler))
+	server, err := Listen(settings, slog.New(slog.DiscardHandler))
 	must(c.t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	transport := &http.Transport{TLSClientConfig: server.peerTLS.Clone()}
 	r := &fakeReplica{cluster: c, url: server.URL(), token: settings.Token, client: &http.Client{Transport: transport}}
 	c.change(func() { c.replicas = append(c.replicas, r) })
 	done := make(chan error)
-	go func() { done <- server.Serve(ctx, r) }()
+	go func() { done <- server.Serve(ctx, []Job{{"sums", spec, r}}) }()
 	r.stop = sync.OnceFunc(func() {
 		transport.CloseIdleConnections()
 		cancel()
@@ -217,6 +217,43 @@ func (r *fakeReplica) Peers(context.Context) (peers []view.Peer, err error) {
 	})
 	return peers, err
 }
+
+// These read the answers of a job with no file, which must be integers.
+type (
+	wholeBounds struct{ Sum, Err int64 }
+	wholeSum    struct {
+		KeyExtent
+		Window string
+		wholeBounds
+	}
+	wholeBatch  struct{ Sums []wholeSum }
+	wholeSeries struct {
+		wholeSum
+		Step   int64
+		Points []struct {
+			Timestamp int64
+			EventsAgo *int64 `json:"events_ago"`
+			wholeBounds
+		}
+	}
+	wholeRanked struct {
+		Key       string
+		Sum, Err  int64
+		Uncertain bool
+	}
+	wholeTop struct {
+		Extent
+		Keys      []wholeRanked
+		OthersMax *int64 `json:"others_max"`
+	}
+	wholeSince struct {
+		KeyExtent
+		Found     bool
+		Window    *int64
+		WindowMin *int64 `json:"window_min"`
+		wholeBounds
+	}
+)
 
 // answered is a response without its body.
 type answered struct {

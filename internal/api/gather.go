@@ -31,7 +31,11 @@ type units struct {
 }
 
 func (s *service) units() units {
-	return units{s.spec.Count, s.spec.TickMs, s.spec.Horizon, s.spec.Aggregates[0].Scale}
+	u := units{Count: s.spec.Count, TickMs: s.spec.TickMs, Horizon: s.spec.Horizon}
+	if a := s.plainSum(); a != lacking {
+		u.ValueScale = s.spec.Aggregates[a].Scale
+	}
+	return u
 }
 
 type call[Q any] struct {
@@ -188,7 +192,11 @@ func (r reading[Q, A]) serve(s *service, request *http.Request) (any, error) {
 	if err := decodeBody(request, maxCallBytes, &c); err != nil {
 		return nil, err
 	}
-	if c.Units != s.units() {
+	own := s.units()
+	if request.URL.Query().Has("job") {
+		own.ValueScale = c.Units.ValueScale // The caller has a file, and an aggregate's ID covers its scale.
+	}
+	if c.Units != own {
 		return nil, fail(http.StatusConflict, "its TICK, HORIZON, VALUE_SCALE or kind of WINDOWS differs")
 	}
 	return r.reply(request.Context(), s, s.replica.Served(), s.replica.PartitionCount(), c.Query)

@@ -66,12 +66,12 @@ func TestAMovedPartitionIsFoundWithinOneRequest(t *testing.T) {
 	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.add(1, "a", t0, 5)
 	asked := c.replicas[0]
-	get[Sum](asked, everyQuery[0])
+	get[wholeSum](asked, everyQuery[0])
 	heir := c.start(hourOfSeconds, config.HTTP{})
 	c.replicas[1].stop()
 	c.change(func() { heir.served = []int32{1} }) // Kafka has yet to report the assignment.
 	time.Sleep(peersMinAge + time.Millisecond)
-	if got := get[Sum](asked, everyQuery[0]); got.Sum != 5 {
+	if got := get[wholeSum](asked, everyQuery[0]); got.Sum != 5 {
 		t.Errorf("got %+v", got)
 	}
 }
@@ -81,7 +81,7 @@ func TestKafkaIsAskedForPeersSparingly(t *testing.T) {
 		c := newCluster(t, hourOfSeconds, 2, replicas, config.HTTP{})
 		began := time.Now()
 		for range 20 {
-			get[Sum](c.replicas[0], everyQuery[0])
+			get[wholeSum](c.replicas[0], everyQuery[0])
 		}
 		most := (replicas - 1) * (1 + int(time.Since(began)/peersMaxAge))
 		c.change(func() {

@@ -17,23 +17,36 @@ import (
 type metrics struct {
 	registry *prometheus.Registry
 	latency  *prometheus.HistogramVec
+	// grouped is the jobs if they come from a file, and so have the label group. Prometheus keeps the label job for itself.
+	grouped services
 }
 
-func newMetrics(replica view.Replica) *metrics {
+func newMetrics(all services) *metrics {
+	labels, grouped := []string{"route", "code"}, services(nil)
+	if !all[0].set.FromSettings() {
+		labels, grouped = append(labels, "group"), all
+	}
 	m := &metrics{
+		grouped:  grouped,
 		registry: prometheus.NewRegistry(),
 		latency: prometheus.NewHistogramVec(prometheus.HistogramOpts{
 			Name:    "slidesum_query_duration_seconds",
 			Help:    "Time taken to answer a request to /v1, by route and status code.",
 			Buckets: []float64{.0001, .0005, .001, .005, .01, .05, .1, .5, 1, 5, 15},
-		}, []string{"route", "code"}),
+		}, labels),
 	}
 	m.registry.MustRegister(
 		m.latency,
-		prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, replica, time.Now()) }),
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)
+	for _, s := range all {
+		var registerer prometheus.Registerer = m.registry
+		if grouped != nil {
+			registerer = prometheus.WrapRegistererWith(prometheus.Labels{"group": s.name}, registerer)
+		}
+		registerer.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, s.replica, time.Now()) }))
+	}
 	return m
 }
 
@@ -41,8 +54,16 @@ func (m *metrics) handler() http.Handler {
 	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 }
 
-func (m *metrics) observe(route string, status int, took time.Duration) {
-	m.latency.WithLabelValues(route, strconv.Itoa(status)).Observe(took.Seconds())
+func (m *metrics) observe(r *http.Request, route string, status int, took time.Duration) {
+	values := []string{route, strconv.Itoa(status)}
+	if m.grouped != nil {
+		var group string
+		if s, err := m.grouped.choose(r); err == nil {
+			group = s.name
+		}
+		values = append(values, group)
+	}
+	m.latency.WithLabelValues(values...).Observe(took.Seconds())
 }
 
 func describe(name, help string, labels prometheus.Labels) *prometheus.Desc {
@@ -63,6 +84,7 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, now time.Time) 
 	s := replica.Stats()
 	counter("events_total", "Events counted.", s.Events, nil)
 	counter("tombstones_total", "Input records skipped for having a null value.", s.Tombstones, nil)
+	counter("filtered_total", "Input records skipped for failing the job's where.", s.Filtered, nil)
 	counter("outputs_total", "Output records committed.", s.Outputs, nil)
 	for _, reason := range event.Reasons() {
 		counter("dead_letters_total", "Input records refused, by reason.", s.DeadLetters[reason], prometheus.Labels{"reason": string(reason)})

@@ -27,7 +27,7 @@ func TestMetricsFollowStats(t *testing.T) {
 			},
 		}
 	})
-	get[Sum](r, "/v1/sum?key=customer-17&window=1m")
+	get[wholeSum](r, "/v1/sum?key=customer-17&window=1m")
 	_, body := r.call(http.MethodGet, "/metrics", "")
 	const first = `\{partition="0",topic="in"\} `
 	for _, line := range []string{

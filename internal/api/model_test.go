@@ -104,7 +104,7 @@ func TestAnswersAgainstAnExactModel(t *testing.T) {
 }
 
 func (m *model) checkSum(t *testing.T, r *fakeReplica, key string, length int64) {
-	got := get[Sum](r, "/v1/sum?key="+key+"&window="+m.spell(length))
+	got := get[wholeSum](r, "/v1/sum?key="+key+"&window="+m.spell(length))
 	want, absolute := m.sum(key, got.Timestamp, length, 0)
 	limit := m.spec.Aggregates[0].MaxError*int64(len(m.events[key])) + int64(m.spec.Aggregates[0].MaxShare*float64(absolute))
 	if got.Timestamp != m.timestamp(key) || want < got.Sum || want > got.Sum+got.Err || got.Err > limit ||
@@ -114,7 +114,7 @@ func (m *model) checkSum(t *testing.T, r *fakeReplica, key string, length int64)
 }
 
 func (m *model) checkSeries(t *testing.T, r *fakeReplica, key string, length, step int64) {
-	got := get[Series](r, "/v1/series?key="+key+"&window="+m.spell(length)+"&step="+m.spell(step))
+	got := get[wholeSeries](r, "/v1/series?key="+key+"&window="+m.spell(length)+"&step="+m.spell(step))
 	if int64(len(got.Points)) != (length+step-1)/step {
 		t.Fatalf("series over %d by %d has %d points", length, step, len(got.Points))
 	}
@@ -132,7 +132,7 @@ func (m *model) checkSeries(t *testing.T, r *fakeReplica, key string, length, st
 }
 
 func (m *model) checkSince(t *testing.T, r *fakeReplica, key string, amount int64) {
-	got := get[Since](r, fmt.Sprintf("/v1/since?key=%s&amount=%d", key, amount))
+	got := get[wholeSince](r, fmt.Sprintf("/v1/since?key=%s&amount=%d", key, amount))
 	want, least, most := int64(1), m.spec.Horizon+1, m.spec.Horizon+1
 	for ; want <= m.spec.Horizon; want++ {
 		if sum, _ := m.sum(key, got.Timestamp, want, 0); sum >= amount {
@@ -153,13 +153,13 @@ func (m *model) checkSince(t *testing.T, r *fakeReplica, key string, amount int6
 }
 
 func (m *model) checkTop(t *testing.T, r *fakeReplica, length int64, k int) {
-	got := get[Top](r, fmt.Sprintf("/v1/top?window=%s&k=%d", m.spell(length), k))
+	got := get[wholeTop](r, fmt.Sprintf("/v1/top?window=%s&k=%d", m.spell(length), k))
 	sums, listed := map[string]int64{}, map[string]bool{}
 	for key := range m.events {
 		sums[key], _ = m.sum(key, got.Timestamp, length, 0)
 	}
 	if len(got.Keys) > k || (got.OthersMax != nil && len(got.Keys) < k) ||
-		!slices.IsSortedFunc(got.Keys, func(a, b Ranked) int { return int(b.Sum - a.Sum) }) {
+		!slices.IsSortedFunc(got.Keys, func(a, b wholeRanked) int { return int(b.Sum - a.Sum) }) {
 		t.Fatalf("top %d over %d: %+v", k, length, got)
 	}
 	exact := m.spec.Aggregates[0].MaxError == 0 && m.spec.Aggregates[0].MaxShare == 0

@@ -5,8 +5,9 @@ info:
   description: |
     Sums over any window, chosen at query time. Any replica answers for any key.
 
-    Every `sum` comes with an `err`: the true total lies in [`sum`, `sum` + `err`]. Both are 64-bit integers, with
-    `VALUE_SCALE` decimal places folded in, and may pass JavaScript's 2^53. Times in answers are epoch milliseconds.
+    Every `sum` comes with an `err`: the truth lies in [`sum`, `sum` + `err`]. With a job file they bound the chosen
+    measure in the user's units, and may both be null. With none they are 64-bit integers, with `VALUE_SCALE` decimal
+    places folded in. Either may have more digits than a double keeps. Times in answers are epoch milliseconds.
     Lengths in answers are milliseconds, or events with count windows. Unknown and repeated parameters are refused.
 security:
   - {}
@@ -22,6 +23,8 @@ paths:
         - $ref: "#/components/parameters/window"
         - $ref: "#/components/parameters/from"
         - $ref: "#/components/parameters/to"
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       responses:
         "200":
           description: The sum.
@@ -39,6 +42,9 @@ paths:
       description: >-
         At most 10,000 sums. Neither the body, nor the keys repeated once for each window, may pass 4 MiB.
         All the windows of one key end at the same timestamp.
+      parameters:
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       requestBody:
         required: true
         content:
@@ -78,6 +84,27 @@ paths:
         "413": { $ref: "#/components/responses/Refused" }
         "422": { $ref: "#/components/responses/TooBig" }
         "503": { $ref: "#/components/responses/Unavailable" }
+  /v1/row:
+    get:
+      operationId: row
+      summary: One key's row now, with the columns of the output rows
+      description: The row has every measure, for the job's windows or else for `window` alone.
+      parameters:
+        - $ref: "#/components/parameters/key"
+        - $ref: "#/components/parameters/window"
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
+      responses:
+        "200":
+          description: The row.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Row" }
+        "400": { $ref: "#/components/responses/Refused" }
+        "401": { $ref: "#/components/responses/NoToken" }
+        "403": { $ref: "#/components/responses/UnknownHost" }
+        "422": { $ref: "#/components/responses/TooBig" }
+        "503": { $ref: "#/components/responses/Unavailable" }
   /v1/series:
     get:
       operationId: series
@@ -103,6 +130,8 @@ paths:
             Cut at multiples of `step` since the epoch, so that points hold still between requests. The first and the
             last may then both be shorter. Time windows only.
           schema: { type: boolean, default: false }
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       responses:
         "200":
           description: The points, and in `sum` and `err` the whole window.
@@ -118,7 +147,7 @@ paths:
     get:
       operationId: top
       summary: The keys with the largest sums, over all partitions
-      description: Ordered by `sum`, then `err`, both descending, then by key. Keys whose sum is exactly zero are left out.
+      description: Ordered by `sum`, then `err`, both descending, then by key. Nulls are left out, as are keys whose sum is exactly zero or that have no event in the window.
       parameters:
         - $ref: "#/components/parameters/window"
         - $ref: "#/components/parameters/from"
@@ -127,6 +156,8 @@ paths:
           in: query
           description: How many keys to list.
           schema: { type: integer, minimum: 1, maximum: 1000, default: 10 }
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       responses:
         "200":
           description: The ranking.
@@ -148,8 +179,11 @@ paths:
         - name: amount
           in: query
           required: true
-          schema: { type: integer, format: int64, minimum: 1 }
+          description: In the units of `sum`. The measure must be a sum or a count.
+          schema: { type: number, minimum: 0, exclusiveMinimum: true }
           example: 1000
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       responses:
         "200":
           description: The window. `from`, `sum` and `err` describe it, or the whole horizon if none is `found`.
@@ -166,12 +200,39 @@ paths:
       operationId: status
       summary: Settings, replicas, partitions and recent dead letters
       description: Answers even when some replicas cannot be reached, and says which.
+      parameters:
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
       responses:
         "200":
           description: The group as this replica sees it.
           content:
             application/json:
               schema: { $ref: "#/components/schemas/Status" }
+        "400": { $ref: "#/components/responses/Refused" }
+        "401": { $ref: "#/components/responses/NoToken" }
+        "403": { $ref: "#/components/responses/UnknownHost" }
+  /v1/jobs:
+    get:
+      operationId: jobs
+      summary: Each job's keys, measures, windows and health
+      description: Lists every job, or only the one that `job` names.
+      parameters:
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
+      responses:
+        "200":
+          description: The jobs.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [jobs]
+                properties:
+                  jobs:
+                    type: array
+                    items: { $ref: "#/components/schemas/Job" }
         "400": { $ref: "#/components/responses/Refused" }
         "401": { $ref: "#/components/responses/NoToken" }
         "403": { $ref: "#/components/responses/UnknownHost" }
@@ -185,7 +246,7 @@ paths:
   /readyz:
     get:
       operationId: readyz
-      summary: This replica is in the group, and every partition it owns is restored
+      summary: This replica is in the group of every job, and every partition it owns is restored
       security: []
       responses:
         "200": { $ref: "#/components/responses/Passed" }
@@ -208,6 +269,18 @@ components:
       scheme: bearer
       description: The value of `SLIDESUM_API_TOKEN`, if that is set.
   parameters:
+    job:
+      name: job
+      in: query
+      description: The job's name, which is its consumer group. Needed only if there are several.
+      schema: { type: string }
+    measure:
+      name: measure
+      in: query
+      description: >-
+        The measure's name. Sums, series, top and since need it if the job has several. One that rests on a min, max or
+        distinct answers only windows that end now, so it takes no `to` and has no series.
+      schema: { type: string }
     key:
       name: key
       in: query
@@ -304,14 +377,16 @@ components:
       items: { type: integer }
       description: The partitions that hold the key; none for an unknown key. With count windows, each adds its own last N events.
     sum:
-      type: integer
-      format: int64
-      description: The least that the true total can be.
+      type: number
+      nullable: true
+      description: >-
+        The least that the truth can be. Null for a mean, min or max of no events, for a formula whose divisor may be 0,
+        and for a new measure that has not seen the whole interval.
     err:
-      type: integer
-      format: int64
+      type: number
+      nullable: true
       minimum: 0
-      description: The most by which the true total can exceed `sum`. The errors of a key's partitions add.
+      description: The most by which the truth can exceed `sum`. The errors of a key's partitions add.
     Sum:
       type: object
       additionalProperties: false
@@ -326,6 +401,39 @@ components:
         partitions: { $ref: "#/components/schemas/partitions" }
         sum: { $ref: "#/components/schemas/sum" }
         err: { $ref: "#/components/schemas/err" }
+    Row:
+      type: object
+      required: [key, timestamp, partition, offset, complete]
+      properties:
+        key: { type: string }
+        timestamp: { $ref: "#/components/schemas/timestamp" }
+        partition: { type: integer, description: "The lowest partition that holds the key, or -1 if none does." }
+        offset: { type: integer, description: "Always -1, since the row is read from live state." }
+        complete: { $ref: "#/components/schemas/complete" }
+      additionalProperties:
+        description: A text for each key column, and two numbers or nulls for each measure and window.
+        nullable: true
+    Job:
+      type: object
+      additionalProperties: false
+      required: [name, key_columns, keys, measures, windows, health]
+      properties:
+        name: { type: string }
+        key_columns: { type: array, items: { type: string } }
+        keys: { type: integer, description: Live keys. One that is on several partitions counts once for each. }
+        measures:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [name, kind, series]
+            properties:
+              name: { type: string }
+              kind: { type: string, enum: [sum, count, avg, min, max, distinct, formula] }
+              series: { type: boolean, description: The measure answers series and past intervals. }
+        windows: { type: array, items: { type: string } }
+        health: { type: string, enum: [ok, degraded], description: It is ok if every replica is ready and every partition is running. }
+        problem: { type: string, description: Why the job is degraded. }
     Series:
       type: object
       additionalProperties: false
@@ -373,8 +481,7 @@ components:
               err: { $ref: "#/components/schemas/err" }
               uncertain: { type: boolean, description: "The bounds allow this key to belong higher, lower or off the list." }
         others_max:
-          type: integer
-          format: int64
+          type: number
           nullable: true
           description: The most that any key cut off by `k` can hold. Null if none was.
     Since:
@@ -388,7 +495,7 @@ components:
         complete: { $ref: "#/components/schemas/complete" }
         clock: { $ref: "#/components/schemas/clock" }
         partitions: { $ref: "#/components/schemas/partitions" }
-        amount: { type: integer, format: int64 }
+        amount: { type: number }
         found: { type: boolean, description: Some window within the horizon is certain to hold the amount. }
         window: { type: integer, format: int64, nullable: true, description: The shortest that is certain to hold it. }
         window_min: { type: integer, format: int64, nullable: true, description: The shortest that may hold it. }
@@ -409,8 +516,8 @@ components:
             tick: { type: integer, format: int64 }
             horizon: { type: integer, format: int64 }
             windows: { type: array, items: { type: string } }
-            max_error: { type: string, example: 1% }
-            value_scale: { type: integer }
+            max_error: { type: string, example: 1%, description: "That of `measure` or the first measure, in the units of `sum`. For a mean or a formula, that of a sum or a count under it." }
+            value_scale: { type: integer, description: The decimal places folded into answers; 0 with a job file. }
         partition_count: { type: integer, description: Zero while unknown. }
         problem: { type: string, description: Why some replicas may be missing from the list. }
         replicas:

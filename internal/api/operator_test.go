@@ -66,10 +66,10 @@ func TestAKeyPlacedByTwoPartitionersAddsUpOnEveryReplica(t *testing.T) {
 		testenv.Eventually(t, "answers", func() bool {
 			return r.Get("/v1/top?window=1h&k=1", &top) == nil && r.Get("/v1/since?key=a&amount=8", &since) == nil
 		})
-		if !slices.Equal(top.Keys, []api.Ranked{{Key: "a", Sum: 12}}) || *top.OthersMax != 9 {
+		if !slices.Equal(top.Keys, []api.Ranked{{Key: "a", Bounds: api.Bounds{Sum: "12", Err: "0"}}}) || top.OthersMax != "9" {
 			t.Errorf("top: %+v", top)
 		}
-		if !since.Found || *since.From != now.Add(-20*time.Minute).Truncate(time.Second).UnixMilli() || since.Sum != 12 {
+		if !since.Found || *since.From != now.Add(-20*time.Minute).Truncate(time.Second).UnixMilli() || since.Sum != "12" {
 			t.Errorf("since: %+v", since)
 		}
 		stranger := testjob.API{URL: r.URL}
@@ -107,10 +107,10 @@ func TestAnswersDuringRebalancesAreRightOr503(t *testing.T) {
 				switch failure, _ := errors.AsType[*api.Failure](err); {
 				case failure != nil && failure.Status == http.StatusServiceUnavailable:
 					unavailable.Add(1)
-				case err == nil && sum.Sum == want && len(top.Keys) == 1 && top.Keys[0].Sum == want:
+				case err == nil && sum.Sum == api.Number(fmt.Sprint(want)) && len(top.Keys) == 1 && top.Keys[0].Sum == api.Number(fmt.Sprint(want)):
 					right.Add(1)
 				default:
-					t.Errorf("got a sum of %06b and the ranking %+v (%v)", sum.Sum, top.Keys, err)
+					t.Errorf("got a sum of %s and the ranking %+v (%v)", sum.Sum, top.Keys, err)
 					return
 				}
 			}

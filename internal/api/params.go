@@ -34,22 +34,44 @@ type params struct {
 // params refuses unknown and repeated names: ignoring a misspelt one would answer another question than the one asked.
 func (s *service) params(r *http.Request, known ...string) *params {
 	values, err := url.ParseQuery(r.URL.RawQuery)
-	p := &params{service: s, values: values}
+	p, known := &params{service: s, values: values}, append(known, "job", "measure")
 	if err != nil {
 		p.refuse("malformed query (%.100v); percent-encode the key", err)
 	}
 	for name, given := range values {
 		switch {
 		case name == "_": // Clients add it to defeat caches.
-		case len(known) == 0:
-			p.refuse("unknown parameter %.40q; this request takes none", name)
 		case !slices.Contains(known, name):
 			p.refuse("unknown parameter %.40q; this route takes %s", name, strings.Join(known, ", "))
 		case len(given) > 1:
 			p.refuse("%s is given %d times; for several keys or windows, POST to /v1/sum", name, len(given))
 		}
 	}
+	if p.has("measure") {
+		p.measure() // Even a route that has no use for it refuses a wrong one.
+	}
 	return p
+}
+
+// measure selects the measure that the request names, or the only one.
+func (p *params) measure() selection {
+	names := make([]string, len(p.service.set.Measures))
+	for i, m := range p.service.set.Measures {
+		names[i] = m.Name
+	}
+	m, err := pick("measure", p.values["measure"], names)
+	if err != nil {
+		p.refuse("%v", err)
+	}
+	return p.service.selectMeasure(m)
+}
+
+// needPast refuses a measure that cannot answer for the past.
+func (p *params) needPast(sel selection, what string) {
+	if !sel.additive() {
+		p.refuse("measure %s rests on a min, max or distinct, which answer only windows that end now, so it has no %s",
+			sel.set.Measures[sel.measure].Name, what)
+	}
 }
 
 func (p *params) refuse(format string, args ...any) {
@@ -71,7 +93,16 @@ func (p *params) checkKey(key string) {
 		p.refuse("key is missing or empty")
 	} else if !utf8.ValidString(key) {
 		p.refuse("key is not UTF-8; spell it as the output topic does")
+	} else if set := &p.service.set; set.KeyIsArray && !isTextArray(key, len(set.KeyColumns)) {
+		p.refuse(`key must be a JSON array of texts with no space between them, as in ["%s"]`, strings.Join(set.KeyColumns, `","`))
 	}
+}
+
+func isTextArray(key string, parts int) bool {
+	var texts []*string
+	var compact bytes.Buffer
+	return json.Unmarshal([]byte(key), &texts) == nil && len(texts) == parts && !slices.Contains(texts, nil) &&
+		json.Compact(&compact, []byte(key)) == nil && compact.Len() == len(key)
 }
 
 func (p *params) flag(name string) bool {
@@ -163,7 +194,7 @@ func (in interval) ends() []int64 {
 }
 
 // interval reads window or from, and to. Times are widened to whole ticks, so that every event between them counts.
-func (p *params) interval() (in interval) {
+func (p *params) interval(sel selection) (in interval) {
 	spec := p.service.spec
 	var toMs int64
 	switch {
@@ -174,6 +205,7 @@ func (p *params) interval() (in interval) {
 	case !p.has("window") && !p.has("from"):
 		p.refuse("window is missing; give one of up to %s", p.service.formatLength(spec.Horizon))
 	case p.has("to"):
+		p.needPast(sel, "past intervals; leave out to")
 		toMs = p.timeMs("to")
 		in.end = new(ceilDiv(toMs, spec.TickMs))
 	}

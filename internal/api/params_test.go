@@ -38,7 +38,7 @@ var badTimeQueries = map[string]string{
 	"since?key=a":                             "amount",
 	"since?key=a&amount=-1":                   "amount",
 	"since?key=a&amount=1.5":                  "whole number",
-	"status?verbose=1":                        "takes none",
+	"status?verbose=1":                        "takes job, measure",
 }
 
 func TestBadRequestsNameTheirCause(t *testing.T) {
@@ -81,8 +81,8 @@ func FuzzQueries(f *testing.F) {
 		c := newCluster(f, spec, 2, 1, config.HTTP{})
 		c.add(0, "a", t0-5000, 5)
 		c.add(1, "a", t0, -2)
-		server := &Server{spec: spec, log: slog.New(slog.DiscardHandler)}
-		handlers = append(handlers, server.routes(server.newService(c.replicas[0])))
+		server := &Server{log: slog.New(slog.DiscardHandler)}
+		handlers = append(handlers, server.routes(server.newServices([]Job{{"sums", spec, c.replicas[0]}})))
 	}
 	paths := []string{"/v1/sum", "/v1/series", "/v1/top", "/v1/since", "/v1/sum", internalPrefix + "parts", internalPrefix + "scan"}
 	f.Fuzz(func(t *testing.T, route uint8, text string) {

@@ -14,6 +14,8 @@ var partsReading = reading[partsQuery, []part]{route: "parts", peerTimeout: peer
 
 type partsQuery struct {
 	Keys []string `json:"keys"`
+	// Aggregates is selection.ids. Amount and Encode are about the first.
+	Aggregates []uint64 `json:"aggregates,omitempty"`
 	// Ends is empty, and then each part ends at its own partition's clock, or it has an end for each key.
 	Ends  []int64 `json:"ends,omitempty"`
 	Spans []span  `json:"spans,omitempty"`
@@ -31,10 +33,12 @@ type part struct {
 	ClockMs   int64 `json:"clock_ms"`
 	NewestMs  int64 `json:"newest_ms"`
 	SinceGap  int64 `json:"since_gap"`
-	// Sums holds every step of every span, in order.
+	// Sums holds every aggregate of every step of every span, in order.
 	Sums     []ranker.Bounds `json:"sums,omitempty"`
 	Shortest shortest        `json:"shortest,omitzero"`
 	Series   []byte          `json:"series,omitempty"`
+	// SeenFrom, if set, is the first position from which Shortest and Series have had every event.
+	SeenFrom *int64 `json:"seen_from,omitempty"`
 }
 
 func (q partsQuery) withinLimits() bool {
@@ -56,6 +60,17 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 	if !q.withinLimits() {
 		return nil, errBadCall
 	}
+	if len(q.Keys) == 0 {
+		return nil, nil
+	}
+	sel, err := s.selectIDs(q.Aggregates)
+	if err != nil {
+		return nil, err
+	}
+	searching := q.Amount > 0 || q.Encode
+	if searching && !sel.additive() {
+		return nil, errBadCall
+	}
 	var p part
 	read := func(k view.Key) {
 		p.ClockMs, p.NewestMs, p.SinceGap = k.ClockMs, k.NewestMs, k.SinceGap
@@ -69,14 +84,21 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 		}
 		for _, span := range q.Spans {
 			for from, to := range span.steps(p.End) {
-				p.Sums = append(p.Sums, k.Ranker(0).Sum(from, to))
+				p.Sums = sel.read(p.Sums, k, from, to)
 			}
 		}
+		if !searching {
+			return
+		}
+		a := sel.inputs[0]
+		if p.SeenFrom = seenFrom(k, a, p.End-s.spec.Horizon); a == lacking {
+			return
+		}
 		if q.Amount > 0 {
-			p.Shortest = s.shortestOfOne(k.Ranker(0), p.End, q.Amount)
+			p.Shortest = s.shortestOfOne(k.Ranker(a), p.End, q.Amount)
 		}
 		if q.Encode && err == nil {
-			p.Series, err = k.Ranker(0).AppendBinary(nil)
+			p.Series, err = k.Ranker(a).AppendBinary(nil)
 		}
 	}
 	for i, key := range q.Keys {
@@ -93,6 +115,7 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 // holding is all that the group holds of one key.
 type holding struct {
 	key   string
+	sel   selection
 	parts []part
 	// progress has the clocks of the key's partitions, or of all if it has none. Its gaps are always those of all
 	// partitions, since a gap may have taken every trace of the key from one.
@@ -102,7 +125,8 @@ type holding struct {
 }
 
 // lookUp returns one holding for each key of the query.
-func (s *service) lookUp(ctx context.Context, q partsQuery) ([]holding, error) {
+func (s *service) lookUp(ctx context.Context, sel selection, q partsQuery) ([]holding, error) {
+	q.Aggregates = sel.ids()
 	answers, all, err := partsReading.gather(ctx, s, q)
 	if err != nil {
 		return nil, err
@@ -118,7 +142,7 @@ func (s *service) lookUp(ctx context.Context, q partsQuery) ([]holding, error) {
 	}
 	for i := range holdings {
 		h := &holdings[i]
-		h.key, h.progress = q.Keys[i], all
+		h.key, h.sel, h.progress = q.Keys[i], sel, all
 		if len(h.parts) > 0 {
 			h.progress.EarliestMs, h.progress.LatestMs = noProgress.EarliestMs, noProgress.LatestMs
 		}
@@ -141,8 +165,8 @@ var (
 
 // lookUpAligned is lookUp with all the parts of a key summed up to the same instant. It asks a second time only
 // when a key is on partitions whose clocks are in different ticks.
-func (s *service) lookUpAligned(ctx context.Context, q partsQuery) ([]holding, error) {
-	holdings, err := s.lookUp(ctx, q)
+func (s *service) lookUpAligned(ctx context.Context, sel selection, q partsQuery) ([]holding, error) {
+	holdings, err := s.lookUp(ctx, sel, q)
 	uneven := func(h holding) bool {
 		return slices.ContainsFunc(h.parts, func(p part) bool { return p.End != h.end })
 	}
@@ -153,17 +177,26 @@ func (s *service) lookUpAligned(ctx context.Context, q partsQuery) ([]holding, e
 	for i, h := range holdings {
 		q.Ends[i] = h.end
 	}
-	return s.lookUp(ctx, q)
+	return s.lookUp(ctx, sel, q)
 }
 
-// sum adds up the parts' Sums[i].
-func (h holding) sum(i int) (ranker.Bounds, error) {
-	var t total
-	for _, p := range h.parts {
-		if i >= len(p.Sums) {
-			return ranker.Bounds{}, errBadReply
+// merged joins the parts' aggregates for the query's step i.
+func (h holding) merged(i int) ([]ranker.Bounds, error) {
+	parts, n := make([][]ranker.Bounds, len(h.parts)), len(h.sel.inputs)
+	for j, p := range h.parts {
+		if (i+1)*n > len(p.Sums) {
+			return nil, errBadReply
 		}
-		t.add(p.Sums[i])
+		parts[j] = p.Sums[i*n : (i+1)*n]
 	}
-	return t.bounds(h.key)
+	return h.sel.merge(h.key, parts)
+}
+
+// bounds is the measure's value for the query's step i.
+func (h holding) bounds(i int) (Bounds, error) {
+	merged, err := h.merged(i)
+	if err != nil {
+		return Bounds{}, err
+	}
+	return boundsOf(h.sel.value(merged)), nil
 }

@@ -36,6 +36,8 @@ type peers struct {
 	replica view.Replica
 	token   string
 	client  *http.Client
+	// query names the job in each call, unless it has no file.
+	query string
 
 	lock    gate // guards what follows, and is held while Kafka is asked
 	members []view.Peer
@@ -85,7 +87,7 @@ func (p *peers) post(ctx context.Context, peer view.Peer, route string, query, a
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.String()+internalPrefix+route, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.String()+internalPrefix+route+p.query, bytes.NewReader(body))
 	if err == nil {
 		err = Exchange(p.client, request, p.token, answer)
 	}

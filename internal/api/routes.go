@@ -3,6 +3,7 @@ package api
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/http/pprof"
@@ -12,45 +13,58 @@ import (
 )
 
 // endpoint returns an answer to encode as JSON, or why there is none.
-type endpoint func(*service, *http.Request) (any, error)
+type endpoint func(services, *http.Request) (any, error)
+
+// ofJob makes an endpoint about the job that the request chooses.
+func ofJob(answer func(*service, *http.Request) (any, error)) endpoint {
+	return func(all services, r *http.Request) (any, error) {
+		s, err := all.choose(r)
+		if err != nil {
+			return nil, err
+		}
+		return answer(s, r)
+	}
+}
 
 // methods maps the methods of one path to their endpoints.
 type methods map[string]endpoint
 
 var (
 	probeRoutes = map[string]methods{
-		"/healthz": {http.MethodGet: (*service).alive},
-		"/readyz":  {http.MethodGet: (*service).ready},
+		"/healthz": {http.MethodGet: services.alive},
+		"/readyz":  {http.MethodGet: services.ready},
 	}
 	queryRoutes = map[string]methods{
-		"/v1/sum":    {http.MethodGet: (*service).sum, http.MethodPost: (*service).batch},
-		"/v1/series": {http.MethodGet: (*service).series},
-		"/v1/top":    {http.MethodGet: (*service).top},
-		"/v1/since":  {http.MethodGet: (*service).since},
-		"/v1/status": {http.MethodGet: (*service).status},
+		"/v1/sum":    {http.MethodGet: ofJob((*service).sum), http.MethodPost: ofJob((*service).batch)},
+		"/v1/row":    {http.MethodGet: ofJob((*service).row)},
+		"/v1/series": {http.MethodGet: ofJob((*service).series)},
+		"/v1/top":    {http.MethodGet: ofJob((*service).top)},
+		"/v1/since":  {http.MethodGet: ofJob((*service).since)},
+		"/v1/status": {http.MethodGet: ofJob((*service).status)},
+		"/v1/jobs":   {http.MethodGet: services.jobs},
 	}
 	peerRoutes = map[string]endpoint{
-		partsReading.route: partsReading.serve,
-		scanReading.route:  scanReading.serve,
-		statusRoute:        func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil },
+		partsReading.route: ofJob(partsReading.serve),
+		scanReading.route:  ofJob(scanReading.serve),
+		statusRoute:        ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
 	}
 )
 
-func (s *Server) routes(service *service) http.Handler {
-	mux, guard, metrics := http.NewServeMux(), s.newGuard(), newMetrics(service.replica)
+func (s *Server) routes(all services) http.Handler {
+	mux, guard, metrics := http.NewServeMux(), s.newGuard(), newMetrics(all)
 	for path, m := range probeRoutes {
-		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { m.serve(service, w, r) })
+		mux.HandleFunc(path, func(w http.ResponseWriter, r *http.Request) { m.serve(all, w, r) })
 	}
 	for path, m := range queryRoutes {
 		mux.Handle(path, guard.wrap(func(w http.ResponseWriter, r *http.Request) {
 			began := time.Now()
-			status := m.serveWithDeadline(service, w, r)
-			metrics.observe(path, status, time.Since(began))
+			status := m.serveWithDeadline(all, w, r)
+			metrics.observe(r, path, status, time.Since(began))
 		}))
 	}
 	for route, e := range peerRoutes {
 		m := methods{http.MethodPost: e}
-		mux.Handle(internalPrefix+route, guard.wrap(func(w http.ResponseWriter, r *http.Request) { m.serveWithDeadline(service, w, r) }))
+		mux.Handle(internalPrefix+route, guard.wrap(func(w http.ResponseWriter, r *http.Request) { m.serveWithDeadline(all, w, r) }))
 	}
 	if s.settings.Pprof {
 		for name, handler := range map[string]http.HandlerFunc{
@@ -64,16 +78,16 @@ func (s *Server) routes(service *service) http.Handler {
 	return mux
 }
 
-func (m methods) serveWithDeadline(s *service, w http.ResponseWriter, r *http.Request) (status int) {
+func (m methods) serveWithDeadline(all services, w http.ResponseWriter, r *http.Request) (status int) {
 	ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
 	defer cancel()
-	return m.serve(s, w, r.WithContext(ctx))
+	return m.serve(all, w, r.WithContext(ctx))
 }
 
 // statusClientGone is nginx's code for a request that its client abandoned. It keeps those out of the count of 5xx.
 const statusClientGone = 499
 
-func (m methods) serve(s *service, w http.ResponseWriter, r *http.Request) (status int) {
+func (m methods) serve(all services, w http.ResponseWriter, r *http.Request) (status int) {
 	method := r.Method
 	if method == http.MethodHead {
 		method = http.MethodGet
@@ -81,7 +95,7 @@ func (m methods) serve(s *service, w http.ResponseWriter, r *http.Request) (stat
 	if m[method] == nil {
 		return refuseMethod(w, slices.Sorted(maps.Keys(m))...)
 	}
-	answer, err := m[method](s, r)
+	answer, err := m[method](all, r)
 	if status = respond(w, answer, err); err != nil && errors.Is(r.Context().Err(), context.Canceled) {
 		return statusClientGone
 	}
@@ -97,11 +111,21 @@ type probe struct {
 	Status string `json:"status"`
 }
 
-func (s *service) alive(*http.Request) (any, error) { return probe{"ok"}, nil }
+func (services) alive(*http.Request) (any, error) { return probe{"ok"}, nil }
 
-func (s *service) ready(*http.Request) (any, error) {
-	if err := s.replica.Ready(); err != nil {
-		return nil, fail(http.StatusServiceUnavailable, "not ready: %v", err)
+func (all services) ready(*http.Request) (any, error) {
+	var problems []string
+	for _, s := range all {
+		switch err := s.replica.Ready(); {
+		case err == nil:
+		case s.set.FromSettings():
+			problems = append(problems, err.Error())
+		default:
+			problems = append(problems, fmt.Sprintf("job %s: %v", s.name, err))
+		}
+	}
+	if len(problems) > 0 {
+		return nil, fail(http.StatusServiceUnavailable, "not ready: %s", strings.Join(problems, "; "))
 	}
 	return probe{"ok"}, nil
 }

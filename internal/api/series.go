@@ -12,19 +12,20 @@ type Series struct {
 	Points []Point `json:"points"`
 }
 
-// Point bounds the sum of one step. It starts where the point before it ends, or for the first at the window's start.
+// Point bounds the measure over one step. It starts where the point before it ends, or for the first at the window's start.
 type Point struct {
 	// Timestamp is the end of the step. With count windows it is the series' own, and EventsAgo places the step.
 	Timestamp int64 `json:"timestamp"`
 	// EventsAgo is how many of the key's events are newer than the step.
 	EventsAgo *int64 `json:"events_ago,omitempty"`
-	Sum       int64  `json:"sum"`
-	Err       int64  `json:"err"`
+	Bounds
 }
 
 func (s *service) series(r *http.Request) (any, error) {
 	p := s.params(r, "key", "window", "from", "to", "step", "align")
-	key, in := p.key(), p.interval()
+	sel := p.measure()
+	p.needPast(sel, "series")
+	key, in := p.key(), p.interval(sel)
 	stepped := span{Length: in.Length, Step: ceilDiv(in.Length, defaultPoints), Align: p.flag("align")}
 	if p.has("step") {
 		stepped.Step = p.length("step", p.values.Get("step"))
@@ -41,7 +42,7 @@ func (s *service) series(r *http.Request) (any, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
-	holdings, err := s.lookUpAligned(r.Context(), partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span, stepped}})
+	holdings, err := s.lookUpAligned(r.Context(), sel, partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span, stepped}})
 	if err != nil {
 		return nil, err
 	}
@@ -51,11 +52,11 @@ func (s *service) series(r *http.Request) (any, error) {
 		return nil, err
 	}
 	for _, to := range stepped.steps(h.end) {
-		bounds, err := h.sum(1 + len(answer.Points))
+		bounds, err := h.bounds(1 + len(answer.Points))
 		if err != nil {
 			return nil, err
 		}
-		point := Point{Timestamp: to * s.spec.TickMs, Sum: bounds.Lo, Err: bounds.Width()}
+		point := Point{Timestamp: to * s.spec.TickMs, Bounds: bounds}
 		if s.spec.Count {
 			point.Timestamp, point.EventsAgo = answer.Timestamp, new(h.end-to)
 		}

@@ -30,7 +30,6 @@ const (
 // Server is a bound HTTP listener.
 type Server struct {
 	settings  config.HTTP
-	spec      window.Spec
 	log       *slog.Logger
 	listener  net.Listener
 	url       string
@@ -41,11 +40,11 @@ type Server struct {
 
 // Listen binds the address, so that a port in use or a bad certificate stops the start and URL is known before the
 // replica joins its group. Connections wait until Serve.
-func Listen(s config.HTTP, spec window.Spec, log *slog.Logger) (*Server, error) {
+func Listen(s config.HTTP, log *slog.Logger) (*Server, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	server := &Server{settings: s, spec: spec, log: log}
+	server := &Server{settings: s, log: log}
 	var err error
 	if server.serverTLS, err = serverTLS(s, log); err != nil {
 		return nil, err
@@ -106,12 +105,22 @@ func routableIP(addrs []net.Addr) net.IP {
 // URL is where other replicas reach this one, with no trailing slash.
 func (s *Server) URL() string { return s.url }
 
-// Serve answers requests from r until ctx ends, gives those in flight a moment to finish, and returns nil.
-func (s *Server) Serve(ctx context.Context, r view.Replica) error {
-	service := s.newService(r)
-	defer service.peers.client.CloseIdleConnections()
+// Job is what the server shows of one job.
+type Job struct {
+	// Name is the job's consumer group.
+	Name    string
+	Spec    window.Spec
+	Replica view.Replica
+}
+
+// Serve answers requests about one or more jobs until ctx ends, gives those in flight a moment to finish, and returns nil.
+func (s *Server) Serve(ctx context.Context, jobs []Job) error {
+	all := s.newServices(jobs)
+	for _, service := range all {
+		defer service.peers.client.CloseIdleConnections()
+	}
 	server := &http.Server{
-		Handler:           s.routes(service),
+		Handler:           s.routes(all),
 		TLSConfig:         s.serverTLS,
 		ReadHeaderTimeout: readHeaderTimeout,
 		ReadTimeout:       readTimeout,

@@ -24,10 +24,10 @@ func TestReadinessIsApartFromLiveness(t *testing.T) {
 func TestListenNamesTheSettingOfAPortInUse(t *testing.T) {
 	var logged bytes.Buffer
 	log := slog.New(slog.NewTextHandler(&logged, nil))
-	first, err := Listen(config.HTTP{Addr: "127.0.0.1:0"}, hourOfSeconds, log)
+	first, err := Listen(config.HTTP{Addr: "127.0.0.1:0"}, log)
 	must(t, err)
 	taken := config.HTTP{Addr: strings.TrimPrefix(first.URL(), "http://")}
-	if _, err := Listen(taken, hourOfSeconds, log); err == nil || !strings.Contains(err.Error(), "SLIDESUM_HTTP_ADDR") {
+	if _, err := Listen(taken, log); err == nil || !strings.Contains(err.Error(), "SLIDESUM_HTTP_ADDR") {
 		t.Errorf("second Listen: %v", err)
 	}
 	must(t, first.listener.Close())

@@ -3,8 +3,10 @@ package api
 import (
 	"context"
 	"net/http"
+	"net/url"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -21,28 +23,40 @@ const (
 	maxHeavyQueries = 2
 )
 
-// service answers queries for one replica.
+// service answers queries about one job.
 type service struct {
-	spec    window.Spec
+	name string
+	spec window.Spec
+	// set is the spec's, but a job with no file has no scale here, since it answers in scaled integers.
+	set     measure.Set
 	url     string
 	replica view.Replica
 	peers   *peers
 	// heavy admits the queries whose cost grows with the state, and scans the passes over this replica's keys, so
 	// that neither takes every core from ingest. A heavy query waits on other replicas' scans: with one gate for
-	// both, two replicas could wait on each other.
+	// both, two replicas could wait on each other. All jobs share scans, which waits on nothing but the processor.
 	heavy, scans gate
 }
 
-func (s *Server) newService(replica view.Replica) *service {
-	spec := s.spec
-	if spec.Count {
-		spec.TickMs = 1 // A length in events then needs no conversion.
+func (s *Server) newServices(jobs []Job) (all services) {
+	scans := make(gate, 1)
+	for _, job := range jobs {
+		one := &service{
+			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica,
+			peers: newPeers(job.Replica, s.settings.Token, s.peerTLS),
+			heavy: make(gate, maxHeavyQueries), scans: scans,
+		}
+		if job.Spec.Count {
+			one.spec.TickMs = 1 // A length in events then needs no conversion.
+		}
+		if sum := job.Spec.Aggregates[0]; job.Spec.FromSettings() {
+			one.set = measure.OneSum(0, sum.MaxError, sum.MaxShare)
+		} else {
+			one.peers.query = "?" + url.Values{"job": {job.Name}}.Encode()
+		}
+		all = append(all, one)
 	}
-	return &service{
-		spec: spec, url: s.url, replica: replica,
-		peers: newPeers(replica, s.settings.Token, s.peerTLS),
-		heavy: make(gate, maxHeavyQueries), scans: make(gate, 1),
-	}
+	return all
 }
 
 // gate lets in as many callers at once as its capacity.

@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
@@ -75,11 +76,22 @@ type deadLetter struct {
 }
 
 func (s *service) status(r *http.Request) (any, error) {
-	if p := s.params(r); p.err != nil {
+	p, m := s.params(r), 0
+	if p.has("measure") {
+		m = p.measure().measure
+	}
+	if p.err != nil {
 		return nil, p.err
 	}
-	answer := status{Settings: s.statusSettings(), PartitionCount: s.replica.PartitionCount()}
-	members, err := s.peers.list(r.Context(), statusPeersMaxAge)
+	answer := s.groupStatus(r.Context())
+	answer.Settings = s.statusSettings(m)
+	return answer, nil
+}
+
+// groupStatus leaves out the settings.
+func (s *service) groupStatus(ctx context.Context) status {
+	answer := status{PartitionCount: s.replica.PartitionCount()}
+	members, err := s.peers.list(ctx, statusPeersMaxAge)
 	if err != nil {
 		answer.Problem = err.Error()
 	}
@@ -88,26 +100,37 @@ func (s *service) status(r *http.Request) (any, error) {
 	answer.Replicas = make([]replicaStatus, len(members), len(members)+1)
 	var calls sync.WaitGroup
 	for i, peer := range members {
-		calls.Go(func() { answer.Replicas[i] = s.peerStatus(r.Context(), peer) })
+		calls.Go(func() { answer.Replicas[i] = s.peerStatus(ctx, peer) })
 	}
 	calls.Wait()
 	answer.Replicas, answer.Now = append(answer.Replicas, s.ownStatus()), time.Now().UnixMilli()
 	slices.SortFunc(answer.Replicas, func(a, b replicaStatus) int { return cmp.Compare(a.URL, b.URL) })
-	return answer, nil
+	return answer
 }
 
-func (s *service) statusSettings() statusSettings {
+// statusSettings gives the limit of the first aggregate under measure m that has one.
+func (s *service) statusSettings(m int) statusSettings {
 	settings := statusSettings{
-		Count: s.spec.Count, Tick: s.spec.TickMs, Horizon: s.spec.Horizon * s.spec.TickMs,
-		MaxError: strconv.FormatInt(s.spec.Aggregates[0].MaxError, 10), ValueScale: s.spec.Aggregates[0].Scale,
+		Count: s.spec.Count, Tick: s.spec.TickMs, Horizon: s.spec.Horizon * s.spec.TickMs, Windows: s.windowNames(), MaxError: "0",
 	}
-	if s.spec.Aggregates[0].MaxShare > 0 {
-		settings.MaxError = strconv.FormatFloat(100*s.spec.Aggregates[0].MaxShare, 'f', -1, 32) + "%"
+	if s.set.FromSettings() {
+		settings.ValueScale = s.spec.Aggregates[0].Scale
 	}
-	for _, w := range s.spec.Windows {
-		settings.Windows = append(settings.Windows, w.Name)
+	for _, input := range slices.Backward(s.set.Inputs(m)) {
+		if a := &s.set.Aggregates[input]; a.MaxShare > 0 {
+			settings.MaxError = strconv.FormatFloat(100*a.MaxShare, 'f', -1, 32) + "%"
+		} else if a.MaxError > 0 {
+			settings.MaxError = string(decimal.Fixed{Coef: a.MaxError, Exp: -a.Scale}.Append(nil))
+		}
 	}
 	return settings
+}
+
+func (s *service) windowNames() (names []string) {
+	for _, w := range s.spec.Windows {
+		names = append(names, w.Name)
+	}
+	return names
 }
 
 func emptyStatus(url string) replicaStatus {

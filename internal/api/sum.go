@@ -6,13 +6,12 @@ import (
 	"net/http"
 )
 
-// Sum is the answer of /v1/sum: the true total lies in [Sum, Sum+Err].
+// Sum is the answer of /v1/sum.
 type Sum struct {
 	KeyExtent
 	// Window is set in a batch, to the window as the request spelt it.
 	Window string `json:"window,omitempty"`
-	Sum    int64  `json:"sum"`
-	Err    int64  `json:"err"`
+	Bounds
 }
 
 // Batch is the answer of POST /v1/sum: every window of the first key, then of the second, and so on.
@@ -22,11 +21,12 @@ type Batch struct {
 
 func (s *service) sum(r *http.Request) (any, error) {
 	p := s.params(r, "key", "window", "from", "to")
-	key, in := p.key(), p.interval()
+	sel := p.measure()
+	key, in := p.key(), p.interval(sel)
 	if p.err != nil {
 		return nil, p.err
 	}
-	holdings, err := s.lookUpAligned(r.Context(), partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span}})
+	holdings, err := s.lookUpAligned(r.Context(), sel, partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span}})
 	if err != nil {
 		return nil, err
 	}
@@ -39,8 +39,8 @@ func (s *service) sumOf(in interval, h holding, i int) (Sum, error) {
 	if err != nil {
 		return Sum{}, err
 	}
-	bounds, err := h.sum(i)
-	return Sum{KeyExtent: extent, Sum: bounds.Lo, Err: bounds.Width()}, err
+	bounds, err := h.bounds(i)
+	return Sum{KeyExtent: extent, Bounds: bounds}, err
 }
 
 // windowName is a window in a batch. A count window may come as a JSON number.
@@ -63,6 +63,7 @@ func (s *service) batch(r *http.Request) (any, error) {
 		return nil, err
 	}
 	p := s.params(r)
+	sel := p.measure()
 	switch keys, windows := len(body.Keys), len(body.Windows); {
 	case keys == 0 || windows == 0:
 		p.refuse(`the body must name keys and windows, as in {"keys":["a","b"],"windows":["%s"]}`, s.formatLength(s.spec.Horizon))
@@ -83,7 +84,7 @@ func (s *service) batch(r *http.Request) (any, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
-	holdings, err := s.lookUpAligned(r.Context(), q)
+	holdings, err := s.lookUpAligned(r.Context(), sel, q)
 	if err != nil {
 		return nil, err
 	}

@@ -35,7 +35,7 @@ func TestSumCoversWholeTicks(t *testing.T) {
 		"window=1s&to=2026-12-20T03:00:00+02:00": {-1000, 0, 1},
 	} {
 		for _, r := range c.replicas {
-			got := get[Sum](r, "/v1/sum?key=a&"+query)
+			got := get[wholeSum](r, "/v1/sum?key=a&"+query)
 			if [3]int64{*got.From - t0, got.Timestamp - t0, got.Sum} != want || !got.Complete || *got.Clock != t0+2500 {
 				t.Errorf("%s: got %+v from %d, want %v", query, got, *got.From, want)
 			}
@@ -50,14 +50,14 @@ func TestTimestampFollowsTheKeysOwnPartitions(t *testing.T) {
 	c := newCluster(t, hourOfSeconds, 3, 2, config.HTTP{})
 	r := c.replicas[0]
 	before := time.Now().UnixMilli()
-	if got := get[Sum](r, "/v1/sum?key=a&window=1m"); got.Sum != 0 || got.Clock != nil || got.Timestamp < before || !got.Complete {
+	if got := get[wholeSum](r, "/v1/sum?key=a&window=1m"); got.Sum != 0 || got.Clock != nil || got.Timestamp < before || !got.Complete {
 		t.Errorf("with no clock anywhere: %+v", got)
 	}
 	c.add(0, "slow", t0, 1)
 	c.add(0, "split", t0, 2)
 	c.add(1, "split", t0+90_000, 4)
 	for key, want := range map[string][3]int64{"slow": {1000, 0, 1}, "split": {91_000, 0, 4}, "unknown": {91_000, 0, 0}} {
-		got := get[Sum](r, "/v1/sum?window=1m&key="+key)
+		got := get[wholeSum](r, "/v1/sum?window=1m&key="+key)
 		if [3]int64{got.Timestamp - t0, *got.Clock - t0, got.Sum} != want {
 			t.Errorf("got %+v, want timestamp, clock and sum %v", got, want)
 		}
@@ -70,7 +70,7 @@ func TestAGapOnAnyPartitionMarksTheWindowsItMayReach(t *testing.T) {
 	c.partitions[1].change(func(p *fakePartition) { p.completeFromMs = t0 })
 	r := c.replicas[0]
 	for window, want := range map[string]bool{"60s": true, "61s": false} {
-		if get[Sum](r, "/v1/sum?key=a&window="+window).Complete != want || get[Top](r, "/v1/top?window="+window).Complete != want {
+		if get[wholeSum](r, "/v1/sum?key=a&window="+window).Complete != want || get[wholeTop](r, "/v1/top?window="+window).Complete != want {
 			t.Errorf("window %s: want complete %v", window, want)
 		}
 	}
@@ -83,7 +83,7 @@ func TestCountWindowsAreCompleteOnceTheyFollowTheGap(t *testing.T) {
 	c.add(0, "a", t0, 1)
 	c.partitions[0].change(func(p *fakePartition) { p.completeFromMs, p.keys["a"].SinceGap = math.MaxInt64, 5 })
 	for query, want := range map[string]bool{"key=a&window=5": true, "key=a&window=6": false, "key=unknown&window=1": false} {
-		if got := get[Sum](c.replicas[0], "/v1/sum?"+query); got.Complete != want || got.From != nil || got.Timestamp != t0 {
+		if got := get[wholeSum](c.replicas[0], "/v1/sum?"+query); got.Complete != want || got.From != nil || got.Timestamp != t0 {
 			t.Errorf("%s: %+v", query, got)
 		}
 	}
@@ -96,7 +96,7 @@ func TestPartsNeverWrap(t *testing.T) {
 	c.add(2, "a", t0, big)
 	c.add(1, "a", t0-5000, -big)
 	for _, r := range c.replicas {
-		if sum, top := get[Sum](r, "/v1/sum?key=a&window=1m"), get[Top](r, "/v1/top?window=1m"); sum.Sum != big || top.Keys[0].Sum != big {
+		if sum, top := get[wholeSum](r, "/v1/sum?key=a&window=1m"), get[wholeTop](r, "/v1/top?window=1m"); sum.Sum != big || top.Keys[0].Sum != big {
 			t.Errorf("a total that fits: %+v and %+v", sum, top)
 		}
 		for _, path := range []string{"sum?key=a&window=1s", "series?key=a&window=1m", "top?window=1s", "since?key=a&amount=1"} {
@@ -111,9 +111,9 @@ func TestKeysStayText(t *testing.T) {
 	for i, key := range keys {
 		c.add(1, key, t0, int64(100-i))
 	}
-	top := get[Top](c.replicas[0], "/v1/top?window=1m&k=100")
+	top := get[wholeTop](c.replicas[0], "/v1/top?window=1m&k=100")
 	for i, key := range keys {
-		if got := get[Sum](c.replicas[0], "/v1/sum?window=1m&key="+url.QueryEscape(key)); got.Key != key || got.Sum != int64(100-i) || top.Keys[i].Key != key {
+		if got := get[wholeSum](c.replicas[0], "/v1/sum?window=1m&key="+url.QueryEscape(key)); got.Key != key || got.Sum != int64(100-i) || top.Keys[i].Key != key {
 			t.Errorf("key %q: got %+v, ranked as %+v", key, got, top.Keys[i])
 		}
 	}
@@ -127,7 +127,7 @@ func TestBatchAnswersEveryWindowOfEveryKey(t *testing.T) {
 		c.add(0, "b", t0-5000, 4)
 		c.add(1, "b", t0, 8)
 		_, body := c.replicas[0].call(http.MethodPost, "/v1/sum", `{"keys":["b","none","a"],"windows":`+windows+`}`)
-		var batch Batch
+		var batch wholeBatch
 		must(t, json.Unmarshal([]byte(body), &batch))
 		var got []string
 		for _, s := range batch.Sums {

@@ -22,7 +22,7 @@ func certified(t *testing.T, name string) config.HTTP {
 func TestReplicasVerifyEachOtherOverTLS(t *testing.T) {
 	c := newCluster(t, hourOfSeconds, 2, 2, certified(t, "slidesum.test"))
 	c.add(1, "a", t0, 5)
-	if got := get[Sum](c.replicas[0], everyQuery[0]); got.Sum != 5 || !strings.HasPrefix(c.replicas[1].url, "https://") {
+	if got := get[wholeSum](c.replicas[0], everyQuery[0]); got.Sum != 5 || !strings.HasPrefix(c.replicas[1].url, "https://") {
 		t.Errorf("got %+v from %s", got, c.replicas[1].url)
 	}
 	stranger := c.start(hourOfSeconds, certified(t, "slidesum.test"))
@@ -56,7 +56,7 @@ func TestBadTLSFilesStopTheStart(t *testing.T) {
 	badKey, badCA := good, good
 	badKey.TLSKeyFile, badCA.TLSCAFile = good.TLSCertFile, good.TLSKeyFile
 	for name, s := range map[string]config.HTTP{"SLIDESUM_HTTP_TLS_KEY_FILE": badKey, "SLIDESUM_HTTP_TLS_CA_FILE": badCA} {
-		if _, err := Listen(s, hourOfSeconds, slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), name) {
+		if _, err := Listen(s, slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), name) {
 			t.Errorf("got %v, want an error naming %s", err, name)
 		}
 	}

@@ -7,25 +7,26 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/ranker"
 )
 
 const defaultK = 10
 
-// Top is the answer of /v1/top. Keys whose sum is exactly zero are left out.
+// Top is the answer of /v1/top. Keys whose value is null, or whose aggregates are those of no events, are left out.
 type Top struct {
 	Extent
 	Keys []Ranked `json:"keys"`
-	// OthersMax is the most that any key beyond the list can hold, or nil if the list has them all.
-	OthersMax *int64 `json:"others_max"`
+	// OthersMax is the most that any key beyond the list can hold, or null if the list has them all.
+	OthersMax Number `json:"others_max"`
 }
 
 // Ranked is one key of a Top.
 type Ranked struct {
 	Key string `json:"key"`
-	Sum int64  `json:"sum"`
-	Err int64  `json:"err"`
+	Bounds
 	// Uncertain is true if the bounds allow the key to belong higher or lower, or off the list.
 	Uncertain bool `json:"uncertain"`
 }
@@ -46,6 +47,9 @@ type scanQuery struct {
 	Fingerprint bool  `json:"fingerprint,omitempty"`
 	// Shared, in order, marks the keys to set aside.
 	Shared fingerprints `json:"shared,omitempty"`
+	// Aggregates is selection.ids. If there are any, Measure is the ID of the measure to rank by.
+	Aggregates []uint64 `json:"aggregates,omitempty"`
+	Measure    uint64   `json:"measure,omitempty"`
 }
 
 type scanAnswer struct {
@@ -56,7 +60,8 @@ type scanAnswer struct {
 
 func (s *service) top(r *http.Request) (any, error) {
 	p := s.params(r, "window", "from", "to", "k")
-	in, k := p.interval(), int64(defaultK)
+	sel := p.measure()
+	in, k := p.interval(sel), int64(defaultK)
 	if p.has("k") {
 		k = p.integer("k", maxK)
 	}
@@ -74,13 +79,16 @@ func (s *service) top(r *http.Request) (any, error) {
 		return nil, err
 	}
 	q := scanQuery{Span: in.span, End: s.currentEnd(clocks), K: int(k), Fingerprint: s.replica.PartitionCount() > 1}
+	if q.Aggregates = sel.ids(); q.Aggregates != nil {
+		q.Measure = s.set.MeasureID(sel.measure)
+	}
 	if in.end != nil {
 		q.End = *in.end
 	}
 	if _, err := s.extent(in, q.End, clocks); err != nil {
 		return nil, err
 	}
-	best, after, err := s.rank(ctx, q)
+	best, after, err := s.rank(ctx, sel, q)
 	if err != nil {
 		return nil, err
 	}
@@ -90,7 +98,7 @@ func (s *service) top(r *http.Request) (any, error) {
 	return answer, err
 }
 
-func (s *service) rank(ctx context.Context, q scanQuery) (leaders, progress, error) {
+func (s *service) rank(ctx context.Context, sel selection, q scanQuery) (leaders, progress, error) {
 	answers, after, err := scanReading.gather(ctx, s, q)
 	if err != nil {
 		return leaders{}, after, err
@@ -109,7 +117,7 @@ func (s *service) rank(ctx context.Context, q scanQuery) (leaders, progress, err
 			return leaders{}, after, err
 		}
 	}
-	best, err := merge(answers, q.K)
+	best, err := merge(sel, answers, q.K)
 	return best, after, err
 }
 
@@ -117,28 +125,36 @@ func (s *service) scan(ctx context.Context, served []view.Partition, q scanQuery
 	if q.K < 1 || q.K > maxK || !slices.IsSorted(q.Shared) {
 		return scanAnswer{}, errBadCall
 	}
+	sel, err := s.selectIDs(q.Aggregates)
+	if err != nil {
+		return scanAnswer{}, err
+	}
+	// A replica with another file may keep the aggregates and lack the measure. The caller then ranks all its keys.
+	sel.measure = s.findMeasure(sel, q)
+	unranked := sel.measure == lacking && !slices.Contains(sel.inputs, lacking)
 	if err := s.scans.enter(ctx); err != nil {
 		return scanAnswer{}, err
 	}
 	defer s.scans.leave()
 	a := scanAnswer{Leaders: leaders{k: q.K}}
+	var bounds []ranker.Bounds
+	scratch := make([]event.Sum, len(s.set.Aggregates))
 	read := func(k view.Key) {
 		end := q.End
 		if s.spec.Count {
 			end = k.Events
 		}
-		sum := k.Ranker(0).Sum(q.Span.start(end), end)
-		if sum == (ranker.Bounds{}) {
+		if bounds = sel.read(bounds[:0], k, q.Span.start(end), end); sel.blank(bounds) {
 			return
 		}
 		fingerprint := xxhash.Sum64(k.Name)
 		if q.Fingerprint {
 			a.Fingerprints = append(a.Fingerprints, fingerprint)
 		}
-		if _, shared := slices.BinarySearch(q.Shared, fingerprint); shared {
-			a.Shared = append(a.Shared, entry{string(k.Name), sum})
-		} else {
-			a.Leaders.offer(k.Name, sum)
+		if _, shared := slices.BinarySearch(q.Shared, fingerprint); shared || unranked {
+			a.Shared = append(a.Shared, newEntry(k.Name, bounds, measure.Value{}))
+		} else if sel.measure != lacking {
+			a.Leaders.offer(k.Name, bounds, sel.valueWith(scratch, bounds))
 		}
 	}
 	for _, partition := range served {
@@ -151,27 +167,41 @@ func (s *service) scan(ctx context.Context, served []view.Partition, q scanQuery
 	return a, nil
 }
 
-func merge(answers []scanAnswer, k int) (leaders, error) {
-	best, totals := leaders{k: k}, map[string]total{}
+// findMeasure returns this replica's measure that ranks keys as the caller's does, or lacking.
+func (s *service) findMeasure(sel selection, q scanQuery) int {
+	switch {
+	case slices.Contains(sel.inputs, lacking):
+		return lacking
+	case len(q.Aggregates) == 0 && s.set.FromSettings():
+		return 0
+	}
+	for m := range s.set.Measures {
+		if s.set.MeasureID(m) == q.Measure && !slices.ContainsFunc(s.set.Inputs(m), func(a int) bool { return !slices.Contains(sel.inputs, a) }) {
+			return m
+		}
+	}
+	return lacking
+}
+
+func merge(sel selection, answers []scanAnswer, k int) (leaders, error) {
+	best, parts := leaders{k: k}, map[string][][]ranker.Bounds{}
 	for _, a := range answers {
 		for _, entries := range [][]entry{a.Leaders.Best, a.Shared} {
 			for _, e := range entries {
-				t := totals[e.Key]
-				t.add(e.Bounds)
-				totals[e.Key] = t
+				parts[e.Key] = append(parts[e.Key], e.bounds())
 			}
 		}
 		if a.Leaders.HasOthers {
 			best.turnAway(a.Leaders.OthersMax)
 		}
 	}
-	for key, t := range totals {
-		sum, err := t.bounds(key)
+	for key, bounds := range parts {
+		merged, err := sel.merge(key, bounds)
 		if err != nil {
 			return best, err
 		}
-		if sum != (ranker.Bounds{}) {
-			best.offer([]byte(key), sum)
+		if !sel.blank(merged) {
+			best.offer([]byte(key), merged, sel.value(merged))
 		}
 	}
 	best.trim()
@@ -182,12 +212,13 @@ func merge(answers []scanAnswer, k int) (leaders, error) {
 func ranked(l leaders) Top {
 	top := Top{Keys: make([]Ranked, len(l.Best))}
 	if l.HasOthers {
-		top.OthersMax = new(l.OthersMax)
+		top.OthersMax = boundsOf(measure.Value{Lo: l.OthersMax.Fixed, Valid: true, Point: len(l.Best) > 0 && l.Best[0].value.Point}).Sum
 	}
 	for i, e := range slices.Backward(l.Best) {
-		uncertain := (l.HasOthers && l.OthersMax > e.Lo) || (i > 0 && e.Hi > l.Best[i-1].Lo)
-		top.Keys[i] = Ranked{Key: e.Key, Sum: e.Lo, Err: e.Width(), Uncertain: uncertain}
-		l.turnAway(e.Hi) // From here up, this entry is one of those below.
+		hi := ceilingOf(e.value)
+		uncertain := (l.HasOthers && l.OthersMax.Cmp(e.value.Lo) > 0) || (i > 0 && hi.Cmp(l.Best[i-1].value.Lo) > 0)
+		top.Keys[i] = Ranked{Key: e.Key, Bounds: boundsOf(e.value), Uncertain: uncertain}
+		l.turnAway(hi) // From here up, this entry is one of those below.
 	}
 	return top
 }

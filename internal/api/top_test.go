@@ -6,7 +6,9 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -25,7 +27,7 @@ func TestTopFindsWhatNoPartitionsOwnTopShows(t *testing.T) {
 			2: "[{everywhere 12 0 false} {local0 10 0 false}]",
 			9: "[{everywhere 12 0 false} {local0 10 0 false} {local1 10 0 false} {local2 10 0 false} {debtor -1 0 false}]",
 		} {
-			got := get[Top](r, fmt.Sprint("/v1/top?window=1m&k=", k))
+			got := get[wholeTop](r, fmt.Sprint("/v1/top?window=1m&k=", k))
 			if fmt.Sprint(got.Keys) != want || (got.OthersMax == nil) != (k == 9) {
 				t.Errorf("k=%d: got %+v, want %s", k, got, want)
 			}
@@ -38,7 +40,7 @@ func TestOverlappingBoundsAreUncertain(t *testing.T) {
 	for key, b := range map[string][2]int64{
 		"clear": {90, 99}, "straddled": {80, 80}, "straddled too": {75, 75}, "wide": {70, 81}, "touching": {60, 70}, "last": {50, 55}, "cut": {40, 51},
 	} {
-		l.offer([]byte(key), ranker.Bounds{Lo: b[0], Hi: b[1]})
+		l.offer([]byte(key), make([]ranker.Bounds, 1), measure.Value{Lo: decimal.Fixed{Coef: b[0]}, Width: decimal.Fixed{Coef: b[1] - b[0]}, Valid: true})
 	}
 	l.trim()
 	top := ranked(l)
@@ -48,8 +50,8 @@ func TestOverlappingBoundsAreUncertain(t *testing.T) {
 			uncertain = append(uncertain, e.Key)
 		}
 	}
-	if want := []string{"straddled", "straddled too", "wide", "last"}; !slices.Equal(uncertain, want) || *top.OthersMax != 51 {
-		t.Errorf("uncertain are %q and others_max is %d, want %q and 51", uncertain, *top.OthersMax, want)
+	if want := []string{"straddled", "straddled too", "wide", "last"}; !slices.Equal(uncertain, want) || top.OthersMax != "51" {
+		t.Errorf("uncertain are %q and others_max is %s, want %q and 51", uncertain, top.OthersMax, want)
 	}
 }
 

@@ -3,6 +3,7 @@ package testjob
 import (
 	"io"
 	"net/http"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -39,7 +40,9 @@ func (a API) AwaitReady() {
 // AwaitSum waits until /v1/sum with the given parameters answers want, and returns that answer.
 func (a API) AwaitSum(params string, want int64) (sum api.Sum) {
 	a.t.Helper()
-	testenv.Eventually(a.t, "the sum of "+params, func() bool { return a.Get("/v1/sum?"+params, &sum) == nil && sum.Sum == want })
+	testenv.Eventually(a.t, "the sum of "+params, func() bool {
+		return a.Get("/v1/sum?"+params, &sum) == nil && sum.Sum.String() == strconv.FormatInt(want, 10)
+	})
 	return sum
 }
 

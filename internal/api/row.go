@@ -1,0 +1,54 @@
+package api
+
+import (
+	"encoding/json"
+	"net/http"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+)
+
+// row answers with the encoder of the output topic, so that the two cannot differ in their columns.
+func (s *service) row(r *http.Request) (any, error) {
+	p := s.params(r, "key", "window")
+	key, all := p.key(), s.selectAll()
+	var names []string
+	var spans []span
+	if name := p.values.Get("window"); p.has("window") {
+		names, spans = []string{name}, []span{{Length: p.length("window", name)}}
+	} else {
+		for _, w := range s.spec.Windows {
+			names, spans = append(names, w.Name), append(spans, span{Length: w.Length})
+		}
+	}
+	if p.err != nil {
+		return nil, p.err
+	}
+	holdings, err := s.lookUpAligned(r.Context(), all, partsQuery{Keys: []string{key}, Spans: spans})
+	if err != nil {
+		return nil, err
+	}
+	row := event.Row{Key: []byte(key), Partition: -1, Offset: -1, Complete: true}
+	for i, span := range spans {
+		extent, err := s.keyExtent(interval{span: span}, holdings[0])
+		if err != nil {
+			return nil, err
+		}
+		row.TimestampMs, row.Complete = extent.Timestamp, row.Complete && extent.Complete
+		if len(extent.Partitions) > 0 {
+			row.Partition = extent.Partitions[0]
+		}
+		merged, err := holdings[0].merged(i)
+		if err != nil {
+			return nil, err
+		}
+		for _, b := range merged {
+			row.Sums = append(row.Sums, toSum(b))
+		}
+	}
+	encoder, err := rowformat.NewEncoder(r.Context(), rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", &s.spec.Set, names)
+	if err != nil {
+		return nil, err
+	}
+	return json.RawMessage(encoder.Append(nil, &row)), nil
+}
