@@ -65,7 +65,7 @@ func (c *formulaCompiler) measure(i int) (*term, error) {
 	if _, placed := errors.AsType[*DefinitionError](err); err != nil && !placed {
 		err = &DefinitionError{i, m.Name, err}
 	}
-	m.formula, m.formulaText = t, c.definitions[i].Arg.String()
+	m.formula, m.expression = t, c.definitions[i].Arg
 	return t, err
 }
 

@@ -12,7 +12,10 @@ func (s *Set) AppendLayout(dst []byte) []byte {
 		dst = fmt.Appendf(dst, " %x", a.ID)
 	}
 	for _, m := range s.Measures {
-		dst = fmt.Appendf(dst, " %s=%s:%d:%d:%s", m.Name, m.Kind, m.Aggregate, m.count, m.formulaText)
+		dst = fmt.Appendf(dst, " %s=%s:%d:%d:", m.Name, m.Kind, m.Aggregate, m.count)
+		if m.expression != nil {
+			dst = append(dst, m.expression.String()...)
+		}
 	}
 	return dst
 }

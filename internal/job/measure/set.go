@@ -1,6 +1,10 @@
 package measure
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/slidesum/slidesum/internal/job/expr"
+)
 
 // Set is all that a job computes.
 type Set struct {
@@ -22,10 +26,16 @@ type Measure struct {
 	// Aggregate is an index into Set.Aggregates: for a mean that of its sum, and for a formula -1.
 	Aggregate int
 
-	count       int   // the aggregate that counts the events of Avg and Distinct
-	formula     *term // of Formula
-	formulaText string
+	count      int   // the aggregate that counts the events of Avg and Distinct
+	formula    *term // of Formula
+	expression *expr.Expr
 }
+
+// Events returns the index of the aggregate that counts the events of a mean or a distinct.
+func (m *Measure) Events() int { return m.count }
+
+// Formula returns a formula as it was written, with the names of other measures for fields.
+func (m *Measure) Formula() *expr.Node { return m.expression.Root() }
 
 // OneSum is the set of a job that has no file.
 func OneSum(scale int, maxError int64, maxShare float64) Set {

@@ -1,8 +1,8 @@
 // Package verify holds a group's output and dead letters to its input.
 //
-// It keeps every event and adds them up exactly, so it shares no arithmetic and no rule with the ranker or the
-// windows. It does share the decoders of records and rows. From the group's commits it takes only how far each
-// partition has come, and whether the operator has declared a gap.
+// It keeps every event and computes each measure exactly, so it shares no arithmetic and no rule with the ranker, the
+// windows or the measures. It does share the decoders of records and rows. From the group's commits it takes only how
+// far each partition has come, when each aggregate began, and whether the operator has declared a gap.
 package verify
 
 import (
@@ -45,6 +45,7 @@ type auditor struct {
 	inputs, windows []*log
 	logs            map[logID]*log
 	layouts         []*layout
+	readings        readings
 	// lettersTrimmed says that some dead letters may have been deleted.
 	lettersTrimmed bool
 	outputs        []outputState // by stream, which is the index of an output topic

@@ -68,7 +68,7 @@ func (a *auditor) openLogs(ctx context.Context, topic string, commits kafka.Comm
 	for _, p := range partitions {
 		l := &log{
 			logID: logID{topic, p.ID}, held: p.Held, mark: p.Metadata, newestClaim: -1, highestRow: -1,
-			letters: map[int64]*letter{}, keys: map[string]*history{}, emits: map[int64]emit{},
+			letters: map[int64][]*letter{}, keys: map[string]*history{}, emits: map[int64]emit{},
 		}
 		logs, a.logs[l.logID] = append(logs, l), l
 		switch {
@@ -113,7 +113,7 @@ func (l *log) reserve(r kafka.Span) {
 }
 
 func (a *auditor) readInput(ctx context.Context, topic string) error {
-	format, err := decode.New(a.settings.Source, nil, a.schemas)
+	format, err := decode.New(a.settings.Source, a.settings.Job, a.schemas)
 	if err != nil {
 		return err
 	}
@@ -126,9 +126,9 @@ func (a *auditor) readInput(ctx context.Context, topic string) error {
 		}
 	}
 	decoder := format.NewDecoder()
+	reader := a.newReader(func(r *kgo.Record) ([]event.Event, error) { return decoder.DecodePatiently(ctx, r) }, decoder.Select)
 	return kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
-		events, err := decoder.DecodePatiently(ctx, r)
-		return logs[r.Partition].add(r.Offset, fingerprint(r.Key, r.Value), events, err)
+		return a.add(logs[r.Partition], r.Offset, fingerprint(r.Key, r.Value), reader.read(r))
 	})
 }
 
@@ -144,33 +144,44 @@ func (a *auditor) readRouted(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	reader := repartition.NewReader(&a.spec.Set, format.NewDecoder())
+	routed := repartition.NewReader(&a.spec.Set, format.NewDecoder())
+	reader := a.newReader(routed.Decode, routed.Select)
 	return kafka.Read(ctx, a.connection, a.settings.RepartitionTopic(), ranges, func(r *kgo.Record) error {
 		l := a.windows[r.Partition]
 		original, _ := repartition.Original(r)
 		l.origins = append(l.origins, place{a.logs[logID{original.Topic, original.Partition}], original.Offset})
-		events, err := reader.Decode(r)
-		return l.add(r.Offset, fingerprint(original.Key, original.Value), events, err)
+		return a.add(l, r.Offset, fingerprint(original.Key, original.Value), reader.read(r))
 	})
 }
 
 // add takes what a decoder made of a record.
-func (l *log) add(offset int64, print uint32, events []event.Event, err error) error {
+func (a *auditor) add(l *log, offset int64, print uint32, d decoded) error {
 	r := record{offset: offset, print: print}
-	switch failure := err.(type) {
+	switch failure := d.err.(type) {
 	case nil:
-		r.key, r.timeMs, r.value = l.history(events[0].Key), events[0].TimeMs, events[0].Values[0]
 	case *event.Refusal:
 		r.kind, r.reason = isRefused, uint8(slices.Index(event.Reasons(), failure.Reason))
 	case *event.Gap:
 		r.kind = isGap
 	default:
-		if !errors.Is(err, decode.ErrTombstone) {
-			return fmt.Errorf("%v: %w", place{l, offset}, err)
+		switch {
+		case errors.Is(failure, decode.ErrTombstone):
+			r.kind = isTombstone
+		case errors.Is(failure, decode.ErrFiltered):
+			r.kind = isFiltered
+		default:
+			return fmt.Errorf("%v: %w", place{l, offset}, failure)
 		}
-		r.kind = isTombstone
 	}
-	l.records = append(l.records, r)
+	if d.err != nil && d.lacking == 0 {
+		l.records = append(l.records, r)
+		return nil
+	}
+	for i := range d.events {
+		ev := &d.events[i]
+		r.kind, r.key, r.timeMs, r.reading = isEvent, l.history(ev.Key), ev.TimeMs, a.readings.add(ev, d.lacking)
+		l.records = append(l.records, r)
+	}
 	return nil
 }
 

@@ -3,7 +3,7 @@ package verify
 import (
 	"slices"
 
-	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // expiredByMs is a time of the clock by which a key whose newest event is at newestMs must have been removed.
@@ -52,20 +52,19 @@ func (k *countedKey) seek(offset int64) {
 }
 
 // measure holds claims, or zeros if there are none, to the key's last events.
-func (k *countedKey) measure(shape *layout, claims []event.Sum) (found *fault, unchecked bool) {
+func (k *countedKey) measure(shape *layout, claims []measure.Value) (found fault, unchecked bool) {
 	to := int64(k.ledger.visible)
-	upToEnd, _ := k.ledger.before(to)
 	for i, length := range shape.lengths {
 		if k.partial && to-length < int64(k.born) {
 			unchecked = true
 			continue
 		}
-		upToStart, _ := k.ledger.before(min(max(to-length, int64(k.born)), to))
-		var claim event.Sum
-		if claims != nil {
-			claim = claims[i]
+		first := int(min(max(to-length, int64(k.born)), to))
+		var unseen uint64
+		if first < k.ledger.visible {
+			unseen = ^k.begunBy(k.ledger.entries[first].offset) & (1<<len(k.starts) - 1)
 		}
-		if found = judge(shape.names[i], claim, upToEnd.minus(upToStart), k.spec); found != nil {
+		if found = k.judgeWindow(shape, i, claims, first, k.ledger.visible, unseen); found != nil {
 			break
 		}
 	}
@@ -95,21 +94,23 @@ func (p *partition) checkCountRows(key *history, stream int, rows []row) {
 func (k *countedKey) checkStretch(key *history, stream int, standing, next *row) {
 	shape, untilOffset := k.outputs[stream].configured, int64(latest)
 	if next != nil {
-		shape, untilOffset = next.layout, next.offset
+		if untilOffset = next.offset; !next.layout.foreign {
+			shape = next.layout
+		}
 	}
-	var claims []event.Sum
-	if standing != nil {
-		shape, claims = standing.layout, standing.sums
+	var claims []measure.Value
+	if standing != nil && !standing.layout.foreign {
+		shape, claims = standing.layout, standing.claims
 	}
 	for offset := k.flushFor(k.ledger.nextOffset()); offset < untilOffset; offset = k.flushFor(k.ledger.nextOffset()) {
 		k.seek(offset)
-		if found, _ := k.measure(shape, claims); found != nil && k.newestMs >= k.SinceMs {
+		if found, _ := k.measure(shape, claims); found != nil && k.newestMs >= k.SinceMs && offset >= k.changedOffset {
 			k.report.find(Lost, "key %q has no row at offset %d (partition %d), though by then its latest was untrue: %v",
 				key.name, offset, k.log.partition, found)
 			return
 		}
 	}
-	if next == nil && standing != nil && !standing.isZero() && !k.partial && k.spec.KeyTTLMs > 0 && k.mark != nil &&
+	if next == nil && standing != nil && !standing.zero && !k.predatesChange(standing) && !k.partial && k.spec.KeyTTLMs > 0 && k.mark != nil &&
 		k.ledger.nextOffset() == latest && k.expiredByMs(k.newestMs) < k.mark.Window.BoundaryMs {
 		k.report.find(Lost, "key %q (partition %d) has been silent for longer than SLIDESUM_KEY_TTL, and has no row of zeros", key.name, k.log.partition)
 	}
@@ -118,7 +119,7 @@ func (k *countedKey) checkStretch(key *history, stream int, standing, next *row)
 func (k *countedKey) checkRow(key *history, r *row) {
 	k.seek(r.offset)
 	ttlMs := k.spec.KeyTTLMs
-	if ttlMs > 0 && r.isZero() && r.timeMs > k.newestMs && k.newestMs+ttlMs < k.nowMs {
+	if ttlMs > 0 && r.zero && r.timeMs > k.newestMs && k.newestMs+ttlMs < k.nowMs {
 		k.born, k.newestMs = k.ledger.visible, earliest
 		return
 	}
@@ -129,9 +130,13 @@ func (k *countedKey) checkRow(key *history, r *row) {
 		k.checkIncomplete(key, r)
 		return
 	}
+	if k.predatesChange(r) {
+		k.report.Unchecked++
+		return
+	}
 	// A row may be later than its key's newest event only to come after an earlier row, and the commit says how late.
 	exactTime := !k.partial && k.mark != nil && k.completeFromMs() == earliest
-	switch found, unchecked := k.measure(r.layout, r.sums); {
+	switch found, unchecked := k.measure(r.layout, r.claims); {
 	case found != nil:
 		k.report.find(Wrong, "%v: %v", k.describe(key, r), found)
 	case exactTime && (r.timeMs < k.newestMs || r.timeMs > max(k.newestMs, k.mark.Window.FloorMs)):

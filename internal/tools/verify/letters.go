@@ -3,8 +3,10 @@ package verify
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -21,8 +23,12 @@ type letter struct {
 	writtenMs int64
 	// previous is the offset, in the partition that holds the windows, of the refusal before it; latest if unknown.
 	previous int64
-	print    uint32
-	cut      bool
+	// chain is its slidesum.chain header, which is empty if the router refused it.
+	chain string
+	// at is its own place in the dead-letter topic.
+	at    string
+	print uint32
+	cut   bool
 	// matched says that its record was found.
 	matched bool
 }
@@ -50,16 +56,14 @@ func (a *auditor) readLetters(ctx context.Context) error {
 		case l == nil, l.excuse != "": // Groups that read other topics may share this one.
 		case l.mark != nil && l.mark.Incarnation > 0 && r.Timestamp.UnixMilli() < a.SinceMs:
 			a.lettersTrimmed = true // Its offset may be one of the topic's earlier life.
-		case l.letters[offset] != nil:
-			a.report.find(Duplicated, "%v has a second dead letter, at %v", place{l, offset}, kafka.OriginOf(r))
 		default:
 			if offset >= l.next {
 				l.newestClaim = max(l.newestClaim, offset)
 			}
-			l.letters[offset] = &letter{
+			l.letters[offset] = append(l.letters[offset], &letter{
 				reason: parsed.Reason, writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
-				print: fingerprint(r.Key, r.Value), cut: parsed.Cut != "",
-			}
+				print: fingerprint(r.Key, r.Value), cut: parsed.Cut != "", chain: parsed.Chain, at: fmt.Sprint(kafka.OriginOf(r)),
+			})
 		}
 		return nil
 	})
@@ -82,24 +86,57 @@ func previousRefusal(chain string) int64 {
 	return latest
 }
 
-// letter returns the dead letter of the record at the place, or nil.
-func (p place) letter() *letter {
+// letters returns the dead letters that name the place.
+func (p place) letters() []*letter {
 	if p.log == nil {
 		return nil
 	}
 	return p.log.letters[p.offset]
 }
 
+// letter returns the first of letters, or nil.
+func (p place) letter() *letter {
+	if all := p.letters(); len(all) > 0 {
+		return all[0]
+	}
+	return nil
+}
+
+// mayBeSplit reports whether an input record may have been routed as two events, which are refused one by one.
+func (a *auditor) mayBeSplit(at place) bool {
+	return a.settings.Repartition && a.settings.Job != nil && len(at.log.recordsAt(at.offset)) != 1
+}
+
+// letterOf returns the dead letter of the record at an index, or nil. Its chain tells which of two events it is for.
+func (p *partition) letterOf(i int) *letter {
+	at := p.origin(i)
+	if first := at.letter(); first == nil || first.chain == "" || !p.mayBeSplit(at) {
+		return first
+	}
+	for _, dead := range at.letters() {
+		ours := p.mark == nil || strings.HasPrefix(dead.chain, string(p.mark.Chain()))
+		if ours && strings.HasSuffix(dead.chain, deadletter.Chain(":").Link(p.records[i].offset, dead.previous)) {
+			return dead
+		}
+	}
+	return nil
+}
+
 // match pairs a record with its dead letter, and reports whether the reason remains to be judged.
 func (a *auditor) match(at place, r *record, dead *letter) (open bool) {
-	dead.matched = true
-	a.report.DeadLetters++
+	if !dead.matched {
+		dead.matched = true
+		a.report.DeadLetters++
+	}
 	switch {
 	case dead.cut && dead.reason == event.TooLarge: // It may have been in a batch past MAX_BATCH_BYTES, which the audit can open.
 	case !dead.cut && dead.print != r.print:
 		a.report.find(Wrong, "the dead letter of %v does not hold that record's key and value", at)
 	case r.kind == isTombstone:
 		a.report.find(Wrong, "%v is a tombstone, and was refused as %q", at, dead.reason)
+	case r.kind == isFiltered:
+		a.report.find(Wrong, "%v fails the job's where, and was refused as %q", at, dead.reason)
+	case r.kind == isEvent && a.readings.lacking[r.reading] != 0 && dead.reason == r.refusal():
 	case r.kind == isRefused && dead.reason != r.refusal():
 		a.report.find(Wrong, "%v was refused as %q, and should be %s", at, dead.reason, r.refusal())
 	case r.kind == isEvent:
@@ -116,11 +153,17 @@ func (a *auditor) plausiblyFuture(r *record, dead *letter, clockMs int64) bool {
 	return r.timeMs > wallMs+a.spec.SkewMs
 }
 
-// checkStrayLetters finds the dead letters of records that do not exist, or whose transaction was aborted.
+// checkStrayLetters finds the dead letters that repeat, and those of records that do not exist or whose transaction was aborted.
 func (a *auditor) checkStrayLetters(l *log) {
 	for _, offset := range slices.Sorted(maps.Keys(l.letters)) {
-		dead := l.letters[offset]
-		if !dead.matched && !dead.cut && offset >= l.firstRead() && offset < l.next && l.recordAt(offset) == nil {
+		all := l.letters[offset]
+		dead := all[0]
+		for i, again := range all[1:] {
+			if i > 0 || again.chain == dead.chain || again.chain == "" || dead.chain == "" || !a.mayBeSplit(place{l, offset}) {
+				a.report.find(Duplicated, "%v has a second dead letter, at %s", place{l, offset}, again.at)
+			}
+		}
+		if !dead.matched && !dead.cut && offset >= l.firstRead() && offset < l.next && len(l.recordsAt(offset)) == 0 {
 			a.report.find(Wrong, "a dead letter names %v, where no committed record is", place{l, offset})
 		}
 	}

@@ -40,7 +40,7 @@ type log struct {
 	records []record
 	// origins holds, in the repartition topic, the input record that each of records came from.
 	origins []place
-	letters map[int64]*letter
+	letters map[int64][]*letter
 	keys    map[string]*history
 
 	rowCount int64
@@ -49,6 +49,8 @@ type log struct {
 	// emits holds, by timestamp, what the rows of time windows tell; flushes holds the offsets of those of count windows.
 	emits   map[int64]emit
 	flushes []int64
+	// lastForeign is the latest row with other columns than the job's, or nil.
+	lastForeign *row
 	// newestClaim is the highest offset at or past next that a row or a dead letter names, or -1.
 	newestClaim int64
 }
@@ -66,6 +68,7 @@ type recordKind uint8
 const (
 	isEvent recordKind = iota
 	isTombstone
+	isFiltered
 	isRefused
 	isGap // the router's notice of lost input
 	// isRecovered is an event whose routed record was trimmed. It is known to have been accepted, and its offset is
@@ -73,14 +76,17 @@ const (
 	isRecovered
 )
 
-// record is one record, decoded. There are millions, so it is kept to 40 bytes.
+// record is one record, decoded. There are millions, so it is kept to 40 bytes. A Debezium update that moves a row
+// to another key is two, with one offset.
 type record struct {
-	offset, timeMs, value int64
-	key                   *history
+	offset, timeMs int64
+	// reading is where an event's values start in the auditor's readings.
+	reading int
+	key     *history
 	// print stands for the bytes of the user's key and value.
 	print uint32
 	kind  recordKind
-	// reason is the index in event.Reasons of the decoder's refusal.
+	// reason is the index in event.Reasons of the decoder's refusal, which an event has too if it lacks some aggregates.
 	reason uint8
 	// routed says that an input record was found in the repartition topic.
 	routed bool
@@ -96,7 +102,7 @@ type history struct {
 	// accepted holds the indexes of its accepted events in the log's records.
 	accepted []int32
 	newestMs int64
-	// mass is roughly the sum of their absolute values.
+	// mass is roughly the sum of the absolute values that they add to sums and counts.
 	mass float64
 	// rows holds the key's rows in each stream, packed.
 	rows [][]byte
@@ -111,13 +117,14 @@ func (l *log) history(key []byte) *history {
 	return h
 }
 
-// recordAt returns nil if no committed record that was read has the offset.
-func (l *log) recordAt(offset int64) *record {
-	i, found := slices.BinarySearchFunc(l.records, offset, func(r record, offset int64) int { return cmp.Compare(r.offset, offset) })
-	if !found {
-		return nil
+// recordsAt returns none if no committed record that was read has the offset.
+func (l *log) recordsAt(offset int64) []record {
+	first, _ := slices.BinarySearchFunc(l.records, offset, func(r record, offset int64) int { return cmp.Compare(r.offset, offset) })
+	end := first
+	for end < len(l.records) && l.records[end].offset == offset {
+		end++
 	}
-	return &l.records[i]
+	return l.records[first:end]
 }
 
 // firstOffset is where the group began to read the partition, as far as that is known.

@@ -44,6 +44,10 @@ type partition struct {
 	// Rows and boundaries before startMs come before first. Windows that start before knownFromMs may hold
 	// events that are missing.
 	startMs, knownFromMs int64
+
+	starts []start // by aggregate
+	// Rows with an offset below changedOffset, or a time before changedMs, may be from another job file.
+	changedOffset, changedMs int64
 }
 
 func (a *auditor) newPartition(l *log) *partition {
@@ -53,10 +57,13 @@ func (a *auditor) newPartition(l *log) *partition {
 	}
 	p.timeline = slices.SortedFunc(maps.Values(l.emits), func(a, b emit) int { return cmp.Compare(a.timeMs, b.timeMs) })
 	for _, e := range p.timeline {
-		if n := len(p.relayouts); e.layout != nil && !a.spec.PerWindow && (n == 0 || p.relayouts[n-1].layout != e.layout) {
+		if n := len(p.relayouts); e.layout != nil && !e.layout.foreign && !a.spec.PerWindow && (n == 0 || p.relayouts[n-1].layout != e.layout) {
 			p.relayouts = append(p.relayouts, e)
 		}
 	}
+
+	p.ledger.aggregates = a.spec.Aggregates
+	p.findChange()
 
 	recovered := len(l.records) > 0 && l.records[0].kind == isRecovered
 	if l.held.Start > l.firstOffset() {
@@ -106,7 +113,7 @@ func (p *partition) lastLostLetter() int64 {
 		return -1
 	}
 	for i := range p.records {
-		if dead := p.origin(i).letter(); dead != nil && p.records[i].offset < p.next {
+		if dead := p.letterOf(i); dead != nil && p.records[i].offset < p.next {
 			return min(dead.previous, p.records[i].offset-1)
 		}
 	}
@@ -154,7 +161,7 @@ func (p *partition) checkRows(ctx context.Context) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		p.ledger.open(p.records, key.accepted, p.spec.Count)
+		p.ledger.open(p.records, &p.readings, key.accepted, p.spec.Count)
 		for stream := range p.outputs {
 			p.ledger.seek(-1)
 			check(key, stream, p.rowsOf(key, stream, &unpacked))

@@ -1,10 +1,12 @@
 package verify
 
 import (
+	"fmt"
 	"math"
 	"sort"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // checkRefusals goes through the records in order. Each must be refused with a cause, or accepted with none to
@@ -13,7 +15,7 @@ func (p *partition) checkRefusals() {
 	acceptedKeys, newestMs := 0, int64(earliest)
 	for i := range p.records {
 		r, at := &p.records[i], p.origin(i)
-		dead := at.letter()
+		dead := p.letterOf(i)
 		if at.log == nil {
 			at = place{p.log, r.offset}
 		}
@@ -27,8 +29,7 @@ func (p *partition) checkRefusals() {
 		case dead == nil:
 			accepted = true
 			if reason := p.mustRefuse(r, newestMs); reason != "" && r.timeMs >= p.SinceMs {
-				p.report.find(Lost, "%v (key %q, value %d, time %v) has no dead letter, and should be refused as %s",
-					at, r.key.name, r.value, instant(r.timeMs), reason)
+				p.report.find(Lost, "%v (%s) has no dead letter, and should be refused as %s", at, p.describeEvent(r), reason)
 				accepted = false
 			}
 		case p.match(at, r, dead):
@@ -36,7 +37,7 @@ func (p *partition) checkRefusals() {
 				p.findUnjustified(at, r, dead)
 			}
 			// These two are decided after the clock has moved, which may make room.
-			movesClock = dead.reason == event.TooManyKeys || dead.reason == event.OutOfRange && !p.outsideMaxValue(r)
+			movesClock = dead.reason == event.TooManyKeys || dead.reason == event.OutOfRange && !p.outsideMaxValue(r, everyAggregate)
 		}
 
 		if (accepted || movesClock) && r.timeMs > newestMs {
@@ -50,18 +51,49 @@ func (p *partition) checkRefusals() {
 			p.report.Events++
 			r.key.accepted = append(r.key.accepted, int32(i))
 			r.key.newestMs = max(r.key.newestMs, r.timeMs)
-			r.key.mass += math.Abs(float64(r.value))
+			r.key.mass += p.massOf(r)
 		}
 	}
 }
 
 func (a *auditor) findUnjustified(at place, r *record, dead *letter) {
-	a.report.find(Wrong, "%v (key %q, value %d, time %v) was refused as %q, for which there is no cause",
-		at, r.key.name, r.value, instant(r.timeMs), dead.reason)
+	a.report.find(Wrong, "%v (%s) was refused as %q, for which there is no cause", at, a.describeEvent(r), dead.reason)
 }
 
-func (a *auditor) outsideMaxValue(r *record) bool {
-	return a.spec.MaxValue > 0 && (r.value < 0 || r.value > a.spec.MaxValue)
+func (a *auditor) describeEvent(r *record) string {
+	if a.spec.FromSettings() {
+		return fmt.Sprintf("key %q, value %d, time %v", r.key.name, a.readings.of(r)[1], instant(r.timeMs))
+	}
+	return fmt.Sprintf("key %q, time %v", r.key.name, instant(r.timeMs))
+}
+
+const everyAggregate = math.MaxUint64
+
+// outsideMaxValue looks at the sums among the aggregates that have a bit in among.
+func (a *auditor) outsideMaxValue(r *record, among uint64) bool {
+	for aggregate, value := range a.readings.of(r).all {
+		if a.spec.MaxValue > 0 && among&(1<<aggregate) != 0 && a.spec.Aggregates[aggregate].Kind == measure.Sum && (value < 0 || value > a.spec.MaxValue) {
+			return true
+		}
+	}
+	return false
+}
+
+// massOf is the most by which an event moves a sum or a count.
+func (a *auditor) massOf(r *record) (mass float64) {
+	for aggregate, value := range a.readings.of(r).all {
+		if a.spec.Aggregates[aggregate].Additive() {
+			mass = max(mass, math.Abs(float64(value)))
+		}
+	}
+	return mass
+}
+
+func (a *auditor) largestError() (largest float64) {
+	for i := range a.spec.Aggregates {
+		largest = max(largest, float64(a.spec.Aggregates[i].MaxError))
+	}
+	return largest
 }
 
 // clockAround bounds the clock as it was just before the record at offset was read. newestMs is the newest event
@@ -91,10 +123,12 @@ func (p *partition) horizonMs() int64 { return p.spec.Horizon * p.spec.TickMs }
 
 // mustRefuse returns the reason for which an event had to be refused, whatever the wall clock said, or "".
 func (p *partition) mustRefuse(r *record, newestMs int64) event.Reason {
-	switch {
+	switch begun := p.begunBy(r.offset); {
+	case p.readings.lacking[r.reading]&begun != 0:
+		return r.refusal()
 	case r.timeMs > p.nowMs+p.spec.SkewMs:
 		return event.Future
-	case p.outsideMaxValue(r):
+	case p.outsideMaxValue(r, begun):
 		return event.OutOfRange
 	case p.spec.Count:
 		return ""
@@ -118,8 +152,8 @@ func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedK
 		keyNewestMs := max(r.key.newestMs, p.knownFromMs, p.completeFromMs())
 		return !p.spec.Count && (r.timeMs < keyNewestMs-p.spec.GraceMs || r.timeMs < highMs-p.horizonMs())
 	case event.OutOfRange: // The bounds of a sum may pass 64 bits some way before the sum does.
-		return p.outsideMaxValue(r) || unseen && p.spec.MaxValue == 0 ||
-			r.key.mass+math.Abs(float64(r.value))+float64(p.spec.Aggregates[0].MaxError) >= 1<<62
+		return p.outsideMaxValue(r, everyAggregate) || unseen && p.spec.MaxValue == 0 ||
+			r.key.mass+p.massOf(r)+p.largestError() >= 1<<62
 	case event.TooManyKeys:
 		return unseen || acceptedKeys >= p.spec.MaxKeys
 	}

@@ -31,15 +31,18 @@ type Finding struct {
 
 // Report is the result of an audit.
 type Report struct {
-	// Events, DeadLetters and Tombstones count the input records by what became of them.
+	// Events, DeadLetters, Tombstones and Filtered count the input records by what became of them. A Debezium update
+	// that moves a row to another key counts for both keys.
 	Events      int64 `json:"events"`
 	DeadLetters int64 `json:"dead_letters"`
 	Tombstones  int64 `json:"tombstones"`
+	Filtered    int64 `json:"filtered"`
 	// Unread is the number of offsets that the group had yet to commit, and that the audit left alone.
 	Unread int64 `json:"unread"`
 
 	// Rows counts the output records. Incomplete is those that say complete=false, and so promise nothing;
-	// Unchecked is those with a window whose events are no longer all there to be added up.
+	// Unchecked is those with a window whose events are no longer all there to be added up, or that may be from an
+	// earlier job file.
 	Rows       int64 `json:"rows"`
 	Incomplete int64 `json:"incomplete"`
 	Unchecked  int64 `json:"unchecked"`

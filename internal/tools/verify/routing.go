@@ -28,7 +28,7 @@ func (a *auditor) checkRouting() {
 
 	// Absence proves something only if nothing else has been deleted, and the router has skipped nothing.
 	whole := !a.lettersTrimmed &&
-		!slices.ContainsFunc(a.inputs, func(l *log) bool { return l.held.Start > 0 || l.next == 0 && l.held.End > 0 }) &&
+		!slices.ContainsFunc(a.inputs, func(l *log) bool { return l.held.Start > 0 || l.next == 0 && l.held.End > 0 || l.hasLostSplit() }) &&
 		!slices.ContainsFunc(a.windows, func(l *log) bool { return l.excuse != "" || l.completeFromMs() > earliest })
 	recovered := map[*log][]record{}
 	for _, input := range a.inputs {
@@ -52,7 +52,7 @@ func (a *auditor) checkRouting() {
 				a.checkUnroutedLetter(at, r, dead, trimmed)
 			case trimmed && whole && !a.spec.Count: // Count windows would need the order that the merge chose.
 				recovered[l] = append(recovered[l], record{
-					kind: isRecovered, offset: l.held.Start - 1, timeMs: r.timeMs, value: r.value, key: l.history([]byte(r.key.name)),
+					kind: isRecovered, offset: l.held.Start - 1, timeMs: r.timeMs, reading: r.reading, key: l.history([]byte(r.key.name)),
 				})
 			case trimmed || !whole && !survives[l]:
 				a.report.Events++
@@ -67,6 +67,16 @@ func (a *auditor) checkRouting() {
 	}
 }
 
+// hasLostSplit reports whether one of a record's two events was refused, and it can no longer be told which.
+func (l *log) hasLostSplit() bool {
+	for offset, all := range l.letters {
+		if both := l.recordsAt(offset); len(both) == 2 && len(all) == 1 && all[0].chain != "" && (!both[0].routed || !both[1].routed) {
+			return true
+		}
+	}
+	return false
+}
+
 // matchRouted pairs each record of a partition of the repartition topic with the input record that it came from.
 func (a *auditor) matchRouted(l *log) {
 	for i, from := range l.origins {
@@ -74,14 +84,20 @@ func (a *auditor) matchRouted(l *log) {
 		if r.kind != isEvent || from.log == nil || from.offset < from.log.held.Start || from.offset >= from.log.next {
 			continue
 		}
-		switch original := from.log.recordAt(from.offset); {
+		var original *record
+		for i, originals := 0, from.log.recordsAt(from.offset); i < len(originals); i++ {
+			if original == nil || originals[i].kind == isEvent && originals[i].key.name == r.key.name {
+				original = &originals[i]
+			}
+		}
+		switch {
 		case original == nil || original.kind != isEvent:
 			a.report.find(Wrong, "%v was routed from %v, which is not an event", at, from)
 		case original.routed:
 			a.report.find(Duplicated, "%v was routed again, to %v", from, at)
 		default:
 			original.routed = true
-			if original.key.name != r.key.name || original.timeMs != r.timeMs || original.value != r.value {
+			if original.key.name != r.key.name || original.timeMs != r.timeMs || !slices.Equal(a.readings.of(original), a.readings.of(r)) {
 				a.report.find(Wrong, "%v does not have the key, time and value of %v, from which it was routed", at, from)
 			}
 		}
@@ -96,6 +112,8 @@ func (a *auditor) checkUnrouted(at place, r *record) {
 		a.match(at, r, dead)
 	case r.kind == isTombstone:
 		a.report.Tombstones++
+	case r.kind == isFiltered:
+		a.report.Filtered++
 	case a.lettersTrimmed && a.settings.Repartition:
 		a.report.note("Dead letters have been deleted, so it is not checked that each unreadable record has one.")
 	default:
@@ -108,7 +126,7 @@ func (a *auditor) checkUnroutedLetter(at place, r *record, dead *letter, trimmed
 	switch {
 	case !a.match(at, r, dead), r.timeMs < a.SinceMs:
 	case dead.reason == event.Future && a.plausiblyFuture(r, dead, earliest):
-	case trimmed && dead.reason == event.OutOfRange && a.outsideMaxValue(r):
+	case trimmed && dead.reason == event.OutOfRange && a.outsideMaxValue(r, everyAggregate):
 	case trimmed && slices.Contains([]event.Reason{event.Late, event.OutOfRange, event.TooManyKeys}, dead.reason):
 		a.report.note("Some refused events are no longer in %s, so their reasons are not checked.", a.settings.RepartitionTopic())
 	default:

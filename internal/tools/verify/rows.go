@@ -8,26 +8,18 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/base/duration"
-	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 )
-
-// layout is a set of windows. Each row is checked by its own, so WINDOWS may have changed along the way.
-type layout struct {
-	index int
-	names []string
-	// lengths is in milliseconds or in events.
-	lengths []int64
-}
 
 // outputState is what is known of one output topic.
 type outputState struct {
@@ -43,35 +35,14 @@ type row struct {
 	shelf    int64
 	layout   *layout
 	complete bool
-	sums     []event.Sum
+	// zero says that it is the row of a key with no events.
+	zero bool
+	// claims holds each measure, window by window.
+	claims []measure.Value
 }
 
 func (r *row) compare(other *row) int {
 	return cmp.Or(cmp.Compare(r.timeMs, other.timeMs), cmp.Compare(r.offset, other.offset))
-}
-
-func (r *row) isZero() bool {
-	return !slices.ContainsFunc(r.sums, func(s event.Sum) bool { return s != event.Sum{} })
-}
-
-func (a *auditor) layoutOf(names []string) (*layout, error) {
-	if i := slices.IndexFunc(a.layouts, func(l *layout) bool { return slices.Equal(l.names, names) }); i >= 0 {
-		return a.layouts[i], nil
-	}
-	l := &layout{index: len(a.layouts), names: slices.Clone(names)}
-	for _, name := range names {
-		length, err := strconv.ParseInt(name, 10, 64)
-		if !a.spec.Count {
-			d, parseErr := duration.Parse(strings.ReplaceAll(name, "_", ".")) // Formats with a schema spell 1.5h as 1_5h.
-			length, err = d.Milliseconds(), parseErr
-		}
-		if err != nil || length < 1 {
-			return nil, fmt.Errorf("its window %.40q is not of the kind in SLIDESUM_WINDOWS", name)
-		}
-		l.lengths = append(l.lengths, length)
-	}
-	a.layouts = append(a.layouts, l)
-	return l, nil
 }
 
 func (a *auditor) readRows(ctx context.Context) error {
@@ -107,12 +78,12 @@ func (a *auditor) readRows(ctx context.Context) error {
 			if r.Value == nil {
 				return nil // a tombstone, after a row of zeros
 			}
-			parsed, windows, err := parser.Parse(ctx, r.Value)
+			parsed, err := parser.Read(ctx, r.Value)
 			if errors.Is(err, registry.ErrUnavailable) {
 				return err
 			}
 			if err == nil {
-				err = a.addRow(stream, r, &parsed, windows)
+				err = a.addRow(stream, r, &parsed)
 			}
 			if err != nil {
 				a.report.find(Wrong, "%v: %v", kafka.OriginOf(r), err)
@@ -140,8 +111,8 @@ func (a *auditor) isCompacted(ctx context.Context, topic string) bool {
 }
 
 // addRow files a row under its partition and key. Packed as varints, it takes about a fifth of the memory.
-func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows []string) error {
-	shape, err := a.layoutOf(windows)
+func (a *auditor) addRow(stream int, r *kgo.Record, parsed *rowformat.Row) error {
+	shape, err := a.layoutOf(a.windowsOf(parsed))
 	switch {
 	case err != nil:
 		return err
@@ -161,6 +132,12 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows [
 	a.report.Rows++
 	l.rowCount++
 	l.highestRow = max(l.highestRow, parsed.Offset)
+	if shape.foreign {
+		if l.lastForeign == nil {
+			l.lastForeign = &row{timeMs: earliest, offset: -1}
+		}
+		l.lastForeign.timeMs, l.lastForeign.offset = max(l.lastForeign.timeMs, parsed.TimestampMs), max(l.lastForeign.offset, parsed.Offset)
+	}
 	if !a.spec.Count {
 		l.addEmit(parsed.TimestampMs, parsed.Offset, shape)
 	} else if n := len(l.flushes); n == 0 || l.flushes[n-1] != parsed.Offset {
@@ -171,16 +148,18 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows [
 	if key.rows == nil {
 		key.rows = make([][]byte, len(a.outputs))
 	}
-	flags := int64(shape.index) << 1
-	if parsed.Complete {
-		flags |= 1
-	}
+	flags := int64(shape.index)<<2 | wire.Bool(a.isZero(parsed))<<1 | wire.Bool(parsed.Complete)
 	packed := key.rows[stream]
 	for _, n := range [...]int64{flags, parsed.TimestampMs, parsed.Offset, int64(r.Partition)} {
 		packed = binary.AppendVarint(packed, n)
 	}
-	for _, sum := range parsed.Sums {
-		packed = binary.AppendVarint(binary.AppendVarint(packed, sum.Sum), sum.Err)
+	for w := range shape.lengths {
+		for m := range a.spec.Measures {
+			claim := parsed.Pairs[m*len(shape.lengths)+w]
+			for _, n := range [...]int64{claim.Lo.Coef, claim.Width.Coef, int64(claim.Lo.Exp), int64(claim.Width.Exp)<<1 | wire.Bool(claim.Valid)} {
+				packed = binary.AppendVarint(packed, n)
+			}
+		}
 	}
 	key.rows[stream] = packed
 
@@ -189,13 +168,16 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *event.Row, windows [
 	if !bytes.Equal(r.Key, parsed.Key) || !restamped && r.Timestamp.UnixMilli() != max(parsed.TimestampMs, 0) {
 		return errors.New("the record's own key or timestamp is not that of its row")
 	}
+	if !shape.foreign && !a.keyColumnsAgree(parsed) {
+		return fmt.Errorf("the row's key columns are not the parts of its key %q", parsed.Key)
+	}
 	return nil
 }
 
 // unpackedRows is memory that one key's rows after another are unpacked into.
 type unpackedRows struct {
-	rows []row
-	sums []event.Sum
+	rows   []row
+	claims []measure.Value
 }
 
 // rowsOf returns a key's rows in order of timestamp and offset. It reports, and leaves out, those that a reader would
@@ -210,14 +192,18 @@ func (p *partition) rowsOf(key *history, stream int, into *unpackedRows) []row {
 		packed = packed[size:]
 		return n
 	}
-	rows, sums, moved := into.rows[:0], into.sums[:0], false
+	rows, claims, moved := into.rows[:0], into.claims[:0], false
 	for len(packed) > 0 {
 		flags := take()
-		r := row{layout: p.layouts[flags>>1], complete: flags&1 != 0, timeMs: take(), offset: take(), shelf: take()}
-		for range r.layout.lengths {
-			sums = append(sums, event.Sum{Sum: take(), Err: take()})
+		r := row{layout: p.layouts[flags>>2], zero: flags&2 != 0, complete: flags&1 != 0, timeMs: take(), offset: take(), shelf: take()}
+		first := len(claims)
+		for range len(r.layout.lengths) * len(p.spec.Measures) {
+			lo, width, loExp, rest := take(), take(), take(), take()
+			claims = append(claims, measure.Value{
+				Lo: decimal.Fixed{Coef: lo, Exp: int(loExp)}, Width: decimal.Fixed{Coef: width, Exp: int(rest >> 1)}, Valid: rest&1 != 0,
+			})
 		}
-		r.sums = sums[len(sums)-len(r.layout.lengths):]
+		r.claims = claims[first:]
 		if n := len(rows); n > 0 && r.compare(&rows[n-1]) <= 0 {
 			if r.shelf == rows[n-1].shelf {
 				p.findDuplicate(key, &r)
@@ -236,7 +222,7 @@ func (p *partition) rowsOf(key *history, stream int, into *unpackedRows) []row {
 			return a.compare(&b) == 0
 		})
 	}
-	into.rows, into.sums = rows, sums
+	into.rows, into.claims = rows, claims
 	return rows
 }
 

@@ -5,15 +5,15 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // checkTimeRows checks each of a key's rows, and between them that the latest stays true. It visits only the
 // boundaries at which the truth may change, so a long silence costs nothing.
 func (p *partition) checkTimeRows(key *history, stream int, rows []row) {
-	fromMs, passedMs := max(p.startMs, p.SinceMs), p.passedMs()
+	fromMs, passedMs := max(p.startMs, p.changedMs, p.SinceMs), p.passedMs()
 	var previous *row
-	_, firstMs := p.ledger.before(earliest)
+	_, firstMs := p.ledger.from(earliest)
 	atMs := p.boundaryAfter(firstMs)
 	for i := 0; ; i++ {
 		var next *row
@@ -22,13 +22,28 @@ func (p *partition) checkTimeRows(key *history, stream int, rows []row) {
 			next, untilMs = &rows[i], min(untilMs, rows[i].timeMs)
 		}
 		if !p.mayLackRows(stream, previous, next) && (previous == nil || previous.complete) {
-			p.checkStretch(key, stream, previous, max(atMs, p.boundaryAfter(fromMs-1)), untilMs)
+			p.checkStretch(key, stream, p.standingAfterChange(previous), max(atMs, p.boundaryAfter(fromMs-1)), untilMs)
 		}
 		if next == nil {
 			return
 		}
 		previous, atMs = next, p.checkTimeRow(key, next)
 	}
+}
+
+// standingAfterChange returns nil in place of a row that is from another job file. Every key has had a row since the
+// change, unless it had left by then.
+func (p *partition) standingAfterChange(r *row) *row {
+	if r == nil || r.layout.foreign {
+		return nil
+	}
+	if p.predatesChange(r) {
+		p.ledger.seek(r.offset)
+		if found, _, _ := p.measure(r.layout, r.claims, r.timeMs, p.knownFromMs); found != nil {
+			return nil
+		}
+	}
+	return r
 }
 
 // passedMs is the latest time that the clock is known to have reached, with all its rows committed.
@@ -53,12 +68,12 @@ func (p *partition) checkTimeRow(key *history, r *row) (recheckMs int64) {
 	case !r.complete:
 		p.checkIncomplete(key, r)
 		return r.timeMs
-	case r.timeMs < p.startMs:
+	case r.timeMs < p.startMs || p.predatesChange(r):
 		p.report.Unchecked++
 		return r.timeMs
 	}
 	p.ledger.seek(r.offset)
-	found, unchecked, changeMs := p.measure(r.layout, r.sums, r.timeMs, p.knownFromMs)
+	found, unchecked, changeMs := p.measure(r.layout, r.claims, r.timeMs, p.knownFromMs)
 	switch {
 	case found != nil:
 		p.report.find(Wrong, "%v: %v", p.describe(key, r), found)
@@ -67,7 +82,7 @@ func (p *partition) checkTimeRow(key *history, r *row) (recheckMs int64) {
 		p.report.find(Wrong, "%v is not at a multiple of SLIDESUM_EMIT_EVERY", p.describe(key, r))
 	case unchecked:
 		p.report.Unchecked++
-	case !r.isZero() && p.hasLeft(r.layout, r.timeMs):
+	case !r.zero && p.hasLeft(r.layout, r.timeMs):
 		p.report.find(Wrong, "%v is not zeros, though the key has left every window", p.describe(key, r))
 		return latest
 	}
@@ -76,21 +91,23 @@ func (p *partition) checkTimeRow(key *history, r *row) (recheckMs int64) {
 
 // measure holds claims, or zeros if there are none, to the events that the ledger counts. It passes over the windows
 // that start before knownFromMs. The sums stay as they are at least up to changeMs, unless more events are counted.
-func (p *partition) measure(shape *layout, claims []event.Sum, atMs, knownFromMs int64) (found *fault, unchecked bool, changeMs int64) {
-	upToEnd, changeMs := p.ledger.before(atMs)
+func (p *partition) measure(shape *layout, claims []measure.Value, atMs, knownFromMs int64) (found fault, unchecked bool, changeMs int64) {
+	end, changeMs := p.ledger.from(atMs)
 	for i, lengthMs := range shape.lengths {
 		if atMs-lengthMs < knownFromMs {
 			unchecked, changeMs = true, min(changeMs, knownFromMs+lengthMs-1)
 			continue
 		}
-		upToStart, oldestMs := p.ledger.before(atMs - lengthMs)
+		first, oldestMs := p.ledger.from(atMs - lengthMs)
 		changeMs = min(changeMs, oldestMs+lengthMs)
-		var claim event.Sum
-		if claims != nil {
-			claim = claims[i]
+		var unseen uint64
+		for aggregate, s := range p.starts {
+			if atMs-lengthMs <= s.newestMs {
+				unseen, changeMs = unseen|1<<aggregate, min(changeMs, s.newestMs+lengthMs)
+			}
 		}
 		if found == nil {
-			found = judge(shape.names[i], claim, upToEnd.minus(upToStart), p.spec)
+			found = p.judgeWindow(shape, i, claims, first, end, unseen)
 		}
 	}
 	return found, unchecked, changeMs
@@ -129,9 +146,9 @@ func (p *partition) checkStretch(key *history, stream int, standing *row, atMs, 
 // lowest first, and leaves the ledger at the one that fits, since later boundaries came at no lower an offset.
 func (p *partition) checkBoundary(stream int, standing *row, atMs int64) (problem string, changeMs int64) {
 	shape, knownFromMs := p.layoutAt(stream, atMs), max(p.knownFromMs, p.completeFromMs())
-	var claims []event.Sum
-	if standing != nil && !standing.isZero() {
-		switch claims = standing.sums; {
+	var claims []measure.Value
+	if standing != nil && !standing.zero {
+		switch claims = standing.claims; {
 		case standing.timeMs-slices.Max(standing.layout.lengths) < p.completeFromMs():
 			return "", latest // The gap may have taken the key with it.
 		case standing.layout != shape:
