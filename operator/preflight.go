@@ -8,11 +8,11 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
@@ -23,34 +23,65 @@ import (
 	"github.com/slidesum/slidesum/state"
 )
 
-// preflight waits for Kafka, Redis and the topics, and checks the settings against the stored state. It comes before
-// joining, so that a replica with bad settings takes no partition from the ones that are running.
-func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
-	var group errgroup.Group
-	group.Go(func() error {
-		return j.log.Persist(ctx, "cannot reach Redis (SLIDESUM_REDIS_URL); waiting", func() error {
-			_, err := trouble.Briefly(ctx, func(ctx context.Context) (string, error) { return j.clock.Redis.Ping(ctx).Result() })
-			if err == nil {
-				err = j.clock.AskRedis(ctx)
-			}
-			return j.status.WaitingFor("Redis", err)
-		}, "redis", j.settings.Redis.Address())
-	})
-	group.Go(func() error {
-		return j.log.Persist(ctx, trouble.KafkaDown, func() error {
-			_, err := trouble.Briefly(ctx, func(ctx context.Context) (any, error) { return nil, j.kafka.Client.Ping(ctx) })
-			return j.status.WaitingFor("Kafka", err)
-		}, "brokers", j.settings.Kafka.Address())
-	})
-	if err := group.Wait(); err != nil {
-		return err
+// awaitServers waits for Kafka and Redis, and reports whether they answered before ctx ended.
+func (o *Operator) awaitServers(ctx context.Context) bool {
+	var pings sync.WaitGroup
+	await := func(server, message string, ping func(context.Context) error, attrs ...any) {
+		pings.Go(func() {
+			_ = o.log.Persist(ctx, message, func() error { // it fails only when ctx ends
+				ctx, cancel := context.WithTimeout(ctx, trouble.RequestTimeout)
+				defer cancel()
+				err := ping(ctx)
+				for _, j := range o.jobs {
+					j.status.WaitingFor(server, err)
+				}
+				return err
+			}, attrs...)
+		})
 	}
-	if policy, err := trouble.Briefly(ctx, j.store.EvictionPolicy); err != nil {
-		j.log.Debug("the eviction policy is unknown", "error", err)
+	await("Kafka", trouble.KafkaDown, o.jobs[0].kafka.Client.Ping, "brokers", o.settings.Kafka.Address())
+	await("Redis", "cannot reach Redis (SLIDESUM_REDIS_URL); waiting", func(ctx context.Context) error {
+		if err := o.redis.Ping(ctx).Err(); err != nil {
+			return err
+		}
+		return o.clock.AskRedis(ctx)
+	}, "redis", o.settings.Redis.Address())
+	if pings.Wait(); ctx.Err() != nil {
+		return false
+	}
+	if policy, err := trouble.Briefly(ctx, o.jobs[0].store.EvictionPolicy); err != nil {
+		o.log.Debug("the eviction policy is unknown", "error", err)
 	} else if policy != "" {
-		j.log.Warn("Redis may evict checkpoints, which then have to be rebuilt from the input; set maxmemory-policy to noeviction",
+		o.log.Warn("Redis may evict checkpoints, which then have to be rebuilt from the input; set maxmemory-policy to noeviction",
 			"policy", policy)
 	}
+	return true
+}
+
+// checkStoredTogether finds the jobs that their stored state cannot serve, before any other job has joined its group.
+// It makes one short try: a job that cannot be checked now must hold up no other, and its preflight checks again.
+func (o *Operator) checkStoredTogether(ctx context.Context) error {
+	if len(o.jobs) == 1 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, trouble.RequestTimeout)
+	defer cancel()
+	faults := make([]error, len(o.jobs))
+	var checks sync.WaitGroup
+	for i, j := range o.jobs {
+		checks.Go(func() {
+			if err := j.checkStored(ctx); trouble.Fatal(err) {
+				faults[i] = inJob(j.settings, err)
+			}
+		})
+	}
+	checks.Wait()
+	return errors.Join(faults...)
+}
+
+// preflight waits for the topics, and checks the settings against the stored state. It comes before joining, so that
+// a replica with bad settings takes no partition from the ones that are running.
+func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
 	return j.log.Persist(ctx, "cannot start yet; waiting", func() error {
 		ctx, cancel := context.WithTimeout(ctx, 3*trouble.RequestTimeout)
 		defer cancel()
@@ -64,10 +95,7 @@ func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
 		}).Stop()
 		err := out.Open(ctx)
 		if err == nil {
-			err = j.checkRepartitioning(ctx)
-		}
-		if err == nil {
-			err = j.checkCheckpoints(ctx)
+			err = j.checkStored(ctx)
 		}
 		if err == nil {
 			err = j.warnOfLimits(ctx)
@@ -75,7 +103,8 @@ func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
 		if err != nil && errors.Is(context.Cause(ctx), kafka.ErrTooFewBrokers) {
 			err = context.Cause(ctx)
 		}
-		return j.status.WaitingFor("the topics and checkpoints", err)
+		j.status.WaitingFor("the topics and checkpoints", err)
+		return err
 	})
 }
 
@@ -101,22 +130,34 @@ func (j *job) warnOfLimits(ctx context.Context) error {
 
 // largestRow is about the size of a batch with one row of the longest key.
 func (j *job) largestRow(ctx context.Context) (int, error) {
-	format, row := j.settings.Output, event.Row{Key: bytes.Repeat([]byte("k"), j.settings.Source.MaxKeyBytes)}
+	spec, format := &j.settings.Spec, j.settings.Output
 	if format.Format == rowformat.FormatAvro {
 		format.Format = rowformat.FormatJSON // it is no smaller, and registers nothing
 	}
+	row := event.Row{Key: bytes.Repeat([]byte("k"), j.settings.Source.MaxKeyBytes)}
+	if spec.KeyIsArray {
+		row.Key = fmt.Appendf(nil, `["%s"]`, row.Key) // so that its text is in a column too
+	}
+	// These bounds make a mean or a formula null, so each gets room for its two numbers.
+	const framing, numbersBytes = 160, 40
+	size, widest := framing+len(row.Key), slices.Repeat([]event.Sum{{Sum: math.MinInt64, Err: math.MaxInt64}}, len(spec.Aggregates))
 	var names []string
-	for _, w := range j.settings.Spec.Windows {
-		if len(names) == 0 || !j.settings.Spec.PerWindow {
-			names, row.Sums = append(names, w.Name), append(row.Sums, slices.Repeat([]event.Sum{{Sum: math.MinInt64, Err: math.MaxInt64}}, len(j.settings.Spec.Aggregates))...)
+	for _, w := range spec.Windows {
+		if len(names) > 0 && spec.PerWindow {
+			break
+		}
+		names, row.Sums = append(names, w.Name), append(row.Sums, widest...)
+		for _, m := range spec.Measures {
+			if m.Kind == measure.Avg || m.Kind == measure.Formula {
+				size += numbersBytes
+			}
 		}
 	}
-	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", &j.settings.Spec.Set, names)
+	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", &spec.Set, names)
 	if err != nil {
 		return 0, err
 	}
-	const framing = 160
-	return len(row.Key) + len(encoder.Append(nil, &row)) + framing, nil
+	return size + len(encoder.Append(nil, &row)), nil
 }
 
 // checkRepartitioning refuses to turn repartitioning on or off under a group, as its offsets would then skip events that
@@ -138,7 +179,11 @@ func (j *job) checkRepartitioning(ctx context.Context) error {
 	return nil
 }
 
-func (j *job) checkCheckpoints(ctx context.Context) error {
+// checkStored holds the settings against the group's commits and checkpoints.
+func (j *job) checkStored(ctx context.Context) error {
+	if err := j.checkRepartitioning(ctx); err != nil {
+		return err
+	}
 	topic := j.settings.WindowTopic()
 	extent, err := j.kafka.Admin.Ends(ctx, topic)
 	if err != nil {

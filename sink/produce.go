@@ -85,7 +85,7 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 		start := len(block.values)
 		block.values = stream.encoder.Append(block.values, row)
 		block.send(stream, row, block.values[start:])
-		if s.settings.Output.Tombstones && isZero(row) {
+		if s.settings.Output.Tombstones && isEmpty(row) {
 			block.send(stream, row, nil)
 		}
 	}
@@ -107,9 +107,10 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 	return last
 }
 
-func isZero(row *event.Row) bool {
+// isEmpty reports that every aggregate is zero, or is the min or max of nothing.
+func isEmpty(row *event.Row) bool {
 	for _, sum := range row.Sums {
-		if sum != (event.Sum{}) {
+		if sum != (event.Sum{}) && sum != event.Empty {
 			return false
 		}
 	}

@@ -220,7 +220,9 @@ func (l *Loop) publish(now bool) {
 		return
 	}
 	h := &status.Holding{Member: l.member.ID}
+	var decoded decode.Stats
 	for _, o := range l.those(func(*owned) bool { return true }) {
+		decoded.Add(o.decoder.Stats())
 		stats, unwritable := o.stats(l.topic), l.unwritable(o)
 		stats.Stall = cmp.Or(unwritable, l.waiting(o, stats.ClockMs, l.Clock.Now().NowMs))
 		h.Partitions, h.Unwritable = append(h.Partitions, stats), cmp.Or(h.Unwritable, unwritable)
@@ -229,6 +231,9 @@ func (l *Loop) publish(now bool) {
 		}
 	}
 	l.Status.Holding.Store(h)
+	if !l.Settings.Repartition && len(h.Served) == len(h.Partitions) {
+		l.Status.Unmatched.Judge(decoded, time.Now())
+	}
 	l.Status.LogRefusals(refusalsEvery)
 	l.publishedAt = time.Now()
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/task"
@@ -33,6 +34,7 @@ type owned struct {
 	ctx        context.Context // ends when the partition is given up
 	cancel     context.CancelFunc
 
+	decoder *decode.Decoder // its task's
 	// task and saver are nil while the checkpoint is loading.
 	task  *task.Task
 	saver *saver
@@ -135,7 +137,7 @@ func (l *Loop) assign(member txn.Member, partitions []int32) {
 }
 
 func (l *Loop) take(id int32) {
-	o := &owned{id: id, assignedAt: time.Now()}
+	o := &owned{id: id, assignedAt: time.Now(), decoder: l.Format.NewDecoder()}
 	o.ctx, o.cancel = context.WithCancel(context.Background())
 	l.owned[id] = o
 	member := l.member.ID

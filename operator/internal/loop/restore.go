@@ -31,7 +31,7 @@ func (l *Loop) restore(o *owned, member string) {
 		}
 	}
 	try(func() (err error) {
-		t, err = l.load(o.ctx, o.id, s, &found.Released)
+		t, err = l.load(o.ctx, o, s, &found.Released)
 		return err
 	})
 	try(func() error { return l.find(o.ctx, t, &found) })
@@ -58,14 +58,14 @@ func (l *Loop) restore(o *owned, member string) {
 }
 
 // load claims the partition's checkpoint and reads it into a new task.
-func (l *Loop) load(ctx context.Context, id int32, s *saver, released *bool) (*task.Task, error) {
+func (l *Loop) load(ctx context.Context, o *owned, s *saver, released *bool) (*task.Task, error) {
 	// A Redis that is full refuses the claim but can still be read.
 	was, err := s.slot.Claim(ctx)
 	if err != nil && !errors.Is(err, state.ErrFull) {
 		return nil, err
 	}
 	*released, s.claimed, s.intact = *released || was, err == nil, true
-	t, err := l.newTask(id)
+	t, err := l.newTask(o)
 	if err != nil {
 		return nil, err
 	}
@@ -76,13 +76,14 @@ func (l *Loop) load(ctx context.Context, id int32, s *saver, released *bool) (*t
 		}
 	}
 	if errors.Is(err, state.ErrCorrupt) {
-		l.Log.Warn("the checkpoint is corrupt and is ignored", "partition", id, "error", err)
-		return l.newTask(id)
+		l.Log.Warn("the checkpoint is corrupt and is ignored", "partition", o.id, "error", err)
+		return l.newTask(o)
 	}
 	return t, err
 }
 
-func (l *Loop) newTask(id int32) (*task.Task, error) {
+func (l *Loop) newTask(o *owned) (*task.Task, error) {
+	id := o.id
 	setup := task.Setup{
 		Topic: l.Settings.WindowTopic(), Partition: id, Spec: l.Settings.Spec,
 		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format),
@@ -90,7 +91,7 @@ func (l *Loop) newTask(id int32) (*task.Task, error) {
 	if l.Settings.Repartition {
 		setup.Reader, setup.Original = repartition.NewReader(&l.Settings.Spec.Set, l.Format.NewDecoder()), repartition.Original
 	} else {
-		setup.Reader = l.Format.NewDecoder()
+		setup.Reader = o.decoder
 	}
 	usual := kgo.StickyKeyPartitioner(nil).ForTopic(setup.Topic)
 	setup.Misplaced = func(r *kgo.Record) bool {

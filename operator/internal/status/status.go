@@ -31,6 +31,7 @@ type Status struct {
 	// Partitions is how many the group shares, or 0 while that is unknown.
 	Partitions atomic.Int32
 	Holding    atomic.Pointer[Holding]
+	Unmatched  *Unmatched
 
 	group           *group.Group
 	clock           *wallclock.Clock
@@ -67,8 +68,8 @@ func New(g *group.Group, clock *wallclock.Clock, log *slog.Logger, deadLetterTop
 	return s
 }
 
-// WaitingFor records whether the start is held up by what, and returns err.
-func (s *Status) WaitingFor(what string, err error) error {
+// WaitingFor records whether the start is held up by what.
+func (s *Status) WaitingFor(what string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if delete(s.waiting, what); errors.Is(err, kafka.ErrTooFewBrokers) {
@@ -76,7 +77,6 @@ func (s *Status) WaitingFor(what string, err error) error {
 	} else if err != nil { // probes need no token, and other errors may name hosts and users
 		s.waiting[what] = fmt.Errorf("waiting for %s; the log says why", what)
 	}
-	return err
 }
 
 func (s *Status) Ready() error {

@@ -1,0 +1,82 @@
+package operator
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/loop"
+	"github.com/slidesum/slidesum/operator/internal/repartitioner"
+	"github.com/slidesum/slidesum/operator/internal/status"
+	"github.com/slidesum/slidesum/operator/internal/trouble"
+	"github.com/slidesum/slidesum/sink"
+	"github.com/slidesum/slidesum/state"
+)
+
+// job is the parts that serve one consumer group. It shares only the clock, the registry and Redis with other jobs.
+type job struct {
+	settings *config.Settings
+	log      *trouble.Log
+	kafka    *clients.Kafka
+	clock    *clients.Clock
+	registry *registry.Client
+	store    *state.Store
+	format   *decode.Format
+	group    *group.Group
+	status   *status.Status
+}
+
+func (o *Operator) newJob(settings *config.Settings) (j *job, err error) {
+	log := o.log.Logger
+	if settings.Job != nil {
+		log = log.With("job", settings.Group)
+	}
+	j = &job{settings: settings, log: trouble.NewLog(log), clock: o.clock, registry: o.registry, store: state.New(o.redis, settings.Group)}
+	if j.format, err = decode.New(settings.Source, settings.Job, o.registry); err != nil {
+		return nil, inJob(settings, err)
+	}
+	if j.kafka, err = clients.NewKafka(settings, log); err != nil {
+		return nil, err
+	}
+	j.group = &group.Group{Settings: settings, Log: j.log, Kafka: j.kafka}
+	j.status = status.New(j.group, o.clock.Clock, log, settings.DeadLetterTopic)
+	j.status.Unmatched = status.NewUnmatched(settings.Job, log)
+	return j, nil
+}
+
+// inJob names the job in err, if it comes from a job file.
+func inJob(settings *config.Settings, err error) error {
+	if err == nil || settings.Job == nil {
+		return err
+	}
+	return fmt.Errorf("job %s: %w", settings.Group, err)
+}
+
+// run returns nil if ctx ends, so that the stop of a waiting job does not hide another's error.
+func (j *job) run(ctx context.Context) error {
+	l := &loop.Loop{
+		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
+		Group: j.group, Sink: j.newSink(), NewRepartitioner: j.newRepartitioner,
+	}
+	defer l.Sink.Close()
+	if err := j.preflight(ctx, l.Sink); trouble.Fatal(err) {
+		return err
+	} else if err != nil {
+		return nil
+	}
+	return l.Run(ctx)
+}
+
+func (j *job) newSink() *sink.Sink {
+	return sink.New(j.settings, j.registry, j.kafka.Client, j.kafka.NewClient)
+}
+
+func (j *job) newRepartitioner() *repartitioner.Repartitioner {
+	return &repartitioner.Repartitioner{
+		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status, Sink: j.newSink(),
+	}
+}
