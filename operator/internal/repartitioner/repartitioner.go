@@ -155,9 +155,9 @@ func (r *Repartitioner) commit(ctx context.Context) error {
 	r.Status.Count(func(s *view.Stats) { s.Commits++ })
 	positions := make([]repartition.Position, len(r.merge.Queues))
 	for i, q := range r.merge.Queues {
-		r.Status.Committed(task.Tally{Tombstones: q.Tombstones}, 0, q.Pending.Letters)
+		r.Status.Committed(task.Tally{Tombstones: q.Tombstones, Filtered: q.Filtered}, 0, q.Pending.Letters)
 		q.Pending.Reset()
-		r.committed[q], q.Tombstones, positions[i] = q.NextOffset, 0, q.Position
+		r.committed[q], q.Tombstones, q.Filtered, positions[i] = q.NextOffset, 0, 0, q.Position
 	}
 	r.copy.save(positions)
 	return nil

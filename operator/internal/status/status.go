@@ -133,6 +133,7 @@ func (s *Status) Committed(tally task.Tally, rows int, deadLetters []deadletter.
 	defer s.mu.Unlock()
 	s.stats.Events += tally.Events
 	s.stats.Tombstones += tally.Tombstones
+	s.stats.Filtered += tally.Filtered
 	s.stats.MisplacedKeys += tally.Misplaced
 	s.stats.Gaps += tally.Gaps
 	s.stats.Outputs += int64(rows)
