@@ -12,30 +12,28 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/tools/verify"
 )
 
 func verifyCommand(in invocation) *cobra.Command {
-	cmd, fs := newCommand("verify", "Audit the sums and dead letters against the input",
-		"Adds up the input exactly, and holds every committed row and dead letter to it. It needs the operator's own settings.\n"+
-			"It changes nothing, is safe while the group runs, and exits 1 on any difference.")
+	cmd, fs := newCommand("verify", "Audit the rows and dead letters against the input",
+		"Computes each measure exactly, and holds every committed row and dead letter to it. It needs the operator's own settings.\n"+
+			"It changes nothing, is safe while the group runs, and exits 1 on any difference.\n"+
+			"With a job file it audits the job that --group names, or else each in turn.")
 	flags := groupFlags(fs)
 	flags.flag(fs, "topic", "INPUT_TOPICS", "`name` of the input topic")
 	var options verify.Options
 	fs.BoolVar(&options.Backlog, "backlog", false,
 		"the whole input was written, with past times, before the operator first read it; this pins down every boundary's offset")
-	fs.Func("since", "leave out what is before this `time`, or this long ago, as after a change of settings", func(text string) (err error) {
+	fs.Func("since", "leave out what is before this `time`, or this long ago, as after a change of settings or of the job file", func(text string) (err error) {
 		options.SinceMs, err = parseInstant(text)
 		return err
 	})
 	strict := fs.Bool("strict", false, "also exit 1 if anything could not be checked")
-	asJSON := fs.Bool("json", false, "print the report as JSON")
-	return withAction(cmd, func(ctx context.Context) error {
-		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
-		if err != nil {
-			return err
-		}
+	asJSON := fs.Bool("json", false, "print each job's report as a line of JSON")
+	audit := func(ctx context.Context, settings *config.Settings) error {
 		client, _, err := reachKafka(ctx, settings, 0)
 		if err != nil {
 			return err
@@ -46,10 +44,17 @@ func verifyCommand(in invocation) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		name := ""
+		if settings.Job != nil {
+			name = settings.Group
+		}
 		if *asJSON {
-			err = json.NewEncoder(in.stdout).Encode(report)
+			err = json.NewEncoder(in.stdout).Encode(struct {
+				Job string `json:"job,omitempty"`
+				*verify.Report
+			}{name, report})
 		} else {
-			_, err = io.WriteString(in.stdout, describeReport(report))
+			_, err = io.WriteString(in.stdout, describeReport(name, report))
 		}
 		switch {
 		case err != nil:
@@ -60,6 +65,24 @@ func verifyCommand(in invocation) *cobra.Command {
 			return errors.New("not everything could be checked")
 		}
 		return nil
+	}
+	return withAction(cmd, func(ctx context.Context) error {
+		jobs, err := flags.loadAll(in, "BROKERS", "INPUT_TOPICS")
+		if err != nil {
+			return err
+		}
+		if len(jobs) == 1 {
+			return audit(ctx, jobs[0])
+		}
+		var failures []error
+		for _, settings := range jobs {
+			if err := audit(ctx, settings); ctx.Err() != nil {
+				return ctx.Err()
+			} else if err != nil {
+				failures = append(failures, fmt.Errorf("job %s: %w", settings.Group, err))
+			}
+		}
+		return errors.Join(failures...)
 	})
 }
 
@@ -78,10 +101,16 @@ func parseInstant(text string) (ms int64, err error) {
 	return ms, nil
 }
 
-func describeReport(r *verify.Report) string {
+// describeReport takes the job's name, which is empty if it has no file.
+func describeReport(job string, r *verify.Report) string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "Input:   %s events counted, %s dead letters, %s tombstones; %s offsets not yet committed\n",
-		withCommas(r.Events), withCommas(r.DeadLetters), withCommas(r.Tombstones), withCommas(r.Unread))
+	filtered := ""
+	if job != "" {
+		fmt.Fprintf(&text, "Job:     %s\n", job)
+		filtered = ", " + withCommas(r.Filtered) + " filtered"
+	}
+	fmt.Fprintf(&text, "Input:   %s events counted, %s dead letters, %s tombstones%s; %s offsets not yet committed\n",
+		withCommas(r.Events), withCommas(r.DeadLetters), withCommas(r.Tombstones), filtered, withCommas(r.Unread))
 	fmt.Fprintf(&text, "Output:  %s rows; %s say complete=false, %s could not be checked in full\n",
 		withCommas(r.Rows), withCommas(r.Incomplete), withCommas(r.Unchecked))
 	fmt.Fprintf(&text, "Found:   %s lost, %s duplicated, %s wrong\n", withCommas(r.Lost), withCommas(r.Duplicated), withCommas(r.Wrong))
@@ -96,7 +125,7 @@ func describeReport(r *verify.Report) string {
 	}
 	switch {
 	case r.Differences() > 0:
-	case r.Events+r.DeadLetters+r.Rows == 0:
+	case r.Events+r.DeadLetters+r.Filtered+r.Rows == 0:
 		text.WriteString("There was nothing to check.\n")
 	case len(r.Notes) > 0:
 		text.WriteString("No differences in what could be checked.\n")
