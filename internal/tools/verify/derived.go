@@ -5,8 +5,6 @@ import (
 	"math/big"
 	"slices"
 
-	"github.com/slidesum/slidesum/internal/base/decimal"
-	"github.com/slidesum/slidesum/internal/base/int128"
 	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
@@ -31,17 +29,17 @@ func (t *truth) judgeDerived(m int, claim measure.Value) fault {
 		if loosest := t.evaluate(each, true); loosest == nil || loosest.magnitude() > largestMagnitude {
 			return nil
 		}
-		return t.untrue(m, claim, "the true value is %v", floatOf(value))
+		return t.untrue(m, claim, "the true value is %v", value.float())
 	}
-	width := ratOf(claim.Width)
-	if excess := new(big.Rat).Sub(value, ratOf(claim.Lo)); excess.Sign() < 0 || excess.Cmp(width) > 0 {
-		return t.untrue(m, claim, "the true value is %v", floatOf(value))
+	width := fractionOf(claim.Width)
+	if excess := value.sub(fractionOf(claim.Lo)); excess.sign() < 0 || excess.cmp(width) > 0 {
+		return t.untrue(m, claim, "the true value is %v", value.float())
 	}
-	if width.Sign() == 0 || floatOf(width) <= exact.roundingRoom() {
+	if width.sign() == 0 || width.float() <= exact.roundingRoom() {
 		return nil
 	}
 	if loosest := t.evaluate(each, true); loosest != nil {
-		if most := floatOf(new(big.Rat).Sub(loosest[len(loosest)-1], loosest[0])) + loosest.roundingRoom(); floatOf(width) > most {
+		if most := loosest[len(loosest)-1].sub(loosest[0]).float() + loosest.roundingRoom(); width.float() > most {
 			return t.tooWide(m, claim, "the %.3g that follows from its inputs", most)
 		}
 	}
@@ -49,32 +47,32 @@ func (t *truth) judgeDerived(m int, claim measure.Value) fault {
 }
 
 // bounds is one number, or the least and the greatest of a range. nil is null.
-type bounds []*big.Rat
+type bounds []fraction
 
 func (b bounds) magnitude() float64 {
-	return max(math.Abs(floatOf(b[0])), math.Abs(floatOf(b[len(b)-1])))
+	return max(math.Abs(b[0].float()), math.Abs(b[len(b)-1].float()))
 }
 
 func (b bounds) roundingRoom() float64 { return 2*outwardRounding*b.magnitude() + smallestMagnitude }
 
 // combine applies an operation to every pair of ends.
 func combine(op expr.Op, left, right bounds) (ends bounds) {
-	if left == nil || right == nil || op == expr.OpDiv && right[0].Sign() <= 0 && right[len(right)-1].Sign() >= 0 {
+	if left == nil || right == nil || op == expr.OpDiv && right[0].sign() <= 0 && right[len(right)-1].sign() >= 0 {
 		return nil
 	}
 	for _, x := range left {
 		for _, y := range right {
-			ends = append(ends, operations[op](new(big.Rat), x, y))
+			ends = append(ends, operations[op](x, y))
 		}
 	}
 	if len(ends) == 1 {
 		return ends
 	}
-	return bounds{slices.MinFunc(ends, (*big.Rat).Cmp), slices.MaxFunc(ends, (*big.Rat).Cmp)}
+	return bounds{slices.MinFunc(ends, fraction.cmp), slices.MaxFunc(ends, fraction.cmp)}
 }
 
-var operations = map[expr.Op]func(z, x, y *big.Rat) *big.Rat{
-	expr.OpAdd: (*big.Rat).Add, expr.OpSub: (*big.Rat).Sub, expr.OpMul: (*big.Rat).Mul, expr.OpDiv: (*big.Rat).Quo,
+var operations = map[expr.Op]func(x, y fraction) fraction{
+	expr.OpAdd: fraction.add, expr.OpSub: fraction.sub, expr.OpMul: fraction.mul, expr.OpDiv: fraction.quo,
 }
 
 // evaluate returns a measure's true value, or if loose, a range that holds all bounds that the error limits allow.
@@ -86,7 +84,7 @@ func (t *truth) evaluate(m *measure.Measure, loose bool) bounds {
 		return combine(expr.OpDiv, t.aggregate(m.Aggregate, loose), t.aggregate(m.Events(), loose))
 	case m.Kind == measure.Distinct && loose && t.isPastLimit(m):
 		events := t.aggregate(m.Events(), loose)
-		return bounds{big.NewRat(int64(t.set.Aggregates[m.Aggregate].Limit), 1), events[len(events)-1]}
+		return bounds{shifted(big.NewInt(int64(t.set.Aggregates[m.Aggregate].Limit)), 0), events[len(events)-1]}
 	}
 	return t.aggregate(m.Aggregate, loose)
 }
@@ -94,11 +92,12 @@ func (t *truth) evaluate(m *measure.Measure, loose bool) bounds {
 func (t *truth) walk(n *expr.Node, loose bool) bounds {
 	switch n.Op {
 	case expr.OpNumber:
-		return bounds{n.Number.Rat()}
+		number := n.Number.Rat()
+		return bounds{{number.Num(), number.Denom()}}
 	case expr.OpField:
 		return t.evaluate(t.operand(n), loose)
 	case expr.OpNeg:
-		return combine(expr.OpSub, bounds{new(big.Rat)}, t.walk(n.Args[0], loose))
+		return combine(expr.OpSub, bounds{shifted(new(big.Int), 0)}, t.walk(n.Args[0], loose))
 	}
 	return combine(n.Op, t.walk(n.Args[0], loose), t.walk(n.Args[1], loose))
 }
@@ -123,28 +122,4 @@ func (t *truth) aggregate(index int, loose bool) bounds {
 	slack, _ := big.NewFloat(shareOf(a, f)).Int(nil)
 	slack.Add(slack, big.NewInt(a.MaxError)) // At most one of the two limits is set.
 	return bounds{shifted(new(big.Int).Sub(value, slack), -a.Scale), shifted(new(big.Int).Add(value, slack), -a.Scale)}
-}
-
-func bigOf(n int128.Int) *big.Int {
-	b := big.NewInt(int64(n.Hi))
-	return b.Add(b.Lsh(b, 64), new(big.Int).SetUint64(n.Lo))
-}
-
-// shifted returns n times 10^exp.
-func shifted(n *big.Int, exp int) *big.Rat {
-	if exp == 0 {
-		return new(big.Rat).SetInt(n)
-	}
-	power := new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(max(exp, -exp))), nil)
-	if exp > 0 {
-		return new(big.Rat).SetInt(power.Mul(power, n))
-	}
-	return new(big.Rat).SetFrac(n, power)
-}
-
-func ratOf(f decimal.Fixed) *big.Rat { return shifted(big.NewInt(f.Coef), f.Exp) }
-
-func floatOf(r *big.Rat) float64 {
-	f, _ := r.Float64()
-	return f
 }

@@ -149,7 +149,7 @@ func scaled(f decimal.Fixed, scale int) (int64, bool) {
 	if f.Exp == -scale || f.Coef == 0 {
 		return f.Coef, true
 	}
-	r := shifted(big.NewInt(f.Coef), f.Exp+scale)
+	r := shifted(big.NewInt(f.Coef), f.Exp+scale).rat()
 	return r.Num().Int64(), r.IsInt() && r.Num().IsInt64()
 }
 
@@ -159,7 +159,7 @@ type amount struct {
 	scale int
 }
 
-func (a amount) String() string { return shifted(bigOf(a.value), -a.scale).FloatString(a.scale) }
+func (a amount) String() string { return shifted(bigOf(a.value), -a.scale).rat().FloatString(a.scale) }
 
 func (t *truth) untrue(m int, claim measure.Value, format string, args ...any) fault {
 	set, window := t.set, t.window
