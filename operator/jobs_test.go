@@ -12,6 +12,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
+	"github.com/slidesum/slidesum/state"
 )
 
 // launchFile runs a replica of the given jobs, with j's other settings as their defaults.
@@ -75,5 +76,27 @@ func TestFilterThatNeverMatchesAndFieldThatIsNeverSeenAreLogged(t *testing.T) {
 		r := launchFile(t, j, totalJob(j.Name("misspelt"), j.Input, `where: knid == "charge"`))
 		r.AwaitLog("no record has passed the job's where")
 		r.AwaitLog("field=knid records=10000")
+	})
+}
+
+func TestSumOfSettingsGrowsIntoAJobWhoseFilterThenCannotChange(t *testing.T) {
+	bothWays(t, func(t *testing.T, j *testjob.Job) {
+		j.Send("a:1")
+		j.Drain()
+		j.Empty(j.Input)
+		j.Send("a:2")
+		r := launchFile(t, j, totalJob(j.Group(), j.Input))
+		awaitTotal(j, j.Group(), 3)
+		r.Stop()
+
+		for _, loseRedis := range []bool{false, true} {
+			if loseRedis {
+				must(state.New(j.Redis, j.Group()).Clear(t.Context()))
+			}
+			r = launchFile(t, j, totalJob(j.Group(), j.Input, "where: value > 1"))
+			if err := r.AwaitExit(); err == nil || !strings.Contains(err.Error(), "a new name") || strings.Contains(r.Logged(), "partitions assigned") {
+				t.Errorf("with Redis lost %t, another where gave %v", loseRedis, err)
+			}
+		}
 	})
 }

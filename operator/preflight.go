@@ -160,9 +160,9 @@ func (j *job) largestRow(ctx context.Context) (int, error) {
 	return size + len(encoder.Append(nil, &row)), nil
 }
 
-// checkRepartitioning refuses to turn repartitioning on or off under a group, as its offsets would then skip events that
-// the new state has never counted.
-func (j *job) checkRepartitioning(ctx context.Context) error {
+// checkCommits refuses what the commits alone rule out, so that it holds with Redis lost too. Repartitioning cannot be
+// turned on or off under a group, as its offsets would then skip events that the new state has never counted.
+func (j *job) checkCommits(ctx context.Context) error {
 	commits, err := j.kafka.Admin.Commits(ctx, j.settings.Group)
 	if err != nil {
 		return err
@@ -176,12 +176,17 @@ func (j *job) checkRepartitioning(ctx context.Context) error {
 			}
 		}
 	}
+	for _, commit := range commits[j.settings.WindowTopic()] {
+		if _, err := task.CheckCommit(commit.Metadata, &j.settings.Spec); err != nil && !errors.Is(err, checkpoint.ErrForeign) {
+			return err
+		}
+	}
 	return nil
 }
 
 // checkStored holds the settings against the group's commits and checkpoints.
 func (j *job) checkStored(ctx context.Context) error {
-	if err := j.checkRepartitioning(ctx); err != nil {
+	if err := j.checkCommits(ctx); err != nil {
 		return err
 	}
 	topic := j.settings.WindowTopic()
