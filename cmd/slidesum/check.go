@@ -1,29 +1,27 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
-	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/spf13/pflag"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
 )
-
-const maxSample = 100_000
 
 func checkCommand(in invocation) *cobra.Command {
 	cmd, fs := newCommand("check", "Show how the input's records would be read, changing nothing",
 		"Samples the input topics and shows each record's key, time and value, or why it would be refused. It joins no group\n"+
-			"and writes nothing. It fails if a sampled record would be refused. Lateness depends on state, and is not checked.")
+			"and writes nothing. It fails if a sampled record would be refused. Lateness depends on state, and is not checked.\n"+
+			"For a job it shows what each filter matched and what each measure got.")
+	var c checker
 	flags := jobFlags(fs)
 	flags.flag(fs, "brokers", "BROKERS", "comma-separated `host:port` of Kafka")
 	flags.flag(fs, "topic", "INPUT_TOPICS", "comma-separated `topics` to sample")
@@ -34,120 +32,81 @@ func checkCommand(in invocation) *cobra.Command {
 	} {
 		flags.flag(fs, strings.ToLower(strings.ReplaceAll(setting, "_", "-")), setting, what)
 	}
-	var s sampler
-	fs.IntVar(&s.count, "count", 20, "`number` of records to take from each topic, spread over its partitions")
-	fs.BoolVar(&s.oldest, "oldest", false, "take the oldest records instead of the newest")
-	asJSON := fs.Bool("json", false, "print one JSON object a record")
+	fs.IntVar(&c.sampler.count, "count", 0, "`number` of records to take from each topic, spread over its partitions (default 20; for a job 1000, and of a file 100000)")
+	fs.BoolVar(&c.sampler.oldest, "oldest", false, "take the oldest records instead of the newest")
+	fs.BoolVar(&c.asJSON, "json", false, "print one JSON object a record")
+	fs.StringVar(&c.file, "file", "", "`path` of a CSV, TSV or JSON Lines file to check instead, with no servers; - is standard input")
+	fileFlags := registerFileFlags(fs, &c.reading, in)
 	return withAction(cmd, func(ctx context.Context) error {
-		if s.count < 1 || s.count > maxSample {
+		required := []string{"BROKERS", "INPUT_TOPICS"}
+		switch forFile := firstGiven(fs, append(fileFlags, "file")...); {
+		case fs.Changed("count") && (c.sampler.count < 1 || c.sampler.count > maxSample):
 			return misuse("--count must be 1 to %s", withCommas(maxSample))
+		case c.file == "" && forFile != "":
+			return misuse("--%s needs a path in --file", forFile)
+		case c.file != "":
+			required = nil
 		}
-		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS")
+		jobs, err := flags.loadAll(in, required...)
 		if err != nil {
 			return err
 		}
-		schemas, err := registry.New(settings.Registry)
-		if err != nil {
-			return err
+		if c.file == "-" && len(jobs) > 1 {
+			return misuse("standard input can be read only once: choose a job with --group")
 		}
-		defer schemas.Close()
-		format, err := decode.New(settings.Source, nil, schemas)
-		if err != nil {
-			return err
-		}
-		client, connection, err := reachKafka(ctx, settings, 0)
-		if err != nil {
-			return err
-		}
-		defer client.Close()
-		s.admin, s.connection = kafka.NewAdmin(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
-
-		report := &checkReport{settings: settings, decoder: format.NewDecoder()}
-		for _, topic := range settings.InputTopics {
-			err := s.sample(ctx, topic, func(record *kgo.Record, partitions int) error { return report.add(ctx, record, partitions) })
-			if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
-				return fmt.Errorf("%w; raise SLIDESUM_MAX_BATCH_BYTES", err)
-			} else if err != nil {
-				return err
+		var failures []error
+		for i, settings := range jobs {
+			if i > 0 {
+				in.notef("")
 			}
+			err := cmp.Or(flags.takeTopics(settings), ctx.Err())
+			if err == nil {
+				err = c.check(ctx, in, fs, settings)
+			}
+			failures = append(failures, inJob(settings, err))
 		}
-		if err := report.print(in.stdout, *asJSON); err != nil {
-			return err
-		}
-		return report.conclude(in)
+		return errors.Join(failures...)
 	})
 }
 
-// sampler takes committed records from one end of a topic.
-type sampler struct {
-	admin      kafka.Admin
-	connection []kgo.Opt
-	count      int
-	oldest     bool
+type checker struct {
+	sampler sampler
+	asJSON  bool
+	file    string
+	reading eventfile.Options
 }
 
-// sampleWait ends a sample whose last offsets belong to a transaction that was aborted behind an open one.
-const sampleWait = 30 * time.Second
-
-func (s *sampler) sample(ctx context.Context, topic string, visit func(record *kgo.Record, partitions int) error) error {
-	ranges, err := s.admin.Spans(ctx, topic)
-	if errors.Is(err, kerr.UnknownTopicOrPartition) {
-		return fmt.Errorf("there is no topic %s (SLIDESUM_INPUT_TOPICS)", topic)
-	} else if err != nil {
+func (c checker) check(ctx context.Context, in invocation, fs *pflag.FlagSet, settings *config.Settings) error {
+	const plainSample = 20
+	schemas, err := registry.New(settings.Registry)
+	if err != nil {
 		return err
 	}
-	stable, err := s.admin.ListCommittedOffsets(ctx, topic)
-	if err = errors.Join(err, stable.Error()); err != nil {
-		return fmt.Errorf("list the stable offsets of topic %s: %w", topic, err)
-	}
-	partitions := len(ranges)
-	for partition, r := range ranges {
-		r.End = min(r.End, stable[topic][partition].Offset)
-		// Twice the records wanted, since each may be followed by a transaction's marker.
-		if span := 2 * int64(s.count); s.oldest {
-			r.End = min(r.End, r.Start+span)
-		} else {
-			r.Start = max(r.Start, r.End-span)
-		}
-		ranges[partition] = r
-	}
-
-	read := map[int32][]*kgo.Record{}
-	readCtx, cancel := context.WithTimeout(ctx, sampleWait)
-	defer cancel()
-	err = kafka.Read(readCtx, s.connection, topic, ranges, func(record *kgo.Record) error {
-		read[record.Partition] = append(read[record.Partition], record)
-		return nil
-	})
-	if timedOut := readCtx.Err() != nil && ctx.Err() == nil; err != nil && (!timedOut || len(read) == 0) {
+	defer schemas.Close()
+	format, err := decode.New(settings.Source, settings.Job, schemas)
+	if err != nil {
 		return err
 	}
-	for _, record := range s.spread(read) {
-		if err := visit(record, partitions); err != nil {
-			return err
+	report := &checkReport{settings: settings, decoder: format.NewDecoder(), totals: newTally(&settings.Spec.Set), fromFile: c.file != ""}
+	add := func(record *kgo.Record, partitions int) error { return report.add(ctx, record, partitions) }
+	switch {
+	case c.file != "":
+		c.reading.Follow(settings.Source)
+		if c.reading, err = readingFor(settings, c.reading, fs); err == nil {
+			err = sampleFile(in, settings, c.file, c.reading, cmp.Or(c.sampler.count, maxSample), add)
 		}
+	case settings.Job != nil:
+		c.sampler.count = cmp.Or(c.sampler.count, jobSample)
+		fallthrough
+	default:
+		c.sampler.count = cmp.Or(c.sampler.count, plainSample)
+		err = c.sampler.sampleInput(ctx, settings, add)
 	}
-	return nil
-}
-
-// spread takes a record from each partition in turn, and returns those taken by partition and offset.
-func (s *sampler) spread(read map[int32][]*kgo.Record) (sample []*kgo.Record) {
-	partitions, taken := slices.Sorted(maps.Keys(read)), map[int32]int{}
-	for left, before := s.count, 0; left != before; {
-		before = left
-		for _, partition := range partitions {
-			if left > 0 && taken[partition] < len(read[partition]) {
-				taken[partition]++
-				left--
-			}
-		}
+	if err != nil {
+		return err
 	}
-	for _, partition := range partitions {
-		if records, n := read[partition], taken[partition]; s.oldest {
-			sample = append(sample, records[:n]...)
-		} else {
-			sample = append(sample, records[len(records)-n:]...)
-		}
+	if err := report.print(in.stdout, c.asJSON); err != nil {
+		return err
 	}
-	return sample
+	return report.conclude(in)
 }

@@ -16,36 +16,51 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/tools/draft"
 )
 
 // The outcomes that are not a refusal's reason.
 const (
 	outcomeCounted   = "counted"
 	outcomeTombstone = "tombstone"
+	outcomeFiltered  = "filtered"
 )
+
+const instantLayout = "2006-01-02T15:04:05.000Z"
 
 // checkedRecord is how one record would be read.
 type checkedRecord struct {
+	Job string `json:"job,omitempty"`
 	kafka.Origin
 	Outcome   string `json:"outcome"`
 	Key       string `json:"key,omitempty"`
 	Timestamp *int64 `json:"timestamp,omitempty"`
 	Value     *int64 `json:"value,omitempty"`
-	Detail    string `json:"detail,omitempty"`
+	// Values takes the place of Value in a job. It is in the user's units.
+	Values map[string]json.Number `json:"values,omitempty"`
+	Detail string                 `json:"detail,omitempty"`
 }
 
 type checkReport struct {
 	settings *config.Settings
 	decoder  *decode.Decoder
+	fromFile bool
+	totals   *tally
+	survey   draft.Survey
 
-	records                        []checkedRecord
-	tombstones, refused, misplaced int
-	firstRefused                   *kgo.Record
+	records                              []checkedRecord
+	sampled, skipped, refused, misplaced int
+	firstRefused                         *kgo.Record
 }
 
 func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions int) error {
-	e, err := r.read(ctx, record)
+	events, err := r.read(ctx, record)
+	r.sampled++
 	checked := checkedRecord{Origin: kafka.OriginOf(record), Outcome: outcomeCounted}
+	if r.settings.Job != nil {
+		checked.Job = r.settings.Group
+		r.survey.Add(record)
+	}
 	switch refusal, refused := errors.AsType[*event.Refusal](err); {
 	case refused:
 		checked.Outcome, checked.Detail = string(refusal.Reason), refusal.Detail
@@ -54,33 +69,49 @@ func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions in
 		}
 	case errors.Is(err, decode.ErrTombstone):
 		checked.Outcome = outcomeTombstone
-		r.tombstones++
+		r.skipped++
+	case errors.Is(err, decode.ErrFiltered):
+		checked.Outcome = outcomeFiltered
+		r.skipped++
 	case err != nil:
 		return fmt.Errorf("%v: %w", checked.Origin, err)
 	default:
-		checked.Key, checked.Timestamp, checked.Value = string(e.Key), &e.TimeMs, &e.Value
 		if !r.settings.Repartition && kgo.StickyKeyPartitioner(nil).ForTopic(record.Topic).Partition(record, partitions) != int(record.Partition) {
 			r.misplaced++
 		}
+		for i := range events {
+			r.count(checked, &events[i])
+		}
+		return nil
 	}
 	r.records = append(r.records, checked)
 	return nil
 }
 
+func (r *checkReport) count(checked checkedRecord, e *event.Event) {
+	checked.Key, checked.Timestamp = string(e.Key), new(e.TimeMs)
+	if r.settings.Job == nil {
+		checked.Value = new(e.Values[0])
+	} else {
+		checked.Values = valuesOf(&r.settings.Spec.Set, e)
+		r.totals.add(e)
+	}
+	r.records = append(r.records, checked)
+}
+
 // read decodes a record, waiting for its schemas, and applies the operator's rules that need no state.
-func (r *checkReport) read(ctx context.Context, record *kgo.Record) (event.Sample, error) {
+func (r *checkReport) read(ctx context.Context, record *kgo.Record) ([]event.Event, error) {
 	events, err := r.decoder.DecodePatiently(ctx, record)
-	if err != nil {
-		return event.Sample{}, err
+	spec, nowMs := &r.settings.Spec, time.Now().UnixMilli()
+	for i := range events {
+		if events[i].TimeMs > nowMs+spec.SkewMs {
+			return nil, spec.RefuseFuture(events[i].TimeMs, nowMs)
+		}
+		if refusal := spec.RefuseValues(&events[i]); refusal != nil {
+			return nil, refusal
+		}
 	}
-	e := event.Sample{Key: events[0].Key, TimeMs: events[0].TimeMs, Value: events[0].Values[0]}
-	switch spec, nowMs := &r.settings.Spec, time.Now().UnixMilli(); {
-	case e.TimeMs > nowMs+spec.SkewMs:
-		err = spec.RefuseFuture(e.TimeMs, nowMs)
-	case spec.RefuseValues(&events[0]) != nil:
-		err = spec.RefuseValues(&events[0])
-	}
-	return e, err
+	return events, err
 }
 
 func (r *checkReport) print(w io.Writer, asJSON bool) error {
@@ -99,13 +130,16 @@ func (r *checkReport) print(w io.Writer, asJSON bool) error {
 	if len(r.records) == 0 {
 		return nil
 	}
+	if r.settings.Job != nil {
+		return r.printJob(w)
+	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	_, _ = fmt.Fprintln(table, "TOPIC\tPARTITION\tOFFSET\tKEY\tTIME\tVALUE") // Flush reports a failed write.
 	for _, record := range r.records {
 		var reading string
 		switch record.Outcome {
 		case outcomeCounted:
-			at := time.UnixMilli(*record.Timestamp).UTC().Format("2006-01-02T15:04:05.000Z")
+			at := time.UnixMilli(*record.Timestamp).UTC().Format(instantLayout)
 			reading = fmt.Sprintf("%s\t%s\t%d", excerpt(record.Key, 60), at, *record.Value)
 		case outcomeTombstone:
 			reading = "-\t-\ttombstone, skipped"
@@ -132,8 +166,9 @@ func (r *checkReport) conclude(in invocation) error {
 	if len(r.records) == 0 {
 		return fmt.Errorf("found no committed record at that end of %s", strings.Join(r.settings.InputTopics, ", "))
 	}
-	in.notef("\nSampled %s: %s counted, %s skipped, %s refused.", withCommas(len(r.records)),
-		withCommas(len(r.records)-r.tombstones-r.refused), withCommas(r.tombstones), withCommas(r.refused))
+	in.notef("\nSampled %s: %s counted, %s skipped, %s refused.", withCommas(r.sampled),
+		withCommas(r.sampled-r.skipped-r.refused), withCommas(r.skipped), withCommas(r.refused))
+	in.warn(r.doubts())
 	if r.misplaced > 0 {
 		in.notef("warning: %s of them are not on the partition that Kafka's default partitioner gives their key. "+
 			"If one key can be on two partitions, set SLIDESUM_REPARTITION=true.", withCommas(r.misplaced))

@@ -14,6 +14,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
 	"github.com/slidesum/slidesum/internal/tools/generate"
 )
@@ -69,6 +70,12 @@ func demoCommand(in invocation) *cobra.Command {
 			return err
 		}
 		defer d.close()
+		if d.file == "" && d.settings.Job != nil {
+			return misuse("a job needs its events in --file: generated ones have only a key and a value")
+		}
+		if d.reading, err = readingFor(d.settings, d.reading, fs); err != nil {
+			return err
+		}
 		show := d.showTraffic
 		if d.file != "" {
 			show = d.showFile
@@ -154,7 +161,7 @@ func (d *demo) follow(ctx context.Context) error {
 			if every := d.settings.Spec.EmitEveryMs; every > 0 {
 				title += ", renewed every " + spanOfMs(every)
 			}
-			if err := screen.show(ctx, title, b, true); err != nil {
+			if err := screen.show(title, b, true); err != nil {
 				return err
 			}
 		}
@@ -201,7 +208,15 @@ func (d *demo) showFile(ctx context.Context, group *errgroup.Group) error {
 	}
 
 	title, untilMs := "Sums of each key's last events", int64(noLimitMs)
-	newestMs := partitions[0].Metadata.Window.NewestMs
+	newestMs := int64(window.Never)
+	for _, p := range partitions {
+		if p.Metadata != nil {
+			newestMs = max(newestMs, p.Metadata.Window.NewestMs)
+		}
+	}
+	if newestMs == window.Never {
+		return errors.New("no event was counted; slidesum check with the same --job and --file shows why")
+	}
 	if !spec.Count {
 		untilMs = (newestMs/spec.EmitEveryMs + 1) * spec.EmitEveryMs
 		title = "Sums at the end of the file, up to " + time.UnixMilli(untilMs).UTC().Format(time.RFC3339Nano)
@@ -210,10 +225,10 @@ func (d *demo) showFile(ctx context.Context, group *errgroup.Group) error {
 	if _, err := b.refresh(ctx, untilMs); err != nil {
 		return err
 	}
-	if err := d.newScreen().show(ctx, title, b, false); err != nil {
+	if err := d.newScreen().show(title, b, false); err != nil {
 		return err
 	}
-	if fileMs := untilMs - events[0].TimeMs; !spec.Count && fileMs > spec.Horizon*spec.TickMs {
+	if fileMs := untilMs - events[0].TimeMs; d.settings.JobFile == "" && !spec.Count && fileMs > spec.Horizon*spec.TickMs {
 		d.in.notef("The file spans %s, more than the longest window; --windows %s would cover it all.",
 			spanOfMs(fileMs), fmt.Sprint((fileMs-1)/duration.Day.Milliseconds()+1, "d"))
 	}

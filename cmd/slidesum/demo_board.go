@@ -5,18 +5,16 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
-	"github.com/slidesum/slidesum/internal/tools/generate"
 )
 
 const noLimitMs = math.MaxInt64
@@ -28,7 +26,7 @@ type board struct {
 	parser  *rowformat.Parser
 	// read holds, by topic, the ranges that have been taken in.
 	read     map[string]map[int32]kafka.Span
-	latest   map[boardKey]*event.Row
+	latest   map[boardKey]*rowformat.Row
 	newestMs int64
 }
 
@@ -41,13 +39,13 @@ func (s *sandbox) newBoard() *board {
 	windows := windowNames(&s.settings.Spec)
 	return &board{
 		sandbox: s, windows: windows, parser: rowformat.NewParser(nil, windows),
-		read: map[string]map[int32]kafka.Span{}, latest: map[boardKey]*event.Row{},
+		read: map[string]map[int32]kafka.Span{}, latest: map[boardKey]*rowformat.Row{},
 	}
 }
 
 // refresh takes in the rows committed since its last call, up to a timestamp, and reports whether there were any.
 func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err error) {
-	for stream, topic := range b.settings.OutputTopics() {
+	for _, topic := range b.settings.OutputTopics() {
 		ranges, err := b.admin.Spans(ctx, topic)
 		if err != nil {
 			return false, err
@@ -60,9 +58,9 @@ func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err e
 			if record.Value == nil {
 				return nil
 			}
-			row, _, err := b.parser.Parse(ctx, record.Value)
+			row, err := b.parser.Read(ctx, record.Value)
 			if err == nil && row.TimestampMs <= untilMs {
-				b.take(stream, row)
+				b.take(row)
 				changed = true
 			}
 			return err
@@ -74,34 +72,40 @@ func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err e
 	return changed, nil
 }
 
-// take merges a row into its key's. With a topic for each window, the row has only the window numbered stream.
-func (b *board) take(stream int, row event.Row) {
-	key := boardKey{string(row.Key), row.Partition}
+// take merges a row into its key's, whose pairs are window by window. With a topic for each window, the row has only one.
+func (b *board) take(row rowformat.Row) {
+	key, set := boardKey{string(row.Key), row.Partition}, &b.settings.Spec.Set
 	merged := b.latest[key]
 	if merged == nil {
-		merged = &event.Row{Sums: make([]event.Sum, len(b.windows))}
+		merged = &rowformat.Row{}
+		for _, name := range b.windows {
+			for _, m := range set.Measures {
+				merged.Pairs = append(merged.Pairs, rowformat.Pair{Measure: m.Name, Window: name})
+			}
+		}
 		b.latest[key] = merged
 	}
-	sums := merged.Sums
-	copy(sums[stream:], row.Sums)
+	pairs := merged.Pairs
+	for _, pair := range row.Pairs {
+		if w, m := slices.Index(b.windows, pair.Window), set.MeasureIndex(pair.Measure); w >= 0 && m >= 0 {
+			pairs[w*len(set.Measures)+m] = pair
+		}
+	}
 	if row.TimestampMs >= merged.TimestampMs {
 		*merged = row
-		merged.Sums = sums
+		merged.Pairs = pairs
 	}
 	b.newestMs = max(b.newestMs, row.TimestampMs)
 }
 
-// ranked returns the rows, largest first by the longest window.
-func (b *board) ranked() (rows []*event.Row) {
+// ranked returns the rows, largest first by the first measure in the longest window.
+func (b *board) ranked() []*rowformat.Row {
 	windows := b.settings.Spec.Windows
 	longest := slices.Index(windows, slices.MaxFunc(windows, func(a, b window.Window) int { return cmp.Compare(a.Length, b.Length) }))
-	for _, row := range b.latest {
-		rows = append(rows, row)
-	}
-	slices.SortFunc(rows, func(a, b *event.Row) int {
-		return cmp.Or(cmp.Compare(b.Sums[longest].Sum, a.Sums[longest].Sum), bytes.Compare(a.Key, b.Key), cmp.Compare(a.Partition, b.Partition))
+	by := longest * len(b.settings.Spec.Measures)
+	return slices.SortedFunc(maps.Values(b.latest), func(a, b *rowformat.Row) int {
+		return cmp.Or(b.Pairs[by].Lo.Cmp(a.Pairs[by].Lo), bytes.Compare(a.Key, b.Key), cmp.Compare(a.Partition, b.Partition))
 	})
-	return rows
 }
 
 // screen prints boards.
@@ -114,24 +118,28 @@ type screen struct {
 func (d *demo) newScreen() *screen { return &screen{demo: d} }
 
 // show prints the board. With inPlace it replaces the last one, where standard output is a terminal.
-func (s *screen) show(ctx context.Context, title string, b *board, inPlace bool) error {
+func (s *screen) show(title string, b *board, inPlace bool) error {
 	const linesAround, leastKeys = 14, 5
 	rows, top := b.ranked(), s.top
 	_, height, isTerminal := terminalSize(s.in.stdout, s.in.environ)
 	if isTerminal && top == 0 && !s.asJSON {
-		top = max(height-linesAround, leastKeys)
+		top = max((height-linesAround)/b.linesPerKey(), leastKeys)
 	}
 	shown := rows[:min(len(rows), cmp.Or(top, len(rows)))]
 	if s.asJSON {
-		return s.showJSON(ctx, shown, b.windows)
+		return s.showJSON(shown)
 	}
 
-	lines := append([]string{title}, sumsTable(shown, b.windows, s.settings.Spec.Aggregates[0].Scale, isTerminal)...)
+	lines := append([]string{title}, b.table(shown, isTerminal)...)
 	if hidden := len(rows) - len(shown); hidden > 0 {
 		lines = append(lines, fmt.Sprintf("and %s more keys; --top shows more", withCommas(hidden)))
 	}
 	if slices.ContainsFunc(shown, isApproximate) {
-		lines = append(lines, "With +N, the true sum is at most N more than the one shown. --max-error 0 is exact.")
+		remark := "With +N, the true sum is at most N more than the one shown. --max-error 0 is exact."
+		if !s.settings.Spec.FromSettings() {
+			remark = "With +N, the truth is at most N more than the number shown."
+		}
+		lines = append(lines, remark)
 	}
 	text := strings.Join(lines, "\n") + "\n"
 	switch {
@@ -146,43 +154,57 @@ func (s *screen) show(ctx context.Context, title string, b *board, inPlace bool)
 	return err
 }
 
-func (s *screen) showJSON(ctx context.Context, rows []*event.Row, windows []string) error {
-	encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", new(measure.OneSum(0, 0, 0)), windows)
-	if err != nil {
-		return err
-	}
+func (s *screen) showJSON(rows []*rowformat.Row) error {
 	var text []byte
 	for _, row := range rows {
-		text = append(appendPrintableJSON(text, encoder.Append(nil, row)), '\n')
+		text = append(appendPrintableJSON(text, row.AppendJSON(nil)), '\n')
 	}
-	_, err = s.in.stdout.Write(text)
+	_, err := s.in.stdout.Write(text)
 	return err
 }
 
-func isApproximate(row *event.Row) bool {
-	return slices.ContainsFunc(row.Sums, func(s event.Sum) bool { return s.Err != 0 })
+func isApproximate(row *rowformat.Row) bool {
+	return slices.ContainsFunc(row.Pairs, func(p rowformat.Pair) bool { return p.Width.Coef != 0 })
 }
 
-// sumsTable gives each window a column of sums and one of errors. Digits are grouped for people, not for scripts.
-func sumsTable(rows []*event.Row, windows []string, scale int, grouped bool) []string {
-	number := func(n int64) string {
-		if grouped {
-			return groupDigits(generate.Decimal(n, scale))
-		}
-		return generate.Decimal(n, scale)
+func (b *board) linesPerKey() int {
+	if b.settings.Spec.FromSettings() {
+		return 1
 	}
-	cells := [][]string{{"key"}}
-	for _, name := range windows {
+	return len(b.windows)
+}
+
+// table gives each measure a column of lower bounds and one of errors, and each window a line. The one sum of settings
+// has its windows side by side instead. Digits are grouped for people, not for scripts.
+func (b *board) table(rows []*rowformat.Row, grouped bool) []string {
+	set := &b.settings.Spec.Set
+	cells, headings := [][]string{{"key", ""}}, b.windows
+	if !set.FromSettings() {
+		cells[0][1], headings = "window", nil
+		for _, m := range set.Measures {
+			headings = append(headings, m.Name)
+		}
+	}
+	for _, name := range headings {
 		cells[0] = append(cells[0], name, "")
 	}
 	for _, row := range rows {
-		line := []string{printable(string(row.Key))}
-		for _, sum := range row.Sums {
-			if line = append(line, number(sum.Sum), ""); sum.Err != 0 {
-				line[len(line)-1] = "+" + number(sum.Err)
+		for pairs := range slices.Chunk(row.Pairs, len(headings)) {
+			line := []string{printable(string(row.Key)), pairs[0].Window}
+			for _, pair := range pairs {
+				if set.FromSettings() {
+					pair.Lo.Exp -= set.Aggregates[0].Scale
+					pair.Width.Exp -= set.Aggregates[0].Scale
+					line[1] = ""
+				}
+				lo, width := spellValue(pair.Value)
+				if grouped && pair.Valid {
+					lo, width = groupDigits(lo), groupDigits(width)
+				}
+				line = append(line, lo, width)
 			}
+			cells = append(cells, line)
 		}
-		cells = append(cells, line)
 	}
-	return alignColumns(cells, func(column int) bool { return column%2 == 1 })
+	return alignColumns(cells, func(column int) bool { return column > 0 && column%2 == 0 })
 }

@@ -74,7 +74,16 @@ func openSandbox(ctx context.Context, environ map[string]string, in invocation, 
 	if forFile {
 		partitions = 1
 	}
-	for _, topic := range s.settings.InputTopics {
+	jobs, _, err := config.LoadJobs(s.environ)
+	if err != nil {
+		return nil, err
+	}
+	var inputs []string
+	for _, job := range jobs {
+		inputs = append(inputs, job.InputTopics...)
+	}
+	slices.Sort(inputs)
+	for _, topic := range slices.Compact(inputs) {
 		if _, err := s.admin.CreateTopic(ctx, partitions, 1, nil, topic); err != nil {
 			return nil, fmt.Errorf("create topic %s: %w", topic, err)
 		}
@@ -103,7 +112,7 @@ func (s *sandbox) settle(broker, redisURL string) (err error) {
 	for name, value := range map[string]string{"INPUT_TOPICS": "events", "CHECKPOINT_EVERY": "1s", "LOG_LEVEL": "warn"} {
 		s.environ[config.Prefix+name] = cmp.Or(s.environ[config.Prefix+name], value)
 	}
-	for _, name := range []string{"WINDOWS", "MAX_ERROR", "VALUE_SCALE"} { // what flags may have set
+	for _, name := range []string{"WINDOWS", "MAX_ERROR", "VALUE_SCALE", "JOB_FILE", "GROUP"} { // what flags may have set
 		if name = config.Prefix + name; s.environ[name] != s.in.environ[name] {
 			s.ownDefaults += " " + name + "=" + s.environ[name]
 		}
@@ -111,11 +120,9 @@ func (s *sandbox) settle(broker, redisURL string) (err error) {
 	// Without an error the operator logs the warnings; with one, a misspelt name may be its cause.
 	var warnings []string
 	if s.settings, warnings, err = config.Load(s.environ); err != nil {
-		for _, warning := range warnings {
-			s.in.notef("warning: %s", warning)
-		}
+		s.in.warn(warnings)
 	}
-	return err
+	return withGroupFlag(err)
 }
 
 func (s *sandbox) close() {

@@ -71,6 +71,8 @@ func produceCommand(in invocation) *cobra.Command {
 			return misuse("--%s is for generated events, so it cannot go with --file", forLoad)
 		case f.file == "" && (forFile != "" || fs.Changed("file")):
 			return misuse("--%s needs a path in --file", cmp.Or(forFile, "file"))
+		case f.file == "" && fs.Changed("job"):
+			return misuse("--job needs its events in --file: generated ones have only a key and a value")
 		case f.partitions < 1 || f.partitions > math.MaxInt16:
 			return misuse("--partitions must be from 1 to %d", math.MaxInt16)
 		case f.keys < 1, f.count < 1 && fs.Changed("count"):
@@ -83,16 +85,20 @@ func produceCommand(in invocation) *cobra.Command {
 			return misuse("--history reaches back before 1970")
 		}
 		f.settings.takeScale(fs, f.reading)
-		return runProduce(ctx, in, f)
+		return runProduce(ctx, in, fs, f)
 	})
 }
 
-// registerFileFlags adds the flags that say how a file is read, and returns their names.
+// registerFileFlags adds the flags that say how a file is read, but for those that the command has, and returns their names.
 func registerFileFlags(fs *pflag.FlagSet, reading *eventfile.Options, in invocation) (names []string) {
 	own := flag.NewFlagSet("", flag.ContinueOnError)
 	reading.Register(own, in.environ)
-	fs.AddGoFlagSet(own)
-	own.VisitAll(func(f *flag.Flag) { names = append(names, f.Name) })
+	own.VisitAll(func(f *flag.Flag) {
+		if fs.Lookup(f.Name) == nil {
+			fs.AddGoFlag(f)
+			names = append(names, f.Name)
+		}
+	})
 	return names
 }
 
@@ -103,9 +109,15 @@ func (o overrides) takeScale(fs *pflag.FlagSet, reading eventfile.Options) {
 	}
 }
 
-func runProduce(ctx context.Context, in invocation, f *produceFlags) error {
+func runProduce(ctx context.Context, in invocation, fs *pflag.FlagSet, f *produceFlags) error {
 	settings, err := f.settings.load(in, "BROKERS", "INPUT_TOPICS")
 	if err != nil {
+		return err
+	}
+	if f.reading, err = readingFor(settings, f.reading, fs); err != nil {
+		return err
+	}
+	if err := f.settings.takeTopics(settings); err != nil {
 		return err
 	}
 	if len(settings.InputTopics) > 1 {

@@ -58,7 +58,7 @@ func withCommas[N int | int64](n N) string { return groupDigits(strconv.FormatIn
 // groupDigits puts commas in the whole part of a decimal number.
 func groupDigits(number string) string {
 	whole, _, _ := strings.Cut(number, ".")
-	first := len(whole) - len(strings.TrimPrefix(whole, "-"))
+	first := len(whole) - len(strings.TrimLeft(whole, "+-"))
 	for i := len(whole) - 3; i > first; i -= 3 {
 		number = number[:i] + "," + number[i:]
 	}

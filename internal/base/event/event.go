@@ -18,6 +18,8 @@ type Event struct {
 type Sample struct {
 	Key           []byte
 	TimeMs, Value int64
+	// Record, if set, is a whole row of a file for a job to read, and takes the place of Value.
+	Record []byte
 }
 
 // Event returns the sample as an event.

@@ -112,11 +112,15 @@ func findColumns(names []string, o *Options) (found columns, score int, err erro
 		}
 	}
 
-	if !o.CountRows {
+	job := o.job
+	if job != nil {
+		score = job.known(names)
+	}
+	if !o.CountRows && job == nil {
 		seek(&found.value, role{"value", o.ValueColumn, [][]string{{o.topicFields.value}, {"value"}, {"amount"}},
 			", or pass --count-rows to count each row as 1"})
 	}
-	if !o.StampNow {
+	if !o.StampNow && (job == nil || job.ownTime) {
 		usual := []string{"time", "timestamp", "@timestamp", "ts", "datetime", "eventtime", "date", "epoch"}
 		for name := range unitsByName {
 			usual = append(usual, name)
@@ -126,11 +130,16 @@ func findColumns(names []string, o *Options) (found columns, score int, err erro
 			seek(&found.date, role{name: "time", chosen: day})
 			chosen = timeOfDay
 		}
-		seek(&found.time, role{"time", chosen, [][]string{{o.topicFields.time}, usual},
-			", or pass --stamp-now to give each row the time at which it is read"})
+		time := role{"time", chosen, [][]string{{o.topicFields.time}, usual}, ", or pass --stamp-now to give each row the time at which it is read"}
+		if index, problem := time.find(names); job == nil || chosen != "" || index >= 0 || problem != nil {
+			seek(&found.time, time)
+		}
+	}
+	if job != nil && !job.ownKey {
+		return found, score, err
 	}
 	key := role{name: "key", chosen: o.KeyColumn, usual: [][]string{{o.topicFields.key}, {"key"}}}
-	if rest := found.rest(names); err == nil && score > 0 && len(rest) == 1 {
+	if rest := found.rest(names); job == nil && err == nil && score > 0 && len(rest) == 1 {
 		key.usual = append(key.usual, rest)
 	}
 	seek(&found.key, key)
@@ -147,8 +156,14 @@ func (c columns) rest(names []string) (rest []string) {
 	return rest
 }
 
-func (c columns) describe(names []string) string {
-	parts := []string{"key from " + quote(names[c.key])}
+func (c columns) describe(names []string, whole bool) string {
+	var parts []string
+	if whole {
+		parts = append(parts, "each row whole")
+	}
+	if c.key >= 0 {
+		parts = append(parts, "key from "+quote(names[c.key]))
+	}
 	switch {
 	case c.date >= 0:
 		parts = append(parts, "time from "+quote(names[c.date])+" and "+quote(names[c.time]))

@@ -1,6 +1,8 @@
 package eventfile
 
 import (
+	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -40,6 +42,7 @@ func (h header) better(than header) bool {
 func (r *Reader) readHeader() error {
 	best := header{err: errors.New("the file is empty")}
 	onlyRemarks := true
+	var passed []string
 	for titles := 0; titles < maxTitleLines; {
 		r.lines.rowBytes = 0
 		line, err := r.lines.next()
@@ -47,6 +50,9 @@ func (r *Reader) readHeader() error {
 			break
 		} else if err != nil {
 			return r.at(r.lines.number+1, err)
+		}
+		if r.options.job != nil {
+			passed = append(passed, line)
 		}
 		line = strings.TrimSpace(line)
 		switch {
@@ -68,12 +74,43 @@ func (r *Reader) readHeader() error {
 				best = h
 			}
 		}
-		if best.err == nil {
+		if best.err == nil && best.score > 0 {
 			r.startTable(best)
 			return nil
 		}
 	}
+	if best.err == nil {
+		r.startUnknownTable(passed, best.columns)
+		return nil
+	}
 	return r.at(best.line, best.explain())
+}
+
+// startUnknownTable is for lines of which none names a known column. The header is the first of the commonest width.
+func (r *Reader) startUnknownTable(passed []string, none columns) {
+	var best header
+	for _, separator := range separators {
+		first, counts := map[int]int{}, map[int]int{}
+		for i, line := range passed {
+			cells, _ := newLazyCSV(line, separator).Read() // The only error is that of an empty line.
+			width := len(cells)
+			if width == 0 || isRemark(line) {
+				continue
+			}
+			if counts[width]++; counts[width] == 1 {
+				first[width] = i
+			}
+			// A single column is the last resort.
+			h := header{splitLine(passed[first[width]], separator), separator, first[width] + 1, none, min(width-1, 1)*counts[width] + 1, nil}
+			if h.better(best) {
+				best = h
+			}
+		}
+	}
+	rest := strings.NewReader(strings.Join(passed[best.line:], ""))
+	r.lines = &lines{text: bufio.NewReader(io.MultiReader(rest, r.lines.text)), number: best.line}
+	best.columns, best.separator = none, cmp.Or(best.separator, ',')
+	r.startTable(best)
 }
 
 // explain adds to the header's error what else may lie behind it.
@@ -123,7 +160,7 @@ func (r *Reader) startJSON(firstRow string) error {
 	if r.columns, _, err = findColumns(r.names, &r.options); err != nil {
 		return r.at(r.lines.number, err)
 	}
-	rows := &jsonLines{lines: r.lines, paths: map[int]string{}, fields: make([]string, len(paths))}
+	rows := &jsonLines{lines: r.lines, paths: map[int]string{}, fields: make([]string, max(len(paths), 1))}
 	for _, column := range []int{r.columns.key, r.columns.date, r.columns.time, r.columns.value} {
 		if column >= 0 {
 			rows.paths[column] = paths[column]

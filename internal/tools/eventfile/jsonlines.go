@@ -14,6 +14,8 @@ type jsonLines struct {
 	// paths holds, by column, the gjson path of each column in use.
 	paths  map[int]string
 	fields []string
+	// object is the text of the latest row.
+	object string
 }
 
 func (j *jsonLines) next() (fields []string, line int, err error) {
@@ -28,6 +30,7 @@ func (j *jsonLines) next() (fields []string, line int, err error) {
 	if err != nil {
 		return nil, j.lines.number, badRow{err}
 	}
+	j.object = object.Raw
 	for column, path := range j.paths {
 		switch field := object.Get(path); field.Type {
 		case gjson.Null:

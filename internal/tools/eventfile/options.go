@@ -11,6 +11,9 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/ianaindex"
+
+	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/input/decode"
 )
 
 const maxScale = 18
@@ -31,12 +34,16 @@ type Options struct {
 
 	// topicFields holds the fields that the operator reads from its topic. A file's columns may well be the same.
 	topicFields struct{ key, time, value string }
+	rounding    decimal.Rounding
+	// job is nil to read one value from each row.
+	job *jobNeeds
 }
 
 // Register adds the options to a command's flags, with defaults from the operator's settings in environ.
 func (o *Options) Register(fs *flag.FlagSet, environ map[string]string) {
 	setting := func(name string) string { return strings.TrimSpace(environ["SLIDESUM_"+name]) }
 	o.topicFields.key, o.topicFields.time, o.topicFields.value = setting("KEY_FIELD"), setting("TIME_FIELD"), setting("VALUE_FIELD")
+	o.rounding, _ = decimal.ParseRounding(cmp.Or(setting("VALUE_ROUNDING"), "auto")) // Loading the settings refuses a bad one.
 	scale, err := strconv.Atoi(cmp.Or(setting("VALUE_SCALE"), "0"))
 	if err != nil {
 		scale = -1 // for Open to refuse
@@ -55,6 +62,12 @@ func (o *Options) Register(fs *flag.FlagSet, environ map[string]string) {
 	fs.BoolVar(&o.CountRows, "count-rows", setting("VALUE_FORMAT") == "count", "count each row as 1, with no value column")
 	fs.BoolVar(&o.StampNow, "stamp-now", false, "give each row the time at which it is read, with no time column")
 	fs.BoolVar(&o.SkipBadRows, "skip-bad-rows", false, "leave out and count the rows that cannot be read, instead of stopping at the first")
+}
+
+// Follow takes the names, the scale and the spelling of times from settings, for a command whose flags set those.
+func (o *Options) Follow(s decode.Settings) {
+	o.topicFields.key, o.topicFields.time, o.topicFields.value = s.KeyField, s.TimeField, s.ValueField
+	o.ValueScale, o.TimeFormat, o.TimeZone, o.CountRows = s.ValueScale, s.TimeFormat, s.TimeZone, o.CountRows || s.ValueFormat == "count"
 }
 
 func (o *Options) validate() error {

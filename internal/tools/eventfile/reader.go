@@ -45,6 +45,10 @@ type Reader struct {
 	times   *decode.TimeParser
 	numbers *numbers // nil for JSON, whose numbers have one spelling
 
+	// locator finds a job's key and time in a row, and lastMs is the latest time that it found.
+	locator *decode.Decoder
+	lastMs  int64
+
 	line         int
 	key          []byte
 	events       int
@@ -85,6 +89,9 @@ func (r *Reader) start(file io.Reader) error {
 	r.lines = &lines{text: bufio.NewReader(text)}
 	if err := r.readHeader(); err != nil {
 		return err
+	}
+	if job := r.options.job; job != nil && job.locator != nil {
+		r.locator = job.locator.NewDecoder()
 	}
 	format := r.options.TimeFormat
 	if r.columns.time >= 0 && cmp.Or(format, "auto") == "auto" {
@@ -143,7 +150,10 @@ func (r *Reader) end() error {
 
 // Summary says how much was read so far, from which columns, what was skipped, and whether keys look alike.
 func (r *Reader) Summary() string {
-	summary := fmt.Sprintf("Read %d events from %s: %s.", r.events, r.name, r.columns.describe(r.names))
+	summary := fmt.Sprintf("Read %d events from %s: %s.", r.events, r.name, r.columns.describe(r.names, r.options.job != nil))
+	if job := r.options.job; job != nil && job.ownTime && r.columns.time < 0 {
+		summary += " With no time_field or time column, each has the time at which it was read."
+	}
 	if r.skipped > 0 {
 		summary += fmt.Sprintf(" Bad rows skipped: %d, the first on %v.", r.skipped, r.firstSkipped)
 	}
@@ -169,17 +179,23 @@ func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
 		}
 	}
 	// An accent is one character or two according to the system that saved the file. The key is the same.
-	r.key = norm.NFC.AppendString(r.key[:0], fields[r.columns.key])
-	parsed.Key = r.key
+	if r.columns.key >= 0 {
+		r.key = norm.NFC.AppendString(r.key[:0], fields[r.columns.key])
+		parsed.Key = r.key
+	}
 	if parsed.TimeMs, err = r.parseTime(fields); err != nil {
 		return parsed, err
 	}
-	parsed.Value, err = r.parseValue(fields)
+	if r.options.job != nil {
+		err = r.complete(&parsed, fields)
+	} else {
+		parsed.Value, err = r.parseValue(fields)
+	}
 	return parsed, err
 }
 
 func (r *Reader) parseTime(fields []string) (int64, error) {
-	if r.options.StampNow {
+	if r.columns.time < 0 {
 		return time.Now().UnixMilli(), nil
 	}
 	text := fields[r.columns.time]
@@ -204,7 +220,12 @@ func (r *Reader) parseValue(fields []string) (value int64, err error) {
 			return 0, err
 		}
 	}
-	switch value, err = decimal.Parse([]byte(plain), r.options.ValueScale); {
+	if value, err = decimal.Parse([]byte(plain), r.options.ValueScale); errors.Is(err, decimal.ErrFraction) {
+		if number, tooLong := decimal.ParseNumber([]byte(plain)); tooLong == nil {
+			value, err = number.Scaled(r.options.ValueScale, r.options.rounding)
+		}
+	}
+	switch {
 	case errors.Is(err, decimal.ErrFraction):
 		return 0, fmt.Errorf("the value %s has more than %d decimal places: keep them with --value-scale %d",
 			quote(text), r.options.ValueScale, scaleFor(plain))

@@ -29,11 +29,15 @@ func newCSV(text io.Reader, separator rune) *csv.Reader {
 	return reader
 }
 
-// splitLine returns the trimmed fields of one line, without the empty ones at its end.
-func splitLine(line string, separator rune) []string {
+func newLazyCSV(line string, separator rune) *csv.Reader {
 	reader := newCSV(strings.NewReader(line), separator)
 	reader.LazyQuotes = true
-	fields, _ := reader.Read() // With lazy quotes the only error is that of an empty line.
+	return reader
+}
+
+// splitLine returns the trimmed fields of one line, without the empty ones at its end.
+func splitLine(line string, separator rune) []string {
+	fields, _ := newLazyCSV(line, separator).Read() // With lazy quotes the only error is that of an empty line.
 	return trimFields(fields)
 }
 

@@ -93,6 +93,9 @@ func (s *Shape) Record(e event.Sample) (key, value []byte, err error) {
 	if key, err = s.key(e.Key); err != nil {
 		return nil, nil, err
 	}
+	if e.Record != nil {
+		return key, e.Record, nil
+	}
 	if format := s.settings.ValueFormat; format == "int64" || format == "int32" {
 		whole := strings.TrimSuffix(Decimal(e.Value, s.settings.ValueScale), "."+strings.Repeat("0", s.settings.ValueScale))
 		value, err = bigEndian(whole, "VALUE_FORMAT", format)
@@ -103,7 +106,7 @@ func (s *Shape) Record(e event.Sample) (key, value []byte, err error) {
 
 func (s *Shape) key(key []byte) ([]byte, error) {
 	switch format := s.settings.KeyFormat; {
-	case s.settings.KeyField != "":
+	case s.settings.KeyField != "", len(key) == 0:
 	case format == "int64", format == "int32":
 		return bigEndian(string(key), "KEY_FORMAT", format)
 	case format == "json":

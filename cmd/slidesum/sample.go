@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/tools/eventfile"
+	"github.com/slidesum/slidesum/internal/tools/generate"
+)
+
+const (
+	maxSample = 100_000
+	// jobSample is large enough for most filters to match.
+	jobSample = 1000
+)
+
+// visitor takes a sampled record, and the number of partitions of its topic.
+type visitor func(record *kgo.Record, partitions int) error
+
+// recordMaker returns a function that makes of a file's event the record that produce would send.
+func recordMaker(settings *config.Settings) (func(e event.Sample, offset int) (*kgo.Record, error), error) {
+	shape, err := generate.NewShape(settings.Source)
+	topic := append(slices.Clone(settings.InputTopics), "events")[0]
+	return func(e event.Sample, offset int) (*kgo.Record, error) {
+		key, value, err := shape.Record(e)
+		return &kgo.Record{Topic: topic, Offset: int64(offset), Key: key, Value: value, Timestamp: time.UnixMilli(e.TimeMs)}, err
+	}, err
+}
+
+// sampleFile takes up to count records from the start of a file.
+func sampleFile(in invocation, settings *config.Settings, path string, reading eventfile.Options, count int, visit visitor) error {
+	recordOf, err := recordMaker(settings)
+	if err != nil {
+		return err
+	}
+	reader, err := eventfile.Open(path, in.stdin, reading)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for offset := range count {
+		next, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
+		}
+		record, err := recordOf(next, offset)
+		if err != nil {
+			return err
+		}
+		if err := visit(record, 1); err != nil {
+			return err
+		}
+	}
+	in.notef("%s", reader.Summary())
+	return nil
+}
+
+// sampleInput takes records from each input topic.
+func (s sampler) sampleInput(ctx context.Context, settings *config.Settings, visit visitor) error {
+	client, connection, err := reachKafka(ctx, settings, 0)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	s.admin, s.connection = kafka.NewAdmin(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
+	for _, topic := range settings.InputTopics {
+		err := s.sample(ctx, topic, visit)
+		if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
+			return fmt.Errorf("%w; raise SLIDESUM_MAX_BATCH_BYTES", err)
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// sampler takes committed records from one end of a topic.
+type sampler struct {
+	admin      kafka.Admin
+	connection []kgo.Opt
+	count      int
+	oldest     bool
+}
+
+// sampleWait ends a sample whose last offsets belong to a transaction that was aborted behind an open one.
+const sampleWait = 30 * time.Second
+
+func (s sampler) sample(ctx context.Context, topic string, visit visitor) error {
+	ranges, err := s.admin.Spans(ctx, topic)
+	if errors.Is(err, kerr.UnknownTopicOrPartition) {
+		return fmt.Errorf("there is no topic %s (SLIDESUM_INPUT_TOPICS)", topic)
+	} else if err != nil {
+		return err
+	}
+	stable, err := s.admin.ListCommittedOffsets(ctx, topic)
+	if err = errors.Join(err, stable.Error()); err != nil {
+		return fmt.Errorf("list the stable offsets of topic %s: %w", topic, err)
+	}
+	partitions := len(ranges)
+	for partition, r := range ranges {
+		r.End = min(r.End, stable[topic][partition].Offset)
+		// Twice the records wanted, since each may be followed by a transaction's marker.
+		if span := 2 * int64(s.count); s.oldest {
+			r.End = min(r.End, r.Start+span)
+		} else {
+			r.Start = max(r.Start, r.End-span)
+		}
+		ranges[partition] = r
+	}
+
+	read := map[int32][]*kgo.Record{}
+	readCtx, cancel := context.WithTimeout(ctx, sampleWait)
+	defer cancel()
+	err = kafka.Read(readCtx, s.connection, topic, ranges, func(record *kgo.Record) error {
+		read[record.Partition] = append(read[record.Partition], record)
+		return nil
+	})
+	if timedOut := readCtx.Err() != nil && ctx.Err() == nil; err != nil && (!timedOut || len(read) == 0) {
+		return err
+	}
+	for _, record := range s.spread(read) {
+		if err := visit(record, partitions); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// spread takes a record from each partition in turn, and returns those taken by partition and offset.
+func (s sampler) spread(read map[int32][]*kgo.Record) (sample []*kgo.Record) {
+	partitions, taken := slices.Sorted(maps.Keys(read)), map[int32]int{}
+	for left, before := s.count, 0; left != before; {
+		before = left
+		for _, partition := range partitions {
+			if left > 0 && taken[partition] < len(read[partition]) {
+				taken[partition]++
+				left--
+			}
+		}
+	}
+	for _, partition := range partitions {
+		if records, n := read[partition], taken[partition]; s.oldest {
+			sample = append(sample, records[:n]...)
+		} else {
+			sample = append(sample, records[len(records)-n:]...)
+		}
+	}
+	return sample
+}

@@ -1,0 +1,117 @@
+// Package draft looks at the fields of sample records, and drafts a job for them.
+package draft
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+	"github.com/tidwall/gjson"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/slidesum/slidesum/internal/job/expr"
+)
+
+// A survey passes over fields beyond these limits.
+const (
+	maxFields    = 500
+	maxDepth     = 8
+	maxPathBytes = 200
+	maxValues    = 10_000
+)
+
+// Survey holds the fields of the JSON objects that it was shown. The zero value is empty.
+type Survey struct {
+	// Records counts the objects, and keyed those of them whose record has a key.
+	Records, keyed int
+	fields         []*field
+	byPath         map[string]*field
+}
+
+type field struct {
+	path string
+	// values holds the first that are not null, and present counts them all.
+	values  []gjson.Result
+	present int
+	// repeated says that some record has the path twice. last is the number of the latest record that has it.
+	repeated bool
+	last     int
+}
+
+// Add takes in a record, if its value is a JSON object. It opens the envelopes that the operator does.
+func (s *Survey) Add(record *kgo.Record) {
+	const frameBytes = 5
+	value := record.Value
+	if len(value) > frameBytes && value[0] == 0 {
+		value = value[frameBytes:]
+	}
+	if !bytes.HasPrefix(bytes.TrimSpace(value), []byte("{")) || !json.Valid(value) {
+		return
+	}
+	object := gjson.ParseBytes(value)
+	if payload := object.Get("payload"); payload.IsObject() && object.Get("schema").Exists() {
+		object = payload
+	}
+	for _, image := range []string{"after", "before"} {
+		if row := object.Get(image); row.IsObject() && object.Get("op").Exists() {
+			object = row
+			break
+		}
+	}
+	if s.Records++; len(record.Key) > 0 {
+		s.keyed++
+	}
+	s.walk("", object, maxDepth)
+}
+
+func (s *Survey) walk(prefix string, object gjson.Result, depth int) {
+	object.ForEach(func(name, value gjson.Result) bool {
+		switch path := prefix + name.Str; {
+		case name.Str == "" || len(path) > maxPathBytes:
+		case value.IsObject() && depth > 0:
+			s.walk(path+".", value, depth-1)
+		default:
+			s.note(path, value)
+		}
+		return true
+	})
+}
+
+func (s *Survey) note(path string, value gjson.Result) {
+	f := s.byPath[path]
+	if f == nil {
+		if len(s.fields) == maxFields {
+			return
+		}
+		if s.byPath == nil {
+			s.byPath = map[string]*field{}
+		}
+		f = &field{path: path}
+		s.byPath[path], s.fields = f, append(s.fields, f)
+	}
+	f.repeated, f.last = f.repeated || f.last == s.Records, s.Records
+	if value.Type == gjson.Null {
+		return
+	}
+	if f.present++; len(f.values) < maxValues {
+		f.values = append(f.values, value)
+	}
+}
+
+// Nearest returns the field that was seen whose path is most like one that was not. It returns false if none was seen.
+func (s *Survey) Nearest(path string) (expr.Field, bool) {
+	if len(s.fields) == 0 {
+		return expr.Field{}, false
+	}
+	path = strings.ToLower(path[:min(len(path), maxPathBytes)])
+	distance := func(f *field) int {
+		seen := strings.ToLower(f.path)
+		if strings.HasSuffix(seen, "."+path) || strings.HasSuffix(path, "."+seen) {
+			return 1
+		}
+		return levenshtein.ComputeDistance(path, seen)
+	}
+	return expr.Field{Path: slices.MinFunc(s.fields, func(a, b *field) int { return distance(a) - distance(b) }).path}, true
+}
