@@ -215,7 +215,7 @@ func (d *demo) showFile(ctx context.Context, group *errgroup.Group) error {
 		}
 	}
 	if newestMs == window.Never {
-		return errors.New("no event was counted; slidesum check with the same --job and --file shows why")
+		return errNothingCounted
 	}
 	if !spec.Count {
 		untilMs = (newestMs/spec.EmitEveryMs + 1) * spec.EmitEveryMs

@@ -29,6 +29,8 @@ type groupReport struct {
 	State      string            `json:"state"`
 	Members    int               `json:"members"`
 	Partitions []partitionReport `json:"partitions"`
+	// Measures is empty for settings alone.
+	Measures []measureReport `json:"measures,omitempty"`
 }
 
 type partitionReport struct {
@@ -54,44 +56,58 @@ func inspectCommand(in invocation) *cobra.Command {
 	key := fs.String("key", "", "also show the stored state of this `key`")
 	asJSON := fs.Bool("json", false, "print JSON instead of tables")
 	return withAction(cmd, func(ctx context.Context) error {
-		settings, err := flags.load(in, "BROKERS", "INPUT_TOPICS", "REDIS_URL")
+		jobs, err := flags.loadAll(in, "BROKERS", "INPUT_TOPICS", "REDIS_URL")
 		if err != nil {
 			return err
 		}
-		admin, store, done, err := reachServers(ctx, settings)
-		if err != nil {
-			return err
-		}
-		defer done()
-
-		report, err := inspectGroup(ctx, admin, settings)
-		if err != nil {
-			return err
-		}
-		unreadable := 0
-		for i := range report.Partitions {
-			p := &report.Partitions[i]
-			if p.Topic != settings.WindowTopic() {
-				continue
+		var failures []error
+		for i, settings := range jobs {
+			if i > 0 && !*asJSON {
+				_, _ = io.WriteString(in.stdout, "\n") // The next write reports a failure.
 			}
-			if p.Checkpoint, err = inspectCheckpoint(ctx, store.Slot(p.Topic, p.Partition), &settings.Spec, *key); err != nil {
-				p.Problem = err.Error()
-				unreadable++
+			if err := flags.takeTopics(settings); err != nil {
+				return err
 			}
+			failures = append(failures, inJob(settings, inspectJob(ctx, in, settings, *key, *asJSON)))
 		}
-		if *asJSON {
-			var text []byte
-			if text, err = json.Marshal(report); err == nil {
-				_, err = in.stdout.Write(append(appendPrintableJSON(nil, text), '\n'))
-			}
-		} else {
-			_, err = io.WriteString(in.stdout, strings.Join(report.lines(*key), "\n")+"\n")
-		}
-		if err == nil && unreadable > 0 {
-			return fmt.Errorf("checkpoints that cannot be read: %d", unreadable)
-		}
-		return err
+		return errors.Join(failures...)
 	})
+}
+
+func inspectJob(ctx context.Context, in invocation, settings *config.Settings, key string, asJSON bool) error {
+	admin, store, done, err := reachServers(ctx, settings)
+	if err != nil {
+		return err
+	}
+	defer done()
+
+	report, err := inspectGroup(ctx, admin, settings)
+	if err != nil {
+		return err
+	}
+	unreadable := 0
+	for i := range report.Partitions {
+		p := &report.Partitions[i]
+		if p.Topic != settings.WindowTopic() {
+			continue
+		}
+		if p.Checkpoint, err = inspectCheckpoint(ctx, store.Slot(p.Topic, p.Partition), &settings.Spec, key); err != nil {
+			p.Problem = err.Error()
+			unreadable++
+		}
+	}
+	if asJSON {
+		var text []byte
+		if text, err = json.Marshal(report); err == nil {
+			_, err = in.stdout.Write(append(appendPrintableJSON(nil, text), '\n'))
+		}
+	} else {
+		_, err = io.WriteString(in.stdout, strings.Join(report.lines(key), "\n")+"\n")
+	}
+	if err == nil && unreadable > 0 {
+		return fmt.Errorf("checkpoints that cannot be read: %d", unreadable)
+	}
+	return err
 }
 
 // reachServers connects to Kafka and to the group's store in Redis. done closes both.
@@ -155,6 +171,7 @@ func inspectGroup(ctx context.Context, admin kafka.Admin, settings *config.Setti
 		return nil, err
 	}
 	report := &groupReport{Group: settings.Group, State: group.State, Members: len(group.Members)}
+	var positions []window.Position
 	for _, topic := range progress.Topics(settings) {
 		partitions, err := progress.Of(ctx, admin, topic, commits)
 		if errors.Is(err, kerr.UnknownTopicOrPartition) && !slices.Contains(settings.InputTopics, topic) {
@@ -168,10 +185,14 @@ func inspectGroup(ctx context.Context, admin kafka.Admin, settings *config.Setti
 				line.Owner = ownerOf(group, settings.WindowTopic(), 0) // who routes all of the input
 			}
 			if p.Metadata != nil {
+				positions = append(positions, p.Metadata.Window)
 				line.ClockMs, line.GapMs = max(p.Metadata.Window.ClockMs, 0), max(p.Metadata.Window.CompleteFromMs(), 1)-1
 			}
 			report.Partitions = append(report.Partitions, line)
 		}
+	}
+	if !settings.Spec.FromSettings() {
+		report.Measures = inspectMeasures(&settings.Spec.Set, positions)
 	}
 	return report, nil
 }
@@ -217,7 +238,7 @@ func (r *groupReport) lines(key string) []string {
 		keyLines = []string{"", fmt.Sprintf("Key %s is in no checkpoint: it is new, has left the horizon, or was never seen.", printable(key))}
 	}
 	table := alignColumns(cells, func(column int) bool { return column != 0 && column != 2 && column != 5 })
-	return slices.Concat([]string{heading, ""}, table, remarks, keyLines)
+	return slices.Concat([]string{heading, ""}, table, remarks, measureTable(r.Measures), keyLines)
 }
 
 func (k *keyReport) lines(name string, partition int32, stored *window.Spec) []string {
@@ -227,5 +248,8 @@ func (k *keyReport) lines(name string, partition int32, stored *window.Spec) []s
 	}
 	heading := fmt.Sprintf("Key %s in partition %d: %d bytes, newest event at %s, sums as of %s.",
 		printable(name), partition, k.Bytes, formatInstant(k.NewestMs), formatInstant(k.AsOfMs))
+	if len(k.Windows) == 0 {
+		return append([]string{"", heading}, valueTable(k.Values)...)
+	}
 	return append([]string{"", heading}, alignColumns(cells, func(column int) bool { return column > 0 })...)
 }

@@ -25,10 +25,12 @@ type checkpointReport struct {
 }
 
 type keyReport struct {
-	Bytes    int            `json:"bytes"`
-	NewestMs int64          `json:"newest"`
-	AsOfMs   int64          `json:"timestamp"`
-	Windows  []windowReport `json:"windows"`
+	Bytes    int   `json:"bytes"`
+	NewestMs int64 `json:"newest"`
+	AsOfMs   int64 `json:"timestamp"`
+	// Windows is for settings alone, and Values for a job. A job's Bytes are those in memory.
+	Windows []windowReport `json:"windows,omitempty"`
+	Values  []valueReport  `json:"measures,omitempty"`
 }
 
 type windowReport struct {
@@ -83,16 +85,21 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 }
 
 func inspectKey(key view.Key, spec *window.Spec) (*keyReport, error) {
-	encoded, err := key.Ranker(0).AppendBinary(nil)
-	if err != nil {
-		return nil, err
-	}
-	report := &keyReport{Bytes: len(encoded), NewestMs: key.NewestMs, AsOfMs: key.NewestMs}
+	report := &keyReport{Bytes: key.Size(), NewestMs: key.NewestMs, AsOfMs: key.NewestMs}
 	to := key.Events
 	if !spec.Count {
 		to = key.ClockMs/spec.TickMs + 1 // The tick in progress counts, so that the newest events show.
 		report.AsOfMs = to * spec.TickMs
 	}
+	if !spec.FromSettings() {
+		report.Values = inspectValues(key, spec, to)
+		return report, nil
+	}
+	encoded, err := key.Ranker(0).AppendBinary(nil)
+	if err != nil {
+		return nil, err
+	}
+	report.Bytes = len(encoded)
 	for _, w := range spec.Windows {
 		bounds := key.Ranker(0).Sum(to-w.Length, to)
 		report.Windows = append(report.Windows, windowReport{w.Name, bounds.Lo, bounds.Hi - bounds.Lo})

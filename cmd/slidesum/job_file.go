@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -10,6 +11,8 @@ import (
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
 )
+
+var errNothingCounted = errors.New("no event was counted; slidesum check with the same --job and --file shows why")
 
 // readingFor returns the way to read a file as the input of the settings' job, if they come from a job file.
 func readingFor(settings *config.Settings, reading eventfile.Options, fs *pflag.FlagSet) (eventfile.Options, error) {

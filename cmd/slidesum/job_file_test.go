@@ -95,3 +95,36 @@ func TestFilesAreRoundedAsTheSettingsSay(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestInspectAndResetTakeAJob(t *testing.T) {
+	t.Parallel()
+	file, shop := shopJob(t)
+	stop := file.Start()
+	shop.AwaitEmitted()
+	file.With("GROUP=typos").AwaitRead()
+	stop()
+	p := launch(t, file.Environ, "", "inspect", "--key=007").ends(0, "Group shop", "Group typos")
+	hasLines(t, p, "each formula from the first event", "1h spend 30.00 0.00", "1h towns 2 0", "1h each 15.0 0.0")
+
+	changed := func(from, to string) *testjob.Job {
+		return shop.With("JOB_FILE=" + saveFile(t, strings.Replace(shopJobs, from, to, 1)))
+	}
+	launch(t, changed("key: shop", "key: town").Environ, "", "inspect", "--key=007").ends(0, "cannot use the checkpoint", "only with the job that wrote")
+	grown := changed("price * n", "price")
+	p = launch(t, grown.Environ, "", "inspect", "--key=007").ends(0)
+	hasLines(t, p, "each formula not yet; it begins when the job next runs", "top max from the first event", "1h spend null null", "1h top 12.50 0.00")
+	launch(t, shop.Environ, `{"type":"sale","shop":"b","at":"2025-03-01T10:40:00Z","price":1}`, "produce", "--file=-").ends(0)
+	grown.Drain()
+	hasLines(t, launch(t, grown.Environ, "", "inspect").ends(0), "spend sum in windows that start after 2025-03-01T10:30:01Z")
+
+	launch(t, file.Environ, "", "reset").ends(exitFailure, "must name one job")
+	launch(t, file.Environ, "", "reset", "--group=shop").ends(0, "Emptied topic shop.repartition")
+	launch(t, file.Environ, "", "inspect").ends(0, "Kafka does not know group shop", "Group typos is")
+}
+
+func TestPlanSizesAJob(t *testing.T) {
+	t.Parallel()
+	jobs := "--job=" + saveFile(t, shopJobs)
+	launch(t, nil, shopSales, "plan", jobs, "--group=shop", "--file=-").ends(0, "Sample: 3 events over 30m", "Live keys: 2.", "job shop", "skips 1")
+	launch(t, nil, "", "plan", jobs, "--group=shop", "--keys=1000", "--rate=0.01").ends(0, "job shop", "Assumed: every event passes every filter")
+}

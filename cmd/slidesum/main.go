@@ -54,7 +54,7 @@ func run(ctx context.Context, in invocation) int {
 			"Commands read the operator's SLIDESUM_ settings from the environment. Start with 'slidesum demo', which needs none.",
 		RunE: func(cmd *cobra.Command, _ []string) error { return misuse("name a command\n\n%s", cmd.UsageString()) },
 	}
-	root.AddCommand(checkCommand(in), demoCommand(in), inspectCommand(in), planCommand(in), produceCommand(in),
+	root.AddCommand(checkCommand(in), demoCommand(in), initCommand(in), inspectCommand(in), planCommand(in), produceCommand(in),
 		queryCommand(in), resetCommand(in), tailCommand(in), verifyCommand(in))
 	root.SetOut(in.stdout)
 	root.SetErr(in.stderr)

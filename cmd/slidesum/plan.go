@@ -8,7 +8,11 @@ import (
 	"slices"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
@@ -59,21 +63,24 @@ func planCommand(in invocation) *cobra.Command {
 			return misuse("--rate must be from 1e-9 to 1e12")
 		}
 		f.settings.takeScale(fs, f.reading)
-		return runPlan(ctx, in, f)
+		return runPlan(ctx, in, fs, f)
 	})
 }
 
-func runPlan(ctx context.Context, in invocation, f *planFlags) error {
+func runPlan(ctx context.Context, in invocation, fs *pflag.FlagSet, f *planFlags) error {
 	settings, err := f.settings.load(in)
 	if err != nil {
 		return err
 	}
-	report := planReport{spec: &settings.Spec, format: settings.Output.Format}
+	if f.reading, err = readingFor(settings, f.reading, fs); err != nil {
+		return err
+	}
+	report := planReport{job: settings.Group, spec: &settings.Spec, format: settings.Output.Format}
 	if report.format == rowformat.FormatAvro {
 		report.format = rowformat.FormatJSON // Avro would register a schema
 	}
 	if f.file != "" {
-		err = f.planFile(ctx, in, &report)
+		err = f.planFile(ctx, in, settings, &report)
 	} else {
 		err = f.planTraffic(ctx, &report)
 	}
@@ -97,13 +104,17 @@ func (f *planFlags) planTraffic(ctx context.Context, r *planReport) error {
 	return err
 }
 
-func (f *planFlags) planFile(ctx context.Context, in invocation, r *planReport) error {
-	events, summary, err := eventfile.ReadAll(f.file, in.stdin, f.reading)
+func (f *planFlags) planFile(ctx context.Context, in invocation, settings *config.Settings, r *planReport) error {
+	rows, summary, err := eventfile.ReadAll(f.file, in.stdin, f.reading)
 	if err != nil {
 		return err
 	}
 	in.notef("%s", summary)
-	sortByTime(events)
+	sortByTime(rows)
+	events, err := eventsOf(in, settings, rows)
+	if err != nil {
+		return err
+	}
 	sample := plan.Sample{Events: slices.Values(events), FromMs: events[0].TimeMs, ToMs: events[len(events)-1].TimeMs}
 	if r.estimate, err = plan.Measure(ctx, *r.spec, r.format, sample); err != nil {
 		return err
@@ -119,6 +130,48 @@ func (f *planFlags) planFile(ctx context.Context, in invocation, r *planReport) 
 		r.estimate = r.estimate.Scale(float64(f.keys) / r.estimate.Keys)
 	}
 	return nil
+}
+
+// eventsOf returns the events in a file's rows. There is at least one.
+func eventsOf(in invocation, settings *config.Settings, rows []event.Sample) (events []event.Event, err error) {
+	if settings.JobFile == "" {
+		for _, row := range rows {
+			events = append(events, row.Event())
+		}
+		return events, nil
+	}
+	format, err := decode.New(settings.Source, settings.Job, nil)
+	if err != nil {
+		return nil, err
+	}
+	recordOf, err := recordMaker(settings)
+	if err != nil {
+		return nil, err
+	}
+	decoder, skipped, refused := format.NewDecoder(), 0, 0
+	for offset, row := range rows {
+		record, err := recordOf(row, offset)
+		if err != nil {
+			return nil, err
+		}
+		decoded, err := decoder.Decode(record)
+		if errors.Is(err, decode.ErrFiltered) {
+			skipped++
+		} else if err != nil {
+			refused++
+		}
+		for _, e := range decoded {
+			e.Key, e.Values = slices.Clone(e.Key), slices.Clone(e.Values)
+			events = append(events, e)
+		}
+	}
+	if skipped+refused > 0 {
+		in.notef("The job skips %s of them and refuses %s.", withCommas(skipped), withCommas(refused))
+	}
+	if len(events) == 0 {
+		return nil, errNothingCounted
+	}
+	return events, nil
 }
 
 // fillsHorizon reports whether the sample is about as long as the horizon, or for count windows its average key is.

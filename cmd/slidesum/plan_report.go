@@ -3,15 +3,18 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/tools/plan"
 )
 
 type planReport struct {
+	job      string
 	spec     *window.Spec
 	format   string // in which the rows were sized
 	workload string
@@ -21,6 +24,9 @@ type planReport struct {
 func (r *planReport) describeTraffic(keys int64, t plan.Traffic) {
 	r.workload = fmt.Sprintf("Keys: %s. Events a second for each: %s, at random times, with values from 0 to %s.",
 		withCommas(keys), roughly(t.KeyRate), withCommas(t.MaxValue))
+	if !r.spec.FromSettings() {
+		r.workload += "\nAssumed: every event passes every filter, amounts count in their last decimal place, and a distinct draws from as many values."
+	}
 }
 
 func (r *planReport) describeFile(sample plan.Sample, scaled bool) {
@@ -35,6 +41,10 @@ func (r *planReport) String() string {
 	if r.spec.Aggregates[0].MaxShare > 0 {
 		limit = strconv.FormatFloat(100*r.spec.Aggregates[0].MaxShare, 'g', 10, 64) + "%"
 	}
+	planned, exact := "MAX_ERROR="+limit, "exact (MAX_ERROR=0)"
+	if !r.spec.FromSettings() {
+		planned, exact = "job "+r.job, "exact (max_error: 0)"
+	}
 	perKey := func(bytes float64) string { return roughBytes(bytes / e.Keys) }
 	cost := func(name string, c plan.Cost) []string {
 		return []string{name, roughBytes(c.Memory), perKey(c.Memory), roughBytes(c.Redis), perKey(c.Redis), roughly(c.Rows), roughBytes(c.RowBytes) + "/s"}
@@ -42,9 +52,9 @@ func (r *planReport) String() string {
 	size := func(name string, bytes float64) []string {
 		return []string{name, roughBytes(bytes), perKey(bytes), "", "", "", ""}
 	}
-	cells := [][]string{{"", "memory", "a key", "Redis", "a key", "rows/s", "output"}, cost("MAX_ERROR="+limit, e.Planned)}
-	if limit != "0" {
-		cells = append(cells, cost("exact (MAX_ERROR=0)", e.Exact))
+	cells := [][]string{{"", "memory", "a key", "Redis", "a key", "rows/s", "output"}, cost(planned, e.Planned)}
+	if slices.ContainsFunc(r.spec.Aggregates, func(a measure.Aggregate) bool { return a.MaxError > 0 || a.MaxShare > 0 }) {
+		cells = append(cells, cost(exact, e.Exact))
 	}
 	cells = append(cells, size("plain int64 arrays", e.Arrays), size("lower bound B", e.Bound))
 
@@ -55,7 +65,9 @@ func (r *planReport) String() string {
 		"Redis is a fresh snapshot; it holds up to a third more in between, and two copies while it takes the next.",
 		"Output is "+r.format+", before compression.",
 		"B is what the worst stream with each key's largest tick would need. Quieter streams need less.")
-	if r.spec.Aggregates[0].MaxShare > 0 {
+	if !r.spec.FromSettings() {
+		lines = append(lines, "It covers sums and counts alone, and allows every window the error of the longest.")
+	} else if r.spec.Aggregates[0].MaxShare > 0 {
 		lines = append(lines, "It allows every window the error of the longest; keeping short windows to "+limit+" too takes more.")
 	}
 	if len(e.Refused) > 0 {

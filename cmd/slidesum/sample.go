@@ -28,10 +28,18 @@ const (
 // visitor takes a sampled record, and the number of partitions of its topic.
 type visitor func(record *kgo.Record, partitions int) error
 
+// firstTopic names the topic that a file stands for.
+func firstTopic(settings *config.Settings) string {
+	if len(settings.InputTopics) == 0 {
+		return "events"
+	}
+	return settings.InputTopics[0]
+}
+
 // recordMaker returns a function that makes of a file's event the record that produce would send.
 func recordMaker(settings *config.Settings) (func(e event.Sample, offset int) (*kgo.Record, error), error) {
 	shape, err := generate.NewShape(settings.Source)
-	topic := append(slices.Clone(settings.InputTopics), "events")[0]
+	topic := firstTopic(settings)
 	return func(e event.Sample, offset int) (*kgo.Record, error) {
 		key, value, err := shape.Record(e)
 		return &kgo.Record{Topic: topic, Offset: int64(offset), Key: key, Value: value, Timestamp: time.UnixMilli(e.TimeMs)}, err

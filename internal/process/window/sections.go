@@ -25,6 +25,14 @@ func sectionFor(a *measure.Aggregate, sections []Section) int {
 	return slices.IndexFunc(sections, func(s Section) bool { return s.ID == 0 })
 }
 
+// SectionOf returns the section that holds an aggregate's past, and false if the partition does not keep it.
+func (p Position) SectionOf(a *measure.Aggregate) (Section, bool) {
+	if i := sectionFor(a, p.Sections); i >= 0 {
+		return p.Sections[i], true
+	}
+	return Section{}, false
+}
+
 // followSections decides, before a replay, which aggregates it continues and from which event. accepted is the
 // number of events in the loaded state.
 func (p *Partition) followSections(target []Section, accepted int64) {

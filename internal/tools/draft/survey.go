@@ -14,12 +14,14 @@ import (
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
+// MaxRecords is the most records whose values a survey keeps.
+const MaxRecords = 10_000
+
 // A survey passes over fields beyond these limits.
 const (
 	maxFields    = 500
 	maxDepth     = 8
 	maxPathBytes = 200
-	maxValues    = 10_000
 )
 
 // Survey holds the fields of the JSON objects that it was shown. The zero value is empty.
@@ -95,7 +97,7 @@ func (s *Survey) note(path string, value gjson.Result) {
 	if value.Type == gjson.Null {
 		return
 	}
-	if f.present++; len(f.values) < maxValues {
+	if f.present++; len(f.values) < MaxRecords {
 		f.values = append(f.values, value)
 	}
 }

@@ -5,9 +5,9 @@ package plan
 import (
 	"context"
 	"iter"
+	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -15,7 +15,7 @@ import (
 
 // A Sample is a stream of events in order of time.
 type Sample struct {
-	Events iter.Seq[event.Sample]
+	Events iter.Seq[event.Event]
 	// FromMs and ToMs enclose the part that is measured. Events before it only fill the windows.
 	FromMs, ToMs int64
 }
@@ -32,9 +32,9 @@ type Cost struct {
 type Estimate struct {
 	Keys           float64 // live when memory is greatest
 	Planned, Exact Cost
-	// Bound is the paper's B in bytes, summed over those keys. See boundOf.
+	// Bound is the paper's B in bytes, summed over those keys and their sums and counts. See boundOf.
 	Bound float64
-	// Arrays is the bytes of one int64 for every position of every key's horizon.
+	// Arrays is the bytes of one int64 for every position of every key's horizon, for each aggregate.
 	Arrays float64
 	// Events counts the sample's events, and Refused those that the operator would dead-letter.
 	Events  int64
@@ -59,7 +59,10 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 		cancelEvery = 1 << 12
 	)
 	exactSpec := spec
-	exactSpec.Set = measure.OneSum(spec.Aggregates[0].Scale, 0, 0)
+	exactSpec.Aggregates = slices.Clone(spec.Aggregates)
+	for a := range exactSpec.Aggregates {
+		exactSpec.Aggregates[a].MaxError, exactSpec.Aggregates[a].MaxShare = 0, 0
+	}
 	planned, err := newRun(ctx, spec, format, sample.FromMs)
 	if err != nil {
 		return Estimate{}, err
@@ -78,7 +81,7 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 		}
 		e.Keys, e.Bound = float64(planned.windows.Len()), 0
 		e.Planned, e.Exact = Cost{Memory: memory, Redis: planned.stored()}, Cost{Memory: exact.memory(), Redis: exact.stored()}
-		planned.each(func(key view.Key) { e.Bound += keys[string(key.Name)].boundOf(&spec) })
+		planned.each(func(key view.Key) { e.Bound += keys.boundOf(&spec, key.Name) })
 	}
 	stepMs, nextMs := (sample.ToMs-sample.FromMs)/snapshots+1, sample.FromMs
 	for ev := range sample.Events {
@@ -101,7 +104,7 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 
 	e.Planned.Rows, e.Planned.RowBytes = planned.finish(sample.ToMs, e.Events)
 	e.Exact.Rows, e.Exact.RowBytes = exact.finish(sample.ToMs, e.Events)
-	e.Arrays = e.Keys * 8 * float64(spec.Horizon)
+	e.Arrays = e.Keys * 8 * float64(spec.Horizon) * float64(len(spec.Aggregates))
 	return e, nil
 }
 
@@ -148,10 +151,10 @@ func (r *run) Row(stream int, row *event.Row) {
 // Full implements window.Output.
 func (*run) Full() bool { return false }
 
-func (r *run) add(ev event.Sample, offset int64) *event.Refusal {
+func (r *run) add(ev event.Event, offset int64) *event.Refusal {
 	r.nowMs = ev.TimeMs
 	r.windows.Tick(r.nowMs, offset)
-	refusal, _ := r.windows.Add(&window.Arrival{Event: ev.Event()}, offset, r.nowMs)
+	refusal, _ := r.windows.Add(&window.Arrival{Event: ev}, offset, r.nowMs)
 	return refusal
 }
 

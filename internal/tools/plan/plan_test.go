@@ -79,7 +79,7 @@ func TestTrafficTooLongToSimulateIsRefused(t *testing.T) {
 func TestRefusalsAreCountedAndCancellingStops(t *testing.T) {
 	spec := hourSpec()
 	spec.MaxValue = 5
-	sample := Sample{Events: slices.Values([]event.Sample{{Key: []byte("a"), Value: 5}, {Key: []byte("b"), Value: 6}})}
+	sample := Sample{Events: slices.Values([]event.Event{event.Sample{Key: []byte("a"), Value: 5}.Event(), event.Sample{Key: []byte("b"), Value: 6}.Event()})}
 	if e, err := Measure(t.Context(), spec, rowformat.FormatJSON, sample); err != nil || e.Keys != 1 || e.Refused[event.OutOfRange] != 1 {
 		t.Errorf("%+v, %v", e, err)
 	}
@@ -107,7 +107,7 @@ func TestMemoryMatchesTheHeap(t *testing.T) {
 			t.Fatal(err)
 		}
 		for i := range int64(3 * keys) {
-			if refusal := r.add(event.Sample{Key: fmt.Appendf(nil, name, i%keys), TimeMs: startMs + i*10, Value: i}, i); refusal != nil {
+			if refusal := r.add(event.Sample{Key: fmt.Appendf(nil, name, i%keys), TimeMs: startMs + i*10, Value: i}.Event(), i); refusal != nil {
 				t.Fatal(refusal)
 			}
 		}

@@ -4,12 +4,15 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Traffic describes keys that are all alike: events come at random times, with values uniform in 0..MaxValue.
+// Every event counts in every aggregate.
 type Traffic struct {
 	KeyRate  float64 // events a second for one key
 	MaxValue int64
@@ -36,7 +39,8 @@ func (t Traffic) Sample(spec window.Spec) (s Sample, keys int, measured window.S
 	}
 	lengthMs := max(warmMs/4, 50*float64(max(spec.EmitEveryMs, 1)))
 	events := (warmMs + lengthMs) * perMs
-	summed := !spec.Count && perMs*float64(spec.TickMs) >= busyTick
+	summed := !spec.Count && perMs*float64(spec.TickMs) >= busyTick &&
+		!slices.ContainsFunc(spec.Aggregates, func(a measure.Aggregate) bool { return a.Kind == measure.Distinct })
 	if summed {
 		events = (warmMs + lengthMs) / float64(spec.TickMs)
 		spec.MaxValue = 0
@@ -54,40 +58,63 @@ func (t Traffic) Sample(spec window.Spec) (s Sample, keys int, measured window.S
 	}
 
 	s = Sample{FromMs: startMs + int64(warmMs), ToMs: startMs + int64(warmMs+lengthMs)}
-	s.Events = t.arrivals(names, s.ToMs)
+	s.Events = t.arrivals(spec.Aggregates, names, s.ToMs)
 	if summed {
-		s.Events = t.tickSums(names, s.ToMs, spec.TickMs)
+		s.Events = t.tickSums(spec.Aggregates, names, s.ToMs, spec.TickMs)
 	}
 	return s, keys, spec, nil
 }
 
 // arrivals is a Poisson process for each key.
-func (t Traffic) arrivals(names [][]byte, toMs int64) func(func(event.Sample) bool) {
-	return func(yield func(event.Sample) bool) {
-		rng := rand.New(rand.NewPCG(1, 1))
+func (t Traffic) arrivals(aggregates []measure.Aggregate, names [][]byte, toMs int64) func(func(event.Event) bool) {
+	return func(yield func(event.Event) bool) {
+		rng, ev := rand.New(rand.NewPCG(1, 1)), fullEvent(aggregates)
 		gapMs := 1000 / t.KeyRate / float64(len(names))
 		for ms := gapMs * rng.ExpFloat64(); ms < float64(toMs-startMs); ms += gapMs * rng.ExpFloat64() {
-			value := int64(rng.Uint64N(uint64(t.MaxValue) + 1))
-			if !yield(event.Sample{Key: names[rng.IntN(len(names))], TimeMs: startMs + int64(ms), Value: value}) {
+			for a := range aggregates {
+				switch ev.Values[a] = int64(rng.Uint64N(uint64(t.MaxValue) + 1)); aggregates[a].Kind {
+				case measure.Count:
+					ev.Values[a] = 1
+				case measure.Distinct:
+					ev.Values[a] *= 0x1e3779b97f4a7c15 // spread over all bits, as a hash is
+				}
+			}
+			if ev.Key, ev.TimeMs = names[rng.IntN(len(names))], startMs+int64(ms); !yield(ev) {
 				return
 			}
 		}
 	}
 }
 
-// tickSums gives each key one event a tick, drawn from the normal approximation to that tick's sum.
-func (t Traffic) tickSums(names [][]byte, toMs, tickMs int64) func(func(event.Sample) bool) {
-	return func(yield func(event.Sample) bool) {
-		rng := rand.New(rand.NewPCG(1, 1))
+// tickSums gives each key one event a tick that stands for them all. A sum or a count is drawn from its normal approximation.
+func (t Traffic) tickSums(aggregates []measure.Aggregate, names [][]byte, toMs, tickMs int64) func(func(event.Event) bool) {
+	return func(yield func(event.Event) bool) {
+		rng, ev := rand.New(rand.NewPCG(1, 1)), fullEvent(aggregates)
 		count, largest := t.KeyRate*float64(tickMs)/1000, float64(t.MaxValue)
-		mean, deviation := count*largest/2, math.Sqrt(count*largest*(2*largest+1)/6)
-		for ms := int64(startMs); ms < toMs; ms += tickMs {
-			for _, name := range names {
-				value := min(max(math.Round(mean+deviation*rng.NormFloat64()), 0), 1<<62)
-				if !yield(event.Sample{Key: name, TimeMs: ms, Value: int64(value)}) {
+		draw := func(kind measure.Kind) float64 {
+			switch kind {
+			case measure.Count:
+				return count + math.Sqrt(count)*rng.NormFloat64()
+			case measure.Max:
+				return largest * math.Pow(rng.Float64(), 1/count)
+			case measure.Min:
+				return largest * (1 - math.Pow(rng.Float64(), 1/count))
+			}
+			return count*largest/2 + math.Sqrt(count*largest*(2*largest+1)/6)*rng.NormFloat64()
+		}
+		for ev.TimeMs = startMs; ev.TimeMs < toMs; ev.TimeMs += tickMs {
+			for _, ev.Key = range names {
+				for a := range aggregates {
+					ev.Values[a] = int64(min(max(math.Round(draw(aggregates[a].Kind)), 0), 1<<62))
+				}
+				if !yield(ev) {
 					return
 				}
 			}
 		}
 	}
+}
+
+func fullEvent(aggregates []measure.Aggregate) event.Event {
+	return event.Event{Values: make([]int64, len(aggregates)), Present: 1<<len(aggregates) - 1}
 }
