@@ -18,7 +18,7 @@ func TestInitDraftsAJobThatCountsItsSample(t *testing.T) {
 			[]string{`key: '$value["Customer ID"]'`, "time_field: 'Created At'", `total_net: {sum: '$value["Net (€)"]', scale: 2, where:`, "#   order_id, such as 1"}},
 		{saveFile(t, `{"it's: #1":1,"in":2,"a.b":3,"a":{"b":4},"x\ny":0.1234567891,"":1,"0":1,"価格":1e2,"値":1,"big":1e30,"l":[1],"\u001b":"\u2028","z":null}`), 1,
 			[]string{"total_in:", "scale: 6, rounding: half_even", "#   big, such as 1e30"}},
-		{saveFile(t, "{\"n\":1,\"time\":\"soon\"}\n{}\n"), 2, []string{`key: '"all"'`, "With no time_field"}},
+		{saveFile(t, "{\"n\":1,\"due_at\":\"soon\"}\n{}\n"), 2, []string{`key: '"all"'`, "With no time_field"}},
 		{saveFile(t, "n\n1\n2\n"), 2, []string{"total_n: {sum: n}"}},
 	}
 	examples, _ := filepath.Glob("../../examples/*.jsonl")
@@ -29,6 +29,14 @@ func TestInitDraftsAJobThatCountsItsSample(t *testing.T) {
 		job := launch(t, nil, "", "init", "--file", s.file).ends(0, s.want...).stdout.String()
 		launch(t, nil, "", "check", "--job", saveFile(t, job), "--file", s.file).ends(0, fmt.Sprintf(": %d counted, 0 skipped", s.records))
 	}
+}
+
+func TestAFileWhoseTimesInitCannotReadNeedsAFlag(t *testing.T) {
+	t.Parallel()
+	file := saveFile(t, "user,date\nu1,01/02/2025\n")
+	job := saveFile(t, launch(t, nil, "", "init", "--file", file).ends(0, "With no time_field").stdout.String())
+	launch(t, nil, "", "check", "--job", job, "--file", file).ends(exitFailure, "set --time-format")
+	launch(t, nil, "", "check", "--job", job, "--file", file, "--time-format=dd/MM/yyyy").ends(0, "2025-02-01", "1 counted")
 }
 
 func TestInitSamplesATopic(t *testing.T) {

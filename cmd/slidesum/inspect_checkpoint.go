@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -61,7 +62,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 		return nil, err
 	}
 	report := &checkpointReport{Offset: head.Metadata.NextOffset, TakenMs: head.TakenAtMs, Keys: head.Keys, Bytes: int64(len(data)), stored: head.Spec}
-	if err := spec.ServedBy(&head.Spec); err != nil {
+	if err := cmp.Or(spec.ServedBy(&head.Spec), spec.Continues(&head.Metadata.Window)); err != nil {
 		report.Conflict, spec = err.Error(), &head.Spec
 	}
 	keys, err := window.New(*spec, "", nil)

@@ -16,6 +16,7 @@ const shopJobs = `jobs:
     time_field: at
     windows: [1m, 1h]
     max_error: 0
+    grace: 1h
     measures:
       spend: {sum: price * n, scale: 2}
       big:   {count: true, where: price > 10}
