@@ -37,6 +37,22 @@ func expectQueries(t *testing.T, environ map[string]string, patterns map[string]
 	}
 }
 
+func TestQueryAJobsMeasures(t *testing.T) {
+	job := testjob.New(t, testenv.New(t), 2)
+	file := "JOB_FILE=" + testenv.WriteFile(t, fmt.Sprintf(
+		`{jobs: {%s: {key: card, windows: [1m, 1h], measures: {spend: {sum: price, scale: 2}, ticket: {avg: price, scale: 2}}}}}`, job.Group()))
+	job.Produce(job.Input, testenv.Record("", `{"card":"a","price":1.5}`, time.Now().Add(-30*time.Minute)), testenv.Record("", `{"card":"b","price":2}`, time.Now()))
+	r := job.With(file).Ready()
+	r.AwaitPage("/v1/top?measure=spend&window=1h", `"sum":2.00,"err":0.00,"uncertain":false},{"key":"a"`)
+	r.AwaitPage("/v1/sum?measure=ticket&key=a&window=1m", `"sum":null`)
+	expectQueries(t, map[string]string{"SLIDESUM_HTTP_ADDR": strings.TrimPrefix(r.URL, "http://")}, map[string]string{
+		"sum --measure ticket --key a --window 1m --window 1h --job " + job.Group(): `a +1m +\S+ +null +null\na +1h +\S+ +1\.5 +0\.0\n$`,
+		"since --measure spend --key a --amount 1.25":                               `\na +1\.25 +3\dm.* 1\.50 +0\.00\n$`,
+		"row --key a": `^COLUMN +VALUE\nkey +a\n(?s:.*)\nticket_1m +null\n(?s:.*)\nspend_1h +1\.50\n`,
+		"jobs":        job.Group() + ` +ok +\d +- +1m,1h +spend:sum,ticket:avg\n$`,
+	})
+}
+
 func TestQueryTimeWindows(t *testing.T) {
 	environ := queryable(t, "1m,1h", "1h")
 	expectQueries(t, environ, map[string]string{

@@ -173,6 +173,7 @@ type fakeReplica struct {
 
 	assigned  []int32 // as Kafka would report
 	served    []int32
+	real      []view.Partition // served as well
 	notReady  error
 	peersErr  error
 	peerCalls int
@@ -196,6 +197,7 @@ func (r *fakeReplica) PartitionCount() (n int) {
 
 func (r *fakeReplica) Served() (served []view.Partition) {
 	r.cluster.change(func() {
+		served = slices.Clone(r.real)
 		for _, id := range r.served {
 			served = append(served, r.cluster.partitions[id])
 		}

@@ -1,7 +1,10 @@
 // Calls to the HTTP API. The types follow openapi.yaml.
 
 /** @typedef {number | string} Int64 A string when it may be too large for a double. */
-/** @typedef {{sum: Int64, err: Int64}} Bounds */
+/** @typedef {number | string | null} Amount A string when a double might change its digits. */
+/** @typedef {{sum: Amount, err: Amount}} Bounds */
+/** @typedef {{name: string, kind: string, series: boolean}} Measure */
+/** @typedef {{name: string, measures: Measure[]}} Job */
 /** @typedef {{from?: number, timestamp: number, complete: boolean, clock: number | null}} Extent */
 /** @typedef {Extent & Bounds & {key: string, partitions: number[]}} Sum */
 /** @typedef {Bounds & {timestamp: number, events_ago?: number}} Point */
@@ -13,7 +16,7 @@
 /** @typedef {{at: number, reason: string, detail: string, key: string, topic: string, partition: number, offset: Int64}} DeadLetter */
 /** @typedef {{url: string, problem?: string, clock_doubt?: string, events: number, partitions: Partition[], dead_letters: Record<string, number>, recent_dead_letters: DeadLetter[]}} Replica */
 /** @typedef {{now: number, settings: Settings, partition_count: number, problem?: string, replicas: Replica[]}} Status */
-/** @typedef {{sum: Sum, series: Series, since: Since, top: Top, status: Status}} Answers */
+/** @typedef {{sum: Sum, series: Series, since: Since, top: Top, status: Status, row: Record<string, Amount>, jobs: {jobs: Job[]}}} Answers */
 
 // It outlasts the server's own limit on a query, whose message is the better one.
 const TIMEOUT_MS = 40_000;
@@ -48,6 +51,14 @@ export const saved = {
 
 let token = saved.get("sessionStorage", "token");
 
+/** @type {Record<string, string>} */
+let scope = {};
+
+/** Sets the parameters that every later call carries. @param {Record<string, string>} params */
+export function setScope(params) {
+  scope = params;
+}
+
 export const hasToken = () => token !== "";
 
 /** @param {string} value */
@@ -57,11 +68,12 @@ export function setToken(value) {
 }
 
 /**
- * JSON.parse would round integers past 2^53, so long ones are quoted first. The pattern steps over strings.
+ * JSON.parse would round integers past 2^53 and drop the places of 1.50, so those are quoted first.
+ * The pattern steps over strings.
  * @param {string} text
  */
 function parse(text) {
-  return JSON.parse(text.replace(/"(?:[^"\\]|\\.)*"|-?\d{16,}/g, (match) => (match.startsWith('"') ? match : `"${match}"`)));
+  return JSON.parse(text.replace(/"(?:[^"\\]|\\.)*"|-?\d+\.\d+|-?\d{16,}/g, (match) => (match.startsWith('"') ? match : `"${match}"`)));
 }
 
 /**
@@ -73,7 +85,7 @@ function parse(text) {
 export async function ask(route, params = {}) {
   let response, text;
   try {
-    response = await fetch(`v1/${route}?${new URLSearchParams(params)}`, {
+    response = await fetch(`v1/${route}?${new URLSearchParams({ ...scope, ...params })}`, {
       headers: token ? { Authorization: `Bearer ${token}` } : {},
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });

@@ -77,10 +77,10 @@ export class Chart {
     // A step is drawn leftwards from its end, so the first needs one more point, at the window's start.
     const points = [series.points[0], ...series.points];
     const ends = points.map((p, i) => (i === 0 ? (series.from ?? -length) : p.events_ago === undefined ? p.timestamp : -p.events_ago));
-    const lows = points.map((p) => Number(p.sum) / unit);
-    const highs = points.map((p, i) => lows[i] + Number(p.err) / unit);
+    const lows = points.map((p) => (p.sum === null ? null : Number(p.sum) / unit));
+    const above = (/** @type {number} */ share) => lows.map((low, i) => (low === null ? null : low + (share * Number(points[i].err)) / unit));
     // Bounds that start at zero were cut off there. Their middle would draw steady traffic where there may be none.
-    this.#plot.setData([ends, highs, lows, lows.map((low, i) => (low === 0 ? 0 : (low + highs[i]) / 2))]);
+    this.#plot.setData([ends, above(1), lows, above(0.5).map((middle, i) => (lows[i] === 0 ? 0 : middle))]);
   }
 
   /** @param {Interval | null} selection */

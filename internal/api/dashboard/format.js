@@ -1,6 +1,6 @@
 // Numbers, lengths, times and keys as people read them.
 
-/** @import { Bounds, Settings } from "./api.js" */
+/** @import { Amount, Bounds, Settings } from "./api.js" */
 
 /** @type {[string, number][]} */
 const UNITS = [["d", 86_400_000], ["h", 3_600_000], ["m", 60_000], ["s", 1000], ["ms", 1]];
@@ -11,25 +11,42 @@ export const integer = (n) => n.toLocaleString("en-US");
 /** @param {number} n @param {string} noun */
 export const plural = (n, noun) => `${integer(n)} ${noun}${n === 1 ? "" : "s"}`;
 
-/** Writes every digit of an amount, with VALUE_SCALE's decimal point put back. @param {bigint} value @param {number} scale */
+/** Writes every digit of an amount, with VALUE_SCALE's decimal point put back. @param {Amount} value @param {number} scale */
 export function amount(value, scale) {
+  if (value === null) return "no value";
+  const places = placesOf(value);
+  return fixed(scaled(value, places), places + scale);
+}
+
+/** @param {string | number} value */
+const placesOf = (value) => String(value).split(".")[1]?.length ?? 0;
+
+/** The value times 10^places, which must be whole. @param {string | number} value @param {number} places */
+function scaled(value, places) {
+  const [whole, decimals = ""] = String(value).split(".");
+  return BigInt(whole + decimals.padEnd(places, "0"));
+}
+
+/** @param {bigint} value @param {number} scale */
+function fixed(value, scale) {
   const size = value < 0n ? -value : value;
   const unit = 10n ** BigInt(scale);
   const decimals = scale > 0 ? `.${String(size % unit).padStart(scale, "0")}` : "";
   return `${value < 0n ? "−" : ""}${integer(size / unit)}${decimals}`;
 }
 
-/** The reverse of amount, for a positive one; null if text is not that. @param {string} text @param {number} scale */
+/** The reverse of amount, for a positive one, as the API takes it; null if text is not that. @param {string} text @param {number} scale */
 export function parseAmount(text, scale) {
   const [, whole, decimals = ""] = /^(\d+)(?:\.(\d+))?$/.exec(text.replace(/[,\s]/g, "")) ?? [];
-  return whole && decimals.length <= scale ? BigInt(whole + decimals.padEnd(scale, "0")) : null;
+  if (whole && scale === 0) return decimals ? `${whole}.${decimals}` : whole;
+  return whole && decimals.length <= scale ? whole + decimals.padEnd(scale, "0") : null;
 }
 
 /** @param {Bounds} b @param {number} scale */
-export function range(b, scale) {
-  const low = BigInt(b.sum);
-  const err = BigInt(b.err);
-  return err === 0n ? amount(low, scale) : `${amount(low, scale)} to ${amount(low + err, scale)}`;
+export function range({ sum, err }, scale) {
+  if (sum === null || err === null || Number(err) === 0) return amount(sum, scale);
+  const places = Math.max(placesOf(sum), placesOf(err));
+  return `${amount(sum, scale)} to ${fixed(scaled(sum, places) + scaled(err, places), places + scale)}`;
 }
 
 /** Such as "1h 30m". @param {number} ms @param {number} terms the most units to write */

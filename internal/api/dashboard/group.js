@@ -3,7 +3,7 @@
 import { byId, Card, el, setChildren, setText, showName } from "./dom.js";
 import { amount, duration, integer, length, plural } from "./format.js";
 
-/** @import { Partition, Settings, Status } from "./api.js" */
+/** @import { Measure, Partition, Settings, Status } from "./api.js" */
 
 /** A partition whose clock trails by more than this, with records waiting, is catching up. */
 const BEHIND_MS = 10_000;
@@ -19,8 +19,8 @@ export function showHealth(text, tone) {
   byId("health").className = `pill ${tone}`;
 }
 
-/** @param {Status} status */
-export function renderGroup(status) {
+/** @param {Status} status @param {Measure} measure */
+export function renderGroup(status, measure) {
   const owned = status.replicas.flatMap((replica) => replica.partitions.map((partition) => ({ ...partition, owner: replica.url })));
   const running = new Set(owned.filter((p) => p.phase === "running").map((p) => p.partition));
   if (status.partition_count === 0) showHealth("Joining", "warn");
@@ -33,7 +33,7 @@ export function renderGroup(status) {
     ["Events/s", eventRate(status)],
     ["Keys", integer(owned.reduce((keys, p) => keys + p.keys, 0))],
     ["Horizon", length(settings.horizon, settings)],
-    ["Max error", maxError(settings)],
+    ...(["avg", "formula", "distinct"].includes(measure.kind) ? [] : [["Max error", maxError(settings)]]),
   ].map(([name, value]) => el("div", "", el("dt", "", name), el("dd", "", value))));
 
   const byPartition = Map.groupBy(owned, (p) => p.partition);
@@ -48,7 +48,7 @@ export function renderGroup(status) {
 /** @param {Settings} settings */
 function maxError({ max_error: limit, value_scale: scale }) {
   if (limit === "0") return "exact";
-  return limit.endsWith("%") ? limit : amount(BigInt(limit), scale);
+  return limit.endsWith("%") ? limit : amount(limit, scale);
 }
 
 /** Counters restart with their process, so only replicas seen twice and counting up are used. @param {Status} status */

@@ -4,7 +4,7 @@ import { byId, Card, el, explain, inputById, onSubmit, setChildren, setText, sho
 import { amount, interval, length, lengthParam, parseAmount, range, time } from "./format.js";
 import { Poll } from "./poll.js";
 
-/** @import { Series, Settings, Since } from "./api.js" */
+/** @import { Measure, Settings, Since, Sum } from "./api.js" */
 /** @import { Interval, View } from "./view.js" */
 
 const MOST_POINTS = 150;
@@ -25,9 +25,15 @@ function stepFor(window, { tick, count, max_error: limit }) {
 /** @param {View} view */
 export function startKey(view) {
   const { settings } = view;
+  const { measure } = view.choice;
+  const title = measure.name === "sum" ? "Sum" : measure.name;
+  byId("since").hidden = !["sum", "count"].includes(measure.kind);
+  byId("chart").hidden = byId("under").hidden = !measure.series;
+  byId("no-series").hidden = measure.series;
+  if (measure.kind !== "sum") setText(byId("drag-hint"), "Drag across the chart to measure an interval");
   /** @type {Interval | null} */
   let selection = null;
-  /** @type {bigint | null} */
+  /** @type {string | null} */
   let target = null;
   let shownKey = "";
 
@@ -46,12 +52,17 @@ export function startKey(view) {
     const { key, span, spanId, length: window } = view;
     if (!key) return;
     try {
-      const series = await ask("series", { key, ...span, step: lengthParam(stepFor(window, settings), settings), align: String(!settings.count) });
+      const steps = { step: lengthParam(stepFor(window, settings), settings), align: String(!settings.count) };
+      const series = measure.series ? await ask("series", { key, ...span, ...steps }) : null;
+      const sum = series ?? (await ask("sum", { key, ...span }));
       if (key !== view.key) return;
       showName(byId("key-name"), key);
-      if (series.partitions.length === 0) return keyCard.empty("This key has no events within the horizon. Keys must match exactly.");
+      if (sum.partitions.length === 0) return keyCard.empty("This key has no events within the horizon. Keys must match exactly.");
       keyCard.ready(spanId + key);
-      renderHeadline(series, settings);
+      renderHeadline(sum, settings, measure);
+      if (!series) return;
+      setText(byId("legend-step"), `${title} per ${length(series.step, settings)}`);
+      byId("chart").setAttribute("aria-label", `Chart of this key's ${measure.name} per ${length(series.step, settings)}`);
       chart.show(series, window);
     } catch (error) {
       if (key !== view.key) return;
@@ -64,7 +75,7 @@ export function startKey(view) {
     const asked = selection;
     if (!asked) return;
     const answer = await ask("sum", { key: view.key, from: String(asked.from), to: String(asked.to) }).then(
-      (sum) => [el("span", "muted", `${interval(asked.from, asked.to)} sums to `), el("b", "", range(sum, settings.value_scale))],
+      (sum) => [el("span", "muted", `${interval(asked.from, asked.to)} ${measure.kind === "sum" ? "sums to" : "gives"} `), el("b", "", range(sum, settings.value_scale))],
       (error) => [el("span", "bad", explain(error))],
     );
     if (asked === selection) setChildren(byId("selection-text"), answer);
@@ -73,14 +84,14 @@ export function startKey(view) {
   const sincePoll = new Poll(async () => {
     const [key, asked] = [view.key, target];
     if (asked === null) return;
-    const answer = await ask("since", { key, amount: String(asked) }).then((since) => describeSince(since, settings), explain);
+    const answer = await ask("since", { key, amount: asked }).then((since) => describeSince(since, settings), explain);
     if (asked === target && key === view.key) setText(byId("since-answer"), answer);
   }, 2000);
 
   onSubmit("since", () => {
     const { value } = inputById("amount");
     target = parseAmount(value, settings.value_scale);
-    setText(byId("since-answer"), target === null && value ? `Give an amount such as ${amount(100_000n, settings.value_scale)}` : "");
+    setText(byId("since-answer"), target === null && value ? `Give an amount such as ${amount(100_000, settings.value_scale)}` : "");
     sincePoll.now();
   });
   byId("zoom").addEventListener("click", () => view.change({ zoom: selection }));
@@ -102,23 +113,23 @@ export function startKey(view) {
   follow();
 }
 
-/** @param {Series} series @param {Settings} settings */
-function renderHeadline(series, settings) {
+/** @param {Sum} sum @param {Settings} settings @param {Measure} measure */
+function renderHeadline(sum, settings, measure) {
   const scale = settings.value_scale;
-  const { partitions } = series;
-  const bounds = BigInt(series.err) === 0n ? "Exact" : `True sum is ${range(series, scale)}`;
-  setText(byId("key-sum"), amount(BigInt(series.sum), scale));
-  setText(byId("key-bounds"), `${bounds} · ${settings.count ? "newest event at" : "up to"} ${time(series.timestamp)}`);
-  setText(byId("legend-step"), `Sum per ${length(series.step, settings)}`);
-  byId("chart").setAttribute("aria-label", `Chart of this key's sum per ${length(series.step, settings)}`);
+  const { partitions } = sum;
+  let bounds = Number(sum.err) === 0 ? "Exact" : `True ${measure.kind === "sum" ? "sum" : "value"} is ${range(sum, scale)}`;
+  if (sum.sum === null) bounds = "There is nothing to measure, or the measure is newer than the window";
+  setText(byId("key-sum"), amount(sum.sum, scale));
+  setText(byId("key-bounds"), `${bounds} · ${settings.count ? "newest event at" : "up to"} ${time(sum.timestamp)}`);
   setChildren(byId("key-tags"), [
-    ...(series.complete ? [] : [el("span", "tag warn", "Events may be missing")]),
-    el("span", "tag muted", partitions.length === 1 ? `Partition ${partitions[0]}` : `Added up from ${partitions.length} partitions`),
+    ...(sum.complete ? [] : [el("span", "tag warn", "Events may be missing")]),
+    el("span", "tag muted", partitions.length === 1 ? `Partition ${partitions[0]}` : `${measure.kind === "sum" ? "Added up" : "Merged"} from ${partitions.length} partitions`),
   ]);
 }
 
 /** @param {Since} since @param {Settings} settings */
-function describeSince({ window, window_min: least }, settings) {
+function describeSince({ window, window_min: least, sum }, settings) {
+  if (sum === null) return "The measure is too new to tell";
   if (least === null) return `Not reached in the last ${length(settings.horizon, settings)}`;
   const may = length(Number(least), settings);
   if (window === null) return `Perhaps reached, in ${may} or more`;

@@ -1,8 +1,10 @@
 import { ApiError, ask, hasToken, setToken } from "./api.js";
+import { Choice } from "./choice.js";
 import { deadCard, renderDeadLetters } from "./dead.js";
 import { byId, explain, inputById, onSubmit, setText } from "./dom.js";
 import { partitionsCard, renderGroup, showHealth } from "./group.js";
 import { keyCard, startKey } from "./key.js";
+import { startMeasures } from "./measures.js";
 import { Poll } from "./poll.js";
 import { startSlider } from "./slider.js";
 import { startTheme } from "./theme.js";
@@ -13,12 +15,15 @@ import { View } from "./view.js";
 
 /** It is made from the first status, which says what windows there can be. @type {View | null} */
 let view = null;
+/** @type {Choice | null} */
+let choice = null;
 
-/** @param {Settings} settings */
-function start(settings) {
-  const started = new View(settings);
+/** @param {Settings} settings @param {Choice} chosen */
+function start(settings, chosen) {
+  const started = new View(settings, chosen);
   startSlider(started);
   startKey(started);
+  startMeasures(started);
   startTop(started, () => {
     if (!started.key) keyCard.empty("Choose a key to chart its sums.");
   });
@@ -56,6 +61,7 @@ function showFailure(error) {
 const statusPoll = new Poll(async () => {
   let status;
   try {
+    choice ??= new Choice((await ask("jobs")).jobs);
     status = await ask("status");
   } catch (error) {
     return showFailure(error);
@@ -63,8 +69,8 @@ const statusPoll = new Poll(async () => {
   // The slider, the chart and every amount on show were laid out for the old settings.
   if (view && JSON.stringify(view.settings) !== JSON.stringify(status.settings)) return location.reload();
   lock(false);
-  view ??= start(status.settings);
-  renderGroup(status);
+  view ??= start(status.settings, choice);
+  renderGroup(status, choice.measure);
   renderDeadLetters(status);
   const problems = status.replicas.flatMap((r) => [r.problem ?? r.partitions.find((p) => p.stall)?.stall, r.clock_doubt]);
   showProblems([status.problem, ...problems].filter((problem) => problem !== undefined));

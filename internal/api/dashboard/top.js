@@ -27,7 +27,7 @@ export function startTop(view, afterEach) {
   };
 
   const renderRows = () => {
-    const widest = Math.max(...keys.map((k) => Math.abs(Number(k.sum)) + Number(k.err)));
+    const widest = Math.max(...keys.map((k) => Math.abs(Number(k.sum)) + Number(k.err))) || 1;
     keepChildren(byId("ranking"), keys.length, makeRow).forEach((row, i) => {
       const { key, sum, err, uncertain } = keys[i];
       const [place, name, value, meter] = row.querySelectorAll("span");
@@ -36,8 +36,8 @@ export function startTop(view, afterEach) {
       setText(place, `${uncertain ? "≈" : ""}${i + 1}`);
       place.classList.toggle("unsure", uncertain);
       showName(name, key);
-      const slack = BigInt(err) > 0n ? [el("small", "", `+${amount(BigInt(err), scale)}`)] : [];
-      setChildren(value, [new Text(amount(BigInt(sum), scale)), ...slack]);
+      const slack = Number(err) > 0 ? [el("small", "", `+${amount(err, scale)}`)] : [];
+      setChildren(value, [new Text(amount(sum, scale)), ...slack]);
       value.title = range(keys[i], scale);
       meter.classList.toggle("negative", Number(sum) < 0);
       sure.style.width = `${(100 * Math.abs(Number(sum))) / widest}%`;
@@ -60,7 +60,7 @@ export function startTop(view, afterEach) {
     setText(byId("top-note"), notes(top, view).join(" "));
     if (keys.length > 0) topCard.ready(spanId);
     else if (top.clock === null) topCard.empty("No events yet. Keys appear here as soon as the input has some.");
-    else topCard.empty("Every key's sum is zero in this window. Try a longer one.");
+    else topCard.empty(`${view.choice.measure.kind === "sum" ? "Every key's sum is zero" : "No key has a value"} in this window. Try a longer one.`);
     afterEach();
   }, 2000);
 

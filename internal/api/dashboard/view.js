@@ -1,6 +1,7 @@
 import { lengthParam, parseLength } from "./format.js";
 
 /** @import { Settings } from "./api.js" */
+/** @import { Choice } from "./choice.js" */
 /** @typedef {{from: number, to: number}} Interval */
 
 /** What the user is looking at. It is kept in the address, so that a link shows the same thing. */
@@ -12,10 +13,11 @@ export class View extends EventTarget {
   zoom = null;
   #writing = 0;
 
-  /** @param {Settings} settings */
-  constructor(settings) {
+  /** @param {Settings} settings @param {Choice} choice */
+  constructor(settings, choice) {
     super();
     this.settings = settings;
+    this.choice = choice;
     this.#read();
     addEventListener("hashchange", () => {
       this.#read();
@@ -29,7 +31,7 @@ export class View extends EventTarget {
     this.dispatchEvent(new Event("change"));
     // Browsers limit how often the address may change, and a slider passes that.
     clearTimeout(this.#writing);
-    this.#writing = setTimeout(() => history.replaceState(null, "", `#${new URLSearchParams({ key: this.key, ...this.span })}`), 200);
+    this.#writing = setTimeout(() => history.replaceState(null, "", `#${new URLSearchParams({ ...this.choice.params, key: this.key, ...this.span })}`), 200);
   }
 
   /** The API's parameters for the stretch on show. @returns {Record<string, string>} */
@@ -51,6 +53,6 @@ export class View extends EventTarget {
     const [from, to] = [params.get("from"), params.get("to")].map((text) => (/^\d{1,14}$/.test(text ?? "") ? Number(text) : NaN));
     this.key = params.get("key") ?? "";
     this.window = parseLength(params.get("window") ?? "", this.settings) ?? this.settings.horizon;
-    this.zoom = from < to && !this.settings.count ? { from, to } : null;
+    this.zoom = from < to && !this.settings.count && this.choice.measure.series ? { from, to } : null;
   }
 }
