@@ -48,7 +48,7 @@ func TestQueryAJobsMeasures(t *testing.T) {
 	expectQueries(t, map[string]string{"SLIDESUM_HTTP_ADDR": strings.TrimPrefix(r.URL, "http://")}, map[string]string{
 		"sum --measure ticket --key a --window 1m --window 1h --job " + job.Group(): `a +1m +\S+ +null +null\na +1h +\S+ +1\.5 +0\.0\n$`,
 		"since --measure spend --key a --amount 1.25":                               `\na +1\.25 +3\dm.* 1\.50 +0\.00\n$`,
-		"row --key a": `^COLUMN +VALUE\nkey +a\n(?s:.*)\nticket_1m +null\n(?s:.*)\nspend_1h +1\.50\n`,
+		"row --key a": `^COLUMN +VALUE\nkey +a\n(?s:.*)\nspend_1h +1\.50\n(?s:.*)\nticket_1m +null\n`,
 		"jobs":        job.Group() + ` +ok +\d +- +1m,1h +spend:sum,ticket:avg\n$`,
 	})
 }

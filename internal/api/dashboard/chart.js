@@ -21,6 +21,12 @@ function compactLabels(_, values) {
   return values.map((v) => v.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 4 }).replace("-", "−"));
 }
 
+/** The line cannot draw a step that follows one with no value, so a dot marks it. @param {uPlot} plot @param {number} series */
+function afterNulls(plot, series) {
+  const values = Array.from(plot.data[series]);
+  return values.flatMap((value, i) => (value !== null && values[i - 1] === null ? [i] : []));
+}
+
 /** Below each size of step in milliseconds: the usual label, then those for a new year, month, day, hour, minute and second. */
 const TIME_LABELS = [
   [28 * 86_400_000, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
@@ -47,6 +53,7 @@ export class Chart {
     const paths = uPlot.paths.stepped?.({ align: -1 });
     const edge = { paths, width: 0, stroke: "transparent", points: { show: false } };
     const axis = { stroke: colour("muted"), font: FONT, ticks: { show: false }, grid: { stroke: colour("soft"), width: 1 } };
+    const dots = { show: false, size: 6, stroke: colour("accent"), fill: colour("accent"), filter: afterNulls };
     const box = byId("chart");
     this.#plot = new uPlot({
       width: 0, height: 0, ms: 1, padding: [8, 24, 0, 0], legend: { show: false },
@@ -60,7 +67,7 @@ export class Chart {
           ...(settings.count && { incrs: Array.from({ length: 30 }, (_, i) => 10 ** (i >> 1) * (i % 2 ? 5 : 1)) }) },
         { ...axis, size: 60, space: 44, values: compactLabels },
       ],
-      series: [{}, edge, edge, { ...edge, width: 1.5, stroke: colour("accent"), fill: colour("wash"), fillTo: 0 }],
+      series: [{}, edge, edge, { ...edge, width: 1.5, stroke: colour("accent"), fill: colour("wash"), fillTo: 0, points: dots }],
       bands: [{ series: [1, 2], fill: colour("band") }],
       hooks: { setCursor: [() => this.#showTooltip()], draw: [() => this.#placeSelection()] },
     }, [[], [], [], []], box);
