@@ -32,8 +32,6 @@ func mustAudit(t *testing.T, job *testjob.Job, options verify.Options) *verify.R
 	return report
 }
 
-func rowsIn(job *testjob.Job, topic string) []testjob.Row { return job.Parse(job.ReadCommitted(topic)) }
-
 func latestRow(t *testing.T, job *testjob.Job, key string) testjob.Row {
 	t.Helper()
 	for _, row := range slices.Backward(job.Rows()) {

@@ -48,9 +48,10 @@ func (w *world) drawFile() measure.Set {
 	for _, i := range w.random.Perm(len(candidates)) {
 		c := candidates[i]
 		d := measure.Definition{Name: c.name, Kind: c.kind, Arg: parsed(c.arg), Where: parsed(c.where), Limit: int(w.pick(2, 2, 2, 9))}
-		if c.kind == measure.Max {
+		switch c.kind {
+		case measure.Max:
 			d.MaxError.Share = float64(w.pick(0, 2, 2, 2)) / 10
-		} else if c.kind == measure.Sum {
+		case measure.Sum:
 			d.MaxError = measure.MaxError{Amount: must(decimal.ParseNumber(fmt.Append(nil, w.maxError))), Share: w.maxShare}
 		}
 		// Under KEY_TTL, the total tells a row of no events from any other.
