@@ -273,8 +273,10 @@ func TestAStuckJobHoldsUpNoOther(t *testing.T) {
 	spec := jobSpec(t, "0", "{spend: {sum: price}}")
 	good, stuck := newCluster(t, spec, 1, 1, config.HTTP{}), newCluster(t, spec, 1, 1, config.HTTP{})
 	good.add(0, card(0), t0, 5)
-	good.replicas[0].stats = view.Stats{Filtered: 3, Partitions: []view.PartitionStats{{Phase: "running", Keys: 1}}}
-	stuck.replicas[0].served, stuck.replicas[0].notReady = nil, errors.New("joining")
+	good.change(func() {
+		good.replicas[0].stats = view.Stats{Filtered: 3, Partitions: []view.PartitionStats{{Phase: "running", Keys: 1}}}
+	})
+	stuck.change(func() { stuck.replicas[0].served, stuck.replicas[0].notReady = nil, errors.New("joining") })
 	server := &Server{log: slog.New(slog.DiscardHandler)}
 	handler := server.routes(server.newServices([]Job{{"stuck", spec, stuck.replicas[0]}, {"good", spec, good.replicas[0]}}))
 	for _, test := range [][2]string{
