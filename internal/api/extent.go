@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"slices"
 	"time"
+
+	"github.com/slidesum/slidesum/internal/base/intmath"
 )
 
 // Extent says what an answer covers, and how far it can be relied on. Times are epoch milliseconds.
@@ -20,7 +22,7 @@ type Extent struct {
 }
 
 // endOfTick is the position just after the tick that holds ms, so that a window ending there counts the newest events.
-func (s *service) endOfTick(ms int64) int64 { return floorDiv(ms, s.spec.TickMs) + 1 }
+func (s *service) endOfTick(ms int64) int64 { return intmath.FloorDiv(ms, s.spec.TickMs) + 1 }
 
 // currentEnd is where a window ends unless the request says. It follows the latest clock, because a ranker meets its
 // error limit only for windows that end near its newest event.
@@ -45,7 +47,7 @@ func (s *service) extent(in interval, end int64, p progress) (Extent, error) {
 	}
 	fromMs, oldestMs := in.start(end)*s.spec.TickMs, int64(math.MinInt64)
 	if p.hasClock() {
-		oldestMs = (floorDiv(p.LatestMs, s.spec.TickMs) - s.spec.Horizon) * s.spec.TickMs
+		oldestMs = (intmath.FloorDiv(p.LatestMs, s.spec.TickMs) - s.spec.Horizon) * s.spec.TickMs
 	}
 	if fromMs < oldestMs && (in.end != nil || in.Length == 0) {
 		return e, fail(http.StatusBadRequest, "the interval starts at %s, but SLIDESUM_HORIZON (%s) keeps nothing before %s",

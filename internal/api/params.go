@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 )
 
 const (
@@ -207,14 +208,14 @@ func (p *params) interval(sel selection) (in interval) {
 	case p.has("to"):
 		p.needPast(sel, "past intervals; leave out to")
 		toMs = p.timeMs("to")
-		in.end = new(ceilDiv(toMs, spec.TickMs))
+		in.end = new(intmath.CeilDiv(toMs, spec.TickMs))
 	}
 	if p.has("window") {
 		in.Length = p.length("window", p.values.Get("window"))
 		return in
 	}
 	fromMs := p.timeMs("from")
-	if in.From = floorDiv(fromMs, spec.TickMs); in.end != nil {
+	if in.From = intmath.FloorDiv(fromMs, spec.TickMs); in.end != nil {
 		if in.Length = *in.end - in.From; fromMs >= toMs {
 			p.refuse("from must be before to")
 		}

@@ -1,6 +1,10 @@
 package api
 
-import "net/http"
+import (
+	"net/http"
+
+	"github.com/slidesum/slidesum/internal/base/intmath"
+)
 
 const defaultPoints = 120
 
@@ -26,7 +30,7 @@ func (s *service) series(r *http.Request) (any, error) {
 	sel := p.measure()
 	p.needPast(sel, "series")
 	key, in := p.key(), p.interval(sel)
-	stepped := span{Length: in.Length, Step: ceilDiv(in.Length, defaultPoints), Align: p.flag("align")}
+	stepped := span{Length: in.Length, Step: intmath.CeilDiv(in.Length, defaultPoints), Align: p.flag("align")}
 	if p.has("step") {
 		stepped.Step = p.length("step", p.values.Get("step"))
 	}
@@ -37,7 +41,7 @@ func (s *service) series(r *http.Request) (any, error) {
 		p.refuse("align has no meaning with count windows")
 	case stepped.maxSteps() > maxPoints:
 		p.refuse("that is up to %d points, and the limit is %d; use a step of at least %s",
-			stepped.maxSteps(), maxPoints, s.formatLength(ceilDiv(in.Length, maxPoints-1)))
+			stepped.maxSteps(), maxPoints, s.formatLength(intmath.CeilDiv(in.Length, maxPoints-1)))
 	}
 	if p.err != nil {
 		return nil, p.err

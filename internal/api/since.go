@@ -9,6 +9,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/int128"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/ranker"
@@ -194,7 +195,7 @@ type cursor struct {
 func (s *service) decodeParts(h holding) ([]cursor, error) {
 	aggregate := &s.set.Aggregates[h.sel.inputs[0]]
 	policy, err := ranker.NewPolicy(ranker.Config{
-		Horizon: s.spec.Horizon, Grace: ceilDiv(s.spec.GraceMs+s.spec.SkewMs, s.spec.TickMs) + 1,
+		Horizon: s.spec.Horizon, Grace: intmath.CeilDiv(s.spec.GraceMs+s.spec.SkewMs, s.spec.TickMs) + 1,
 		MaxError: aggregate.MaxError, MaxShare: aggregate.MaxShare,
 	})
 	if err != nil {

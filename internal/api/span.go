@@ -1,6 +1,10 @@
 package api
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/slidesum/slidesum/internal/base/intmath"
+)
 
 // span is the positions that a query covers, short of its end, which a clock may have yet to decide. Positions are
 // ticks, or a key's event numbers.
@@ -32,7 +36,7 @@ func (s span) steps(end int64) iter.Seq2[int64, int64] {
 		if s.Align {
 			origin = 0
 		}
-		to := origin + (floorDiv(from-origin, s.Step)+1)*s.Step
+		to := origin + (intmath.FloorDiv(from-origin, s.Step)+1)*s.Step
 		for from < end && yield(from, min(to, end)) {
 			from, to = to, to+s.Step
 		}
@@ -45,21 +49,7 @@ func (s span) maxSteps() int64 {
 	case s.Step <= 0:
 		return 1
 	case s.Align:
-		return ceilDiv(s.Length-1, s.Step) + 1
+		return intmath.CeilDiv(s.Length-1, s.Step) + 1
 	}
-	return ceilDiv(s.Length, s.Step)
-}
-
-func floorDiv(a, b int64) int64 {
-	if a%b < 0 {
-		return a/b - 1
-	}
-	return a / b
-}
-
-func ceilDiv(a, b int64) int64 {
-	if a%b > 0 {
-		return a/b + 1
-	}
-	return a / b
+	return intmath.CeilDiv(s.Length, s.Step)
 }

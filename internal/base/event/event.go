@@ -12,6 +12,15 @@ type Event struct {
 	// that Values[i] counts.
 	Values  []int64
 	Present uint64
+	// ID is a hash of the job's unique_by expression and of its value, or 0 if there is none or that is nil.
+	ID uint64
+	// Carry has the JSON value of each field that the job's answers carry, as wire.AppendBytes writes them. It may alias
+	// a decoder's buffer.
+	Carry []byte
+	// Index is the event's place among its record's, from 1, or 0 if the record is not a batch.
+	Index int32
+	// Refusal is set for an element of a batch that is no event. Only Index is then valid.
+	Refusal *Refusal
 }
 
 // Sample is an event of one value, as the tools generate it or read it from a file.
@@ -40,11 +49,12 @@ const (
 	Future      Reason = "future"
 	TooLarge    Reason = "too_large"
 	TooManyKeys Reason = "too_many_keys"
+	Duplicate   Reason = "duplicate"
 )
 
 // Reasons lists every Reason.
 func Reasons() []Reason {
-	return []Reason{BadKey, BadValue, BadTime, OutOfRange, Late, Future, TooLarge, TooManyKeys}
+	return []Reason{BadKey, BadValue, BadTime, OutOfRange, Late, Future, TooLarge, TooManyKeys, Duplicate}
 }
 
 // Refusal is the error for a record that must be dead-lettered.

@@ -23,6 +23,34 @@ type Row struct {
 	Partition   int32
 	Offset      int64
 	Complete    bool
-	// Sums has one element for each window of the row's topic, in the order of WINDOWS.
+	// Sums has the bounds of each aggregate for each window and period of the row's topic, or for a total's one period.
 	Sums []Sum
+	// At most one of these is set. It makes the row a record of the totals, alerts or events topic.
+	Total  *Total
+	Alert  *Alert
+	Answer *Answer
+}
+
+// Total says which period a row is the total of.
+type Total struct {
+	Period                   string
+	StartMs, EndMs, Revision int64
+}
+
+// Alert is a change in the state of one key's alert.
+type Alert struct {
+	Name            string
+	Firing, Expired bool
+	// SinceMs is when the alert fired.
+	SinceMs int64
+}
+
+// Answer names the event that a row answers.
+type Answer struct {
+	// Topic, Partition and Offset are those of the user's record. Index and Carry are the Event's.
+	Topic     string
+	Partition int32
+	Offset    int64
+	Index     int32
+	Carry     []byte
 }

@@ -2,7 +2,11 @@
 // wall-clock readings as arguments and returns rows to emit and bytes to checkpoint.
 package window
 
-import "github.com/slidesum/slidesum/internal/job/measure"
+import (
+	"github.com/slidesum/slidesum/internal/job/alert"
+	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/job/period"
+)
 
 // Window is one entry of WINDOWS.
 type Window struct {
@@ -32,11 +36,33 @@ type Spec struct {
 	MaxValue int64
 	MaxKeys  int
 
+	// The fields from here to UniqueForMs are for time windows only.
+	Periods []period.Period
+	// DelayMs is how far the clock stays behind the wall clock and the newest event.
+	DelayMs int64
+	Alerts  []alert.Rule
+	// UniqueForMs is 0 if the job has no unique_by.
+	UniqueForMs int64
+	// PerEvent asks for an answer to each event, with a column for each name in Carry.
+	PerEvent bool
+	Carry    []string
+
 	measure.Set
 	// Keying is a hash of the job's key and filter, which state cannot outlive, or 0 if its file names neither.
 	// PlainKeying says that the settings alone would key the events alike.
 	Keying      uint64
 	PlainKeying bool
+}
+
+// Names returns what stands for each window, and then for each period, in a row's columns.
+func (s *Spec) Names() (names []string) {
+	for _, w := range s.Windows {
+		names = append(names, w.Name)
+	}
+	for _, p := range s.Periods {
+		names = append(names, p.Column())
+	}
+	return names
 }
 
 // ExpiryMs is how far the clock must be past a key's newest event for KEY_TTL to remove it. It allows for events in

@@ -6,6 +6,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
@@ -21,7 +22,7 @@ func newTimeWindows(p *Partition) windowing {
 	return &timeWindows{p, Never}
 }
 
-func (t *timeWindows) tickOf(ms int64) int64 { return floorDiv(ms, t.spec.TickMs) }
+func (t *timeWindows) tickOf(ms int64) int64 { return intmath.FloorDiv(ms, t.spec.TickMs) }
 
 func (t *timeWindows) openness(pos *Position, grace int64) openness {
 	// Windows that end at the clock must stay precise while a key's newest event is ahead of it.
@@ -56,7 +57,7 @@ func (t *timeWindows) setDigest(slot *uint64, d uint64) {
 }
 
 func (t *timeWindows) boundaryAfter(ms int64) int64 {
-	return (floorDiv(ms, t.spec.EmitEveryMs) + 1) * t.spec.EmitEveryMs
+	return (intmath.FloorDiv(ms, t.spec.EmitEveryMs) + 1) * t.spec.EmitEveryMs
 }
 
 func (t *timeWindows) setClock(ms int64) { t.pos.ClockMs, t.nextBoundaryMs = ms, t.boundaryAfter(ms) }

@@ -1,6 +1,9 @@
 package window
 
-import "github.com/slidesum/slidesum/internal/base/wire"
+import (
+	"github.com/slidesum/slidesum/internal/base/intmath"
+	"github.com/slidesum/slidesum/internal/base/wire"
+)
 
 const (
 	segmentsPerHorizon = 8
@@ -47,7 +50,7 @@ func stepOf(timeMs int64, spec *Spec) int64 {
 	if spec.Count {
 		return wire.Bool(timeMs != Never)
 	}
-	return floorDiv(timeMs, max(spec.RetentionMs()/segmentsPerHorizon, 1))
+	return intmath.FloorDiv(timeMs, max(spec.RetentionMs()/segmentsPerHorizon, 1))
 }
 
 // After returns the segments that hold events beyond the first accepted ones.

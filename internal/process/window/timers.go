@@ -4,6 +4,8 @@ import (
 	"container/heap"
 	"math"
 	"slices"
+
+	"github.com/slidesum/slidesum/internal/base/intmath"
 )
 
 // timers holds, for each future instant, the keys that must be looked at then. It is why an emit costs in
@@ -24,7 +26,7 @@ func newTimers(stepMs int64) timers {
 func stamp(step int64) uint32 { return uint32(step)<<1 | 1 }
 
 // stepOf is the first step at or after atMs.
-func (s *timers) stepOf(atMs int64) int64 { return floorDiv(atMs+s.stepMs-1, s.stepMs) }
+func (s *timers) stepOf(atMs int64) int64 { return intmath.FloorDiv(atMs+s.stepMs-1, s.stepMs) }
 
 // add has the key looked at on the step of atMs.
 func (s *timers) add(id int32, e *entry, atMs int64) {
@@ -104,12 +106,4 @@ func (h *steps) Push(x any)        { *h = append(*h, x.(int64)) }
 func (h *steps) Pop() any {
 	*h = (*h)[:len(*h)-1]
 	return nil
-}
-
-func floorDiv(a, b int64) int64 {
-	q := a / b
-	if a%b < 0 {
-		q--
-	}
-	return q
 }
