@@ -104,6 +104,12 @@ func (d *Decoder) changeEvents(r *kgo.Record) ([]event.Event, error) {
 		return nil, err
 	}
 	in.TimeMs = out.TimeMs
+	for i := len(events) - 1; i >= 0 && d.format.hasLabels; i-- {
+		if err = d.label(&events[i]); err != nil {
+			return nil, err
+		}
+		d.image = c.old
+	}
 	return events, nil
 }
 
@@ -116,6 +122,10 @@ func (d *Decoder) changedRow(c rowChange, row image, e *event.Event) (bool, erro
 	if column := d.format.firstNotAdditive; column != nil && c.isChange {
 		return false, event.Refuse(event.BadValue, "the measure %s cannot follow Debezium's changes, since only a sum or a count can have an old row "+
 			"taken out; set DEBEZIUM=off and name fields under after to measure every version", column.Name)
+	}
+	if d.format.uniqueBy != nil && c.isChange {
+		return false, event.Refuse(event.BadValue, "unique_by cannot follow Debezium's changes, since each change of a row repeats its id; "+
+			"remove unique_by, or set DEBEZIUM=off and name fields under after to count each id once")
 	}
 	return true, d.fillValues(e)
 }

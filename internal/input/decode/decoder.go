@@ -34,10 +34,12 @@ type Decoder struct {
 	// events has room for the two keys of an update that moves a row.
 	events                 [2]event.Event
 	key, oldKey, joinedKey []byte
+	// carried holds the events' Carry, and spelt one value of it.
+	carried, spelt []byte
 	// binary is a big-endian value.
 	binary int64
 
-	// What a job's programs run in. lists has the Avro or Protobuf tree of each slot that holds an array.
+	// What a job's programs run in. lists has the Avro or Protobuf tree of each slot that holds an array or an object.
 	env    expr.Env
 	fields jobFields
 	lists  []any
@@ -108,7 +110,7 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 		err = d.pickBinary(r.Value)
 	case f.hasFields:
 		err = d.pick(r.Value)
-	case f.seeksChanges:
+	case f.seeksChanges || f.seeksLabels:
 		err = d.pickLeniently(r.Value)
 	}
 	if err != nil {
@@ -116,6 +118,7 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	}
 	if f.job != nil {
 		d.env.Reset()
+		d.carried = d.carried[:0]
 		d.fields = jobFields{d: d, topic: r.Topic, rawKey: r.Key, headers: r.Headers}
 		d.noteFields()
 	}
@@ -136,6 +139,11 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	}
 	if e.TimeMs, err = d.eventTime(r); err != nil {
 		return nil, err
+	}
+	if f.hasLabels {
+		if err = d.label(e); err != nil {
+			return nil, err
+		}
 	}
 	return d.events[:1], nil
 }

@@ -43,11 +43,13 @@ const (
 	// The members of a Connect envelope.
 	slotSchema
 	slotPayload
+	// The whole value, which no path names.
+	slotWhole
 )
 
 // The named fields follow. Each has one slot for each image.
 const (
-	slotValue = slotPayload + 1 + iota*imageCount
+	slotValue = slotWhole + 1 + iota*imageCount
 	slotKey
 	slotTime
 	slotFirstOfJob
@@ -73,7 +75,7 @@ func (n slot) in(i image) slot { return n + slot(i) }
 func (n slot) isValue() bool { return n >= slotValue && n < slotKey }
 
 // mayBeNumber reports whether the slot's field may be read as an amount.
-func (n slot) mayBeNumber() bool { return n.isValue() || n >= slotFirstOfJob }
+func (n slot) mayBeNumber() bool { return n == slotWhole || n.isValue() || n >= slotFirstOfJob }
 
 // slotSet has a bit for each slot.
 type slotSet [slotCount / 64]uint64
@@ -92,7 +94,9 @@ type picked struct {
 	fields [slotCount]field // valid only for found slots
 }
 
-func (p *picked) reset() { p.found, p.repeated, p.bare = slotSet{}, slotSet{}, false }
+func (p *picked) reset() {
+	p.found, p.repeated, p.bare, p.fields[slotWhole] = slotSet{}, slotSet{}, false, field{}
+}
 
 func (p *picked) put(slots []slot, f field) {
 	for _, n := range slots {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
@@ -25,6 +26,8 @@ type Format struct {
 	// hasFields is false when nothing has to be picked out of a value. seeksChanges is true if Debezium's changes
 	// must be recognised even so.
 	hasFields, seeksChanges bool
+	// hasLabels is true if events get an ID or a Carry, and seeksLabels if those alone read some field.
+	hasLabels, seeksLabels bool
 	// takesText is true for a job that reads $value and nothing inside it.
 	takesText bool
 	keyFormat keyFormat
@@ -78,8 +81,16 @@ func (f *Format) planPicking() {
 	if slices.ContainsFunc(f.named, func(path string) bool { return strings.HasPrefix(path, payloadPrefix) }) {
 		f.payloadPaths = withEnvelope(valuePaths(f.named, debezium, payloadPrefix))
 	}
-	hasPaths := slices.ContainsFunc(f.named, func(path string) bool { return path != "" })
-	readsValue := slices.ContainsFunc(f.fields, func(field jobField) bool { return field.slot == slotValue })
-	f.hasFields, f.takesText = hasPaths || readsValue, readsValue && !hasPaths
+	isWhole := func(field jobField) bool { return field.Source == expr.SourceValue && field.Path == "" }
+	isPath := func(field jobField) bool { return field.Source == expr.SourceValue && field.Path != "" }
+	needed, labels := f.fields[:f.needed], f.fields[f.needed:]
+	hasPaths := f.job == nil && f.named[0] != "" || f.named[1] != "" || f.named[2] != "" || slices.ContainsFunc(needed, isPath)
+	f.hasFields = hasPaths || slices.ContainsFunc(needed, isWhole)
+	f.takesText = !hasPaths && slices.ContainsFunc(f.fields, isWhole)
 	f.seeksChanges = debezium && f.settings.ValueFormat == formatAuto
+	f.seeksLabels = slices.ContainsFunc(labels, isWhole) || slices.ContainsFunc(labels, isPath)
+	f.hasLabels = f.uniqueBy != nil || len(f.carry) > 0
+	if slices.ContainsFunc(f.fields, isWhole) && len(f.carry) > 0 {
+		f.schemaPaths.root.slots = []slot{slotWhole}
+	}
 }

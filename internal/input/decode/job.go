@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
@@ -21,6 +23,9 @@ type Job struct {
 	Key []*expr.Expr
 	// Columns gives an event's Values, in order. There are 1 to 64.
 	Columns []Column
+	// UniqueBy gives an event's ID, and Carry its Carry. Neither refuses a record that lacks what it reads.
+	UniqueBy *expr.Expr
+	Carry    []*expr.Expr
 }
 
 // ColumnKind is what a column makes of a record.
@@ -79,6 +84,13 @@ type compiledJob struct {
 	fields           []jobField
 	// named has the path of each named field, from slotValue on.
 	named []string
+
+	uniqueBy *expr.Program
+	// idPrefix has taken in the spelling of uniqueBy.
+	idPrefix xxhash.Digest
+	carry    []*expr.Program
+	// needed is how many of fields the filters, the key and the columns read. The rest only label events.
+	needed int
 }
 
 // compileSettings makes the job that settings alone stand for.
@@ -113,6 +125,14 @@ func compileJob(s Settings, job *Job) (compiledJob, error) {
 			c.firstNotAdditive = &c.columns[i]
 		}
 		c.columns[i] = column{Column: from, arg: c.compile(from.Arg), where: c.compile(from.Where)}
+	}
+	c.needed = len(c.fields)
+	if c.uniqueBy = c.compile(job.UniqueBy); c.uniqueBy != nil {
+		c.idPrefix.Reset()
+		_, _ = c.idPrefix.WriteString(job.UniqueBy.String() + "\x00")
+	}
+	for _, field := range job.Carry {
+		c.carry = append(c.carry, c.compile(field))
 	}
 	if len(c.fields) > maxFields {
 		return compiledJob{}, fmt.Errorf("the job reads %d different fields, and the limit is %d; split it into two jobs", len(c.fields), maxFields)

@@ -19,6 +19,8 @@ type jobFields struct {
 	key    expr.Value
 	hasKey bool
 	keyErr error
+	// carrying asks for objects and arrays with their JSON, and for bytes in hex.
+	carrying bool
 }
 
 var (
@@ -45,6 +47,8 @@ func (j *jobFields) Field(index int) expr.Value {
 		return expr.Value{}
 	}
 	switch n := j.slotOf(f); {
+	case f.Path == "" && !d.record.bare && j.carrying:
+		return j.value(j.withJSON(slotWhole))
 	case f.Path == "" && !d.record.bare:
 		return expr.Value{Kind: expr.KindObject}
 	case !d.record.found.has(n):
@@ -55,8 +59,23 @@ func (j *jobFields) Field(index int) expr.Value {
 		if picked := d.record.fields[n]; picked.kind == kindObject && d.openVariableDecimal(&picked) {
 			d.record.fields[n] = picked
 		}
+		if j.carrying {
+			return j.value(j.withJSON(n))
+		}
 		return j.value(d.record.fields[n])
 	}
+}
+
+// withJSON returns a slot's field, with its JSON if it is an object or an array.
+func (j *jobFields) withJSON(n slot) field {
+	d := j.d
+	f := d.record.fields[n]
+	if f.text == nil && (f.kind == kindObject || f.kind == kindArray) {
+		start := len(d.aside.text)
+		d.aside.text = d.appendTreeJSON(d.aside.text, d.lists[n])
+		f.text = d.aside.text[start:]
+	}
+	return f
 }
 
 func (j *jobFields) slotOf(f *jobField) slot {
@@ -67,7 +86,7 @@ func (j *jobFields) slotOf(f *jobField) slot {
 }
 
 func (j *jobFields) value(f field) expr.Value {
-	if d := j.d; f.kind == kindBytes && d.format.keyFormat == keyHex {
+	if d := j.d; f.kind == kindBytes && (d.format.keyFormat == keyHex || j.carrying) {
 		f = d.keep(kindString, hex.AppendEncode(d.record.text, f.text))
 	}
 	return expr.Value{Kind: valueKinds[f.kind], Text: f.text}

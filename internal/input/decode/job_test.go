@@ -15,6 +15,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
@@ -42,6 +43,10 @@ func parseJob(t testing.TB, clauses string) *Job {
 			job.Where = parse(arg)
 		case "key":
 			job.Key = append(job.Key, parse(arg))
+		case "unique":
+			job.UniqueBy = parse(arg)
+		case "carry":
+			job.Carry = append(job.Carry, parse(arg))
 		default:
 			c := map[string]Column{
 				"sum": {Additive: true}, "cents": {Additive: true, Scale: 2}, "rounded": {Additive: true, Rounding: decimal.HalfEven},
@@ -92,6 +97,9 @@ func describeJob(t testing.TB, d *Decoder, r *kgo.Record) string {
 		text := string(e.Key) + "=" + strings.Join(values, ",")
 		if e.TimeMs != now {
 			text += fmt.Sprint("@", e.TimeMs)
+		}
+		for carried := wire.NewReader(e.Carry); carried.Len() > 0; {
+			text += "|" + string(carried.Bytes())
 		}
 		all = append(all, text)
 	}
@@ -308,6 +316,7 @@ var commonJobs = map[string]jobExample{
 	"filtered": {job: cardsJob, value: strings.Replace(charge, "charge", "refund", 1)},
 	"text":     {job: `key lower($key) + "/" + $topic; rounded n / 3 if "b" in tags and len(tags) in [1, 2]`, key: "K", value: `{"n":7,"tags":["a","b"]}`},
 	"debezium": {job: "key id; sum value; count", value: change("u", `{"id":1,"value":5}`, `{"id":2,"value":7}`)},
+	"labelled": {job: cardsJob + "; unique card; carry merchant; carry price", value: charge},
 }
 
 func TestCommonJobsDoNotAllocate(t *testing.T) {

@@ -26,6 +26,7 @@ var bareNode = &pathNode{slots: []slot{slotValue}}
 func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
 	s.reset()
 	s.set, s.members, s.tooDeep = set, 0, false
+	s.fields[slotWhole] = field{kindObject, b}
 	i := skipSpace(b, 0)
 	if i < len(b) && b[i] == '{' {
 		i = s.object(b, i, set.root, 1)

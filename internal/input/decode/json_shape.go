@@ -41,6 +41,7 @@ func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 	shape := &s.shape
 	if len(shape.holes) > 0 && s.matchShape(b) {
 		s.set, s.found, s.repeated, s.bare, s.members = set, shape.found, shape.repeated, false, shape.members
+		s.fields[slotWhole] = field{kindObject, b}
 		return -1
 	}
 	if shape.untilLearning > 0 || len(b) > maxShapeBytes {

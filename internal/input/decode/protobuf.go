@@ -25,7 +25,7 @@ type protobufPlan struct {
 	// root has the members that the message declares and that are not leaves.
 	root   pathNode
 	leaves []*protobufLeaf
-	// isScalar is true for a well-known type, which is always decoded whole.
+	// isScalar is true for a message that is decoded whole, as a well-known type is.
 	isScalar bool
 	// fields has the fields that are kept, each with its leaf if it is one.
 	fields map[protowire.Number]*protobufLeaf
@@ -79,7 +79,9 @@ func (r *protobufReader) plan(message protoreflect.MessageDescriptor, paths *pat
 		return plan
 	}
 	_, isScalar := wellKnownTypes[message.FullName()]
+	isScalar = isScalar || len(paths.root.slots) > 0
 	plan := &protobufPlan{fields: map[protowire.Number]*protobufLeaf{}, isScalar: isScalar}
+	plan.root.slots = paths.root.slots
 	for i := range message.Fields().Len() {
 		field := message.Fields().Get(i)
 		// A later member of a oneof unsets an earlier one, so all are kept.

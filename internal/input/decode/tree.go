@@ -28,7 +28,7 @@ func (d *Decoder) pickTree(tree any, node *pathNode) {
 	for _, n := range node.slots {
 		if !d.record.found.has(n) { // of two ways to a field, that by the shorter name wins
 			d.record.found.add(n)
-			if d.record.fields[n] = d.treeField(tree); d.record.fields[n].kind == kindArray && int(n) < len(d.lists) {
+			if d.record.fields[n] = d.treeField(tree); d.record.fields[n].text == nil && int(n) < len(d.lists) {
 				d.lists[n] = tree
 			}
 		}

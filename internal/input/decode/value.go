@@ -60,10 +60,10 @@ func (d *Decoder) pickText(value []byte) bool {
 	return !isJSON || d.record.bare
 }
 
-// pickLeniently is pick for a job that reads no field, and only has to tell Debezium's changes from other records.
+// pickLeniently is pick for a job that needs no field: it only labels events, or tells Debezium's changes from other records.
 func (d *Decoder) pickLeniently(value []byte) error {
 	d.record.reset()
-	if len(value) == 0 || value[0] != '{' && value[0] != frameMagic {
+	if len(value) == 0 || value[0] != '{' && value[0] != frameMagic && !d.format.seeksLabels {
 		return nil
 	}
 	err := d.pick(value)

@@ -40,3 +40,16 @@ func (p *Program) Text(env *Env) ([]byte, bool, error) {
 	text, ok := env.textOf(p.root, p.value(env))
 	return text, ok && env.err == nil, env.err
 }
+
+// Value runs the program for a value of any kind. A number always has a text, and a failure is KindInvalid.
+func (p *Program) Value(env *Env) Value {
+	env.err = nil
+	v := p.value(env)
+	switch {
+	case env.err != nil:
+		return Value{Kind: KindInvalid}
+	case v.Kind == KindNumber && v.Text == nil:
+		v.Text = env.keep(v.number.Append(env.text))
+	}
+	return v
+}
