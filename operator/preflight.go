@@ -113,7 +113,7 @@ func (j *job) warnOfLimits(ctx context.Context) error {
 	rowBytes, err := j.largestRow(ctx)
 	for topic, limits := range j.kafka.Admin.DescribeLimits(ctx, maps.Keys(j.settings.WrittenTopics())) {
 		isOutput := slices.Contains(j.settings.OutputTopics(), topic)
-		if limits.Compacted && !isOutput {
+		if limits.Compacted && (topic == j.settings.DeadLetterTopic || topic == j.settings.RepartitionTopic()) {
 			j.log.Warn("compaction deletes records that a restore needs, which is then a gap; set cleanup.policy=delete", "topic", topic)
 		}
 		if isOutput && limits.LimitsTimestamps() {
@@ -142,18 +142,18 @@ func (j *job) largestRow(ctx context.Context) (int, error) {
 	const framing, numbersBytes = 160, 40
 	size, widest := framing+len(row.Key), slices.Repeat([]event.Sum{{Sum: math.MinInt64, Err: math.MaxInt64}}, len(spec.Aggregates))
 	var names []string
-	for _, w := range spec.Windows {
+	for _, name := range spec.Names() {
 		if len(names) > 0 && spec.PerWindow {
 			break
 		}
-		names, row.Sums = append(names, w.Name), append(row.Sums, widest...)
+		names, row.Sums = append(names, name), append(row.Sums, widest...)
 		for _, m := range spec.Measures {
 			if m.Kind == measure.Avg || m.Kind == measure.Formula {
 				size += numbersBytes
 			}
 		}
 	}
-	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", &spec.Set, names)
+	encoder, err := rowformat.NewEncoder(ctx, format, nil, "", rowformat.Shape{Set: &spec.Set, Names: names})
 	if err != nil {
 		return 0, err
 	}

@@ -27,6 +27,7 @@ func (s *Sink) Commit(ctx context.Context, member txn.Member, batches []*txn.Bat
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.Timeout())
 	defer cancel()
+	s.admit(batches)
 	if err := s.Open(ctx); err != nil {
 		return err
 	}

@@ -81,16 +81,21 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 			}
 			block = s.newBlock()
 		}
-		stream := &s.streams[index]
+		kind := row.Kind()
+		stream := s.streamOf(kind, index)
 		start := len(block.values)
 		block.values = stream.encoder.Append(block.values, row)
 		block.send(stream, row, block.values[start:])
-		if s.settings.Output.Tombstones && isEmpty(row) {
+		if s.settings.Output.Tombstones && kind == event.KindSums && isEmpty(row) {
 			block.send(stream, row, nil)
 		}
 	}
 	block.release()
 
+	changelog := s.settings.ChangelogTopic()
+	for key, value := range b.Pending.Logged() {
+		s.client.Produce(s.ctx, &kgo.Record{Topic: changelog, Partition: b.Partition, Key: key, Value: value, Timestamp: now}, s.check)
+	}
 	for i := range b.Pending.Letters {
 		topic := s.settings.DeadLetterTopic
 		limits := s.limits.inUse[topic]

@@ -1,4 +1,4 @@
-// Package sink commits rows, dead letters and input offsets to Kafka in one transaction. It is a part of package
+// Package sink commits rows, dead letters, the changelog and input offsets to Kafka in one transaction. It is a part of package
 // operator, and takes that package's internal types.
 package sink
 
@@ -20,7 +20,6 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
-	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/output/txn"
 )
 
@@ -35,6 +34,8 @@ type Sink struct {
 	connect  func(...kgo.Opt) (*kgo.Client, error)
 	id       string // the transactional ID
 
+	// topics has those that are written, each with the settings to create it with.
+	topics  map[string]map[string]*string
 	streams []stream
 	client  *kgo.Client // nil when it must be opened again
 	// broken is set when a request may still be on its way to a broker. The producer then takes a new epoch before
@@ -46,21 +47,14 @@ type Sink struct {
 	acknowledged atomic.Int64
 }
 
-// stream is one output topic.
-type stream struct {
-	topic   string
-	encoder rowformat.Encoder
-	// The topic takes timestamps from fromMs to toMs at this moment, which is now.
-	fromMs, toMs int64
-	now          time.Time
-}
-
 // New returns a sink that manages topics through admin and makes its producers with connect. It makes no network call.
 func New(settings *config.Settings, reg *registry.Client, admin *kgo.Client, connect func(...kgo.Opt) (*kgo.Client, error)) *Sink {
-	return &Sink{
+	s := &Sink{
 		settings: settings, registry: reg, admin: kafka.NewAdmin(admin), connect: connect,
-		id: settings.Group + "-" + rand.Text(), timeout: usualTimeout(settings),
+		id: settings.Group + "-" + rand.Text(), timeout: usualTimeout(settings), topics: settings.WrittenTopics(),
 	}
+	s.streams = s.newStreams()
+	return s
 }
 
 // Open makes the sink ready to commit, if it is not: it creates missing topics, and ends whatever transaction it
@@ -93,31 +87,6 @@ func (s *Sink) Open(ctx context.Context) error {
 	return nil
 }
 
-func (s *Sink) prepare(ctx context.Context) error {
-	if err := s.admin.Ensure(ctx, s.settings.WrittenTopics(), s.settings.InputTopics); err != nil {
-		return err
-	}
-	names := make([]string, len(s.settings.Spec.Windows))
-	for i, w := range s.settings.Spec.Windows {
-		names[i] = w.Name
-	}
-	for i := len(s.streams); i < len(s.settings.OutputTopics()); i++ {
-		topic, windows := s.settings.OutputTopics()[i], names
-		if s.settings.Spec.PerWindow {
-			windows = names[i : i+1]
-		}
-		encoder, err := rowformat.NewEncoder(ctx, s.settings.Output, s.registry, topic, &s.settings.Spec.Set, windows)
-		if errors.Is(err, registry.ErrUnavailable) || err != nil && ctx.Err() != nil {
-			return fmt.Errorf("set up the format of %s: %w", topic, err)
-		} else if err != nil {
-			return fmt.Errorf("%w for %s: %w", ErrFormat, topic, err)
-		}
-		s.streams = append(s.streams, stream{topic: topic, encoder: encoder})
-	}
-	s.limits.update(s.admin.DescribeLimits(ctx, maps.Keys(s.settings.WrittenTopics())), s.settings.OutputTopics())
-	return nil
-}
-
 func (s *Sink) producerOptions(limits map[string]kafka.Limits) []kgo.Opt {
 	// Offsets are added to the transaction by hand, which needs the protocol in which only InitProducerID changes
 	// the producer's epoch.
@@ -130,7 +99,7 @@ func (s *Sink) producerOptions(limits map[string]kafka.Limits) []kgo.Opt {
 		kgo.TransactionTimeout(s.Timeout()),
 		kgo.ConcurrentTransactionsBackoff(5 * time.Millisecond),
 		kgo.ProducerBatchMaxBytesFn(func(topic string) int32 { return int32(cmp.Or(limits[topic].MaxBytes, rowBatchBytes)) }),
-		kgo.RecordPartitioner(partitioner{deadLetters: s.settings.DeadLetterTopic}),
+		kgo.RecordPartitioner(partitioner{s.settings.DeadLetterTopic, s.settings.ChangelogTopic()}),
 		kgo.MaxBufferedRecords(bufferedRecords),
 		kgo.MetadataMinAge(250 * time.Millisecond), // find a new leader well within the transaction's time
 		kgo.WithHooks(breakHook{&s.broken}),
@@ -176,14 +145,15 @@ func (h breakHook) OnBrokerE2E(_ kgo.BrokerMetadata, _ int16, e2e kgo.BrokerE2E)
 	}
 }
 
-// partitioner places rows as Java clients would, and keeps each input partition's dead letters together and in order.
-type partitioner struct{ deadLetters string }
+// partitioner places rows as Java clients would, and keeps each input partition's dead letters and changelog
+// together and in order.
+type partitioner struct{ deadLetters, changelog string }
 
 func (p partitioner) ForTopic(topic string) kgo.TopicPartitioner {
 	byKey := kgo.StickyKeyPartitioner(nil).ForTopic(topic)
 	return kgo.BasicConsistentPartitioner(func(string) func(*kgo.Record, int) int {
 		return func(r *kgo.Record, partitions int) int {
-			if topic == p.deadLetters || len(r.Key) == 0 {
+			if topic == p.deadLetters || topic == p.changelog || len(r.Key) == 0 {
 				return int(r.Partition) % partitions
 			}
 			return byKey.Partition(r, partitions)

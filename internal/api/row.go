@@ -46,7 +46,7 @@ func (s *service) row(r *http.Request) (any, error) {
 			row.Sums = append(row.Sums, toSum(b))
 		}
 	}
-	encoder, err := rowformat.NewEncoder(r.Context(), rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", &s.spec.Set, names)
+	encoder, err := rowformat.NewEncoder(r.Context(), rowformat.Settings{Format: rowformat.FormatJSON}, nil, "", rowformat.Shape{Set: &s.spec.Set, Names: names})
 	if err != nil {
 		return nil, err
 	}

@@ -17,20 +17,32 @@ const (
 
 var topicCharacters = regexp.MustCompile(`^[A-Za-z0-9._-]+$`)
 
-// OutputTopics returns the one output topic, or one for each window in order.
+// OutputTopics returns the one output topic, or one for each window and period in order.
 func (s *Settings) OutputTopics() []string {
 	if !s.Spec.PerWindow {
 		return []string{s.OutputTopic}
 	}
-	topics := make([]string, len(s.Spec.Windows))
-	for i, w := range s.Spec.Windows {
-		topics[i] = strings.ReplaceAll(s.OutputTopic, windowPlaceholder, w.Name)
+	topics := s.Spec.Names()
+	for i, name := range topics {
+		topics[i] = strings.ReplaceAll(s.OutputTopic, windowPlaceholder, name)
 	}
 	return topics
 }
 
 // RepartitionTopic returns the topic that events are sent through when Repartition is on.
 func (s *Settings) RepartitionTopic() string { return s.Group + ".repartition" }
+
+// TotalsTopic returns the topic for the totals of periods.
+func (s *Settings) TotalsTopic() string { return s.Group + ".totals" }
+
+// AlertsTopic returns the topic for alerts that fire and resolve.
+func (s *Settings) AlertsTopic() string { return s.Group + ".alerts" }
+
+// EventsTopic returns the topic for the answer to each event.
+func (s *Settings) EventsTopic() string { return s.Group + ".events" }
+
+// ChangelogTopic returns the compacted topic that holds the state of alerts and the revisions of totals.
+func (s *Settings) ChangelogTopic() string { return s.Group + ".changelog" }
 
 // WindowTopic returns the topic whose partitions hold the windows. It is empty for a tool that was given no input.
 func (s *Settings) WindowTopic() string {

@@ -54,3 +54,28 @@ type Answer struct {
 	Index     int32
 	Carry     []byte
 }
+
+// Kind says what a row is a record of.
+type Kind uint8
+
+// The kinds of row. Kinds is their number.
+const (
+	KindSums Kind = iota
+	KindTotal
+	KindAlert
+	KindAnswer
+	Kinds
+)
+
+// Kind returns the row's kind.
+func (r *Row) Kind() Kind {
+	switch {
+	case r.Answer != nil:
+		return KindAnswer
+	case r.Alert != nil:
+		return KindAlert
+	case r.Total != nil:
+		return KindTotal
+	}
+	return KindSums
+}

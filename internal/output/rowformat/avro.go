@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
 // avroEncoder writes the records of avroSchema in Schema Registry framing. Avro's integers are Go's varints.
@@ -31,6 +32,9 @@ func (e *avroEncoder) Append(dst []byte, row *event.Row) []byte {
 		dst = appendString(append(dst, valueBranch), part)
 	}
 	dst = binary.AppendVarint(dst, row.TimestampMs)
+	if t := row.Total; e.kind == event.KindTotal {
+		dst = wire.AppendInts(appendString(dst, []byte(t.Period)), t.StartMs, t.EndMs, t.Revision)
+	}
 	for i := range e.pairs {
 		if p := &e.pairs[i]; p.kind == scaledColumn {
 			sum := row.Sums[p.first]
@@ -41,10 +45,34 @@ func (e *avroEncoder) Append(dst []byte, row *event.Row) []byte {
 	}
 	dst = binary.AppendVarint(dst, int64(row.Partition))
 	dst = binary.AppendVarint(dst, row.Offset)
-	if row.Complete {
-		return append(dst, 1)
+	dst = append(dst, byte(wire.Bool(row.Complete)))
+	switch e.kind {
+	case event.KindAlert:
+		a := row.Alert
+		dst = appendString(appendString(dst, []byte(a.Name)), []byte(stateOf(a)))
+		return append(binary.AppendVarint(dst, a.SinceMs), byte(wire.Bool(a.Expired)))
+	case event.KindAnswer:
+		return e.appendAnswer(dst, row.Answer)
 	}
-	return append(dst, 0)
+	return dst
+}
+
+func (e *avroEncoder) appendAnswer(dst []byte, a *event.Answer) []byte {
+	dst = wire.AppendInts(appendString(dst, []byte(a.Topic)), int64(a.Partition), a.Offset)
+	if a.Index == 0 {
+		dst = append(dst, nullBranch)
+	} else {
+		dst = appendLong(dst, int64(a.Index)-1)
+	}
+	r := wire.NewReader(a.Carry)
+	for range e.carry {
+		if value := nextCarried(&r); value == nil {
+			dst = append(dst, nullBranch)
+		} else {
+			dst = appendString(append(dst, valueBranch), textOf(value))
+		}
+	}
+	return dst
 }
 
 func (e *avroEncoder) appendValue(dst []byte, p *pair, row *event.Row) []byte {

@@ -45,7 +45,7 @@ var sampleJobRow = event.Row{
 
 func newJobEncoder(t testing.TB, format string, reg *registry.Client, set *measure.Set, windows ...string) Encoder {
 	t.Helper()
-	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", set, windows)
+	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", Shape{Set: set, Names: windows})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -5,19 +5,19 @@ import (
 	"strconv"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
 // jsonEncoder holds the constant text between a row's values.
 type jsonEncoder struct {
 	// layout has each column's label, such as ,"sum_1m": in place of its name.
 	layout
-	head                 string
-	complete, incomplete string
+	head, tail string
 }
 
 // newJSONEncoder writes flat rows between a prefix and a suffix.
 func newJSONEncoder(prefix string, l layout, suffix string) *jsonEncoder {
-	return &jsonEncoder{layout: l.renamed(label), head: prefix + `{"key":"`, complete: `,"complete":true}` + suffix, incomplete: `,"complete":false}` + suffix}
+	return &jsonEncoder{layout: l.renamed(label), head: prefix + `{"key":"`, tail: "}" + suffix}
 }
 
 func label(column string) string { return `,"` + string(appendEscaped(nil, []byte(column))) + `":` }
@@ -31,6 +31,9 @@ func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 		dst = appendEscaped(append(append(append(dst, '"'), label...), '"'), part)
 	}
 	dst = appendInt(append(dst, `","timestamp":`...), row.TimestampMs)
+	if e.kind == event.KindTotal {
+		dst = appendTotal(dst, row.Total)
+	}
 	for i := range e.pairs {
 		if p := &e.pairs[i]; p.kind == scaledColumn {
 			sum := row.Sums[p.first]
@@ -43,9 +46,64 @@ func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 	dst = appendInt(append(dst, `,"partition":`...), int64(row.Partition))
 	dst = appendInt(append(dst, `,"offset":`...), row.Offset)
 	if row.Complete {
-		return append(dst, e.complete...)
+		dst = append(dst, `,"complete":true`...)
+	} else {
+		dst = append(dst, `,"complete":false`...)
 	}
-	return append(dst, e.incomplete...)
+	switch e.kind {
+	case event.KindAlert:
+		dst = appendAlert(dst, row.Alert)
+	case event.KindAnswer:
+		dst = e.appendCarried(appendSource(dst, row.Answer), row.Answer.Carry)
+	}
+	return append(dst, e.tail...)
+}
+
+func appendTotal(dst []byte, t *event.Total) []byte {
+	dst = appendQuoted(append(dst, `,"period":`...), []byte(t.Period))
+	dst = appendInt(append(dst, `,"start":`...), t.StartMs)
+	dst = appendInt(append(dst, `,"end":`...), t.EndMs)
+	return appendInt(append(dst, `,"revision":`...), t.Revision)
+}
+
+func appendAlert(dst []byte, a *event.Alert) []byte {
+	dst = appendQuoted(append(dst, `,"alert":`...), []byte(a.Name))
+	dst = append(append(dst, `,"state":"`...), stateOf(a)...)
+	dst = appendInt(append(dst, `","since":`...), a.SinceMs)
+	return strconv.AppendBool(append(dst, `,"expired":`...), a.Expired)
+}
+
+func stateOf(a *event.Alert) string {
+	if a.Firing {
+		return stateFiring
+	}
+	return stateResolved
+}
+
+func appendSource(dst []byte, a *event.Answer) []byte {
+	dst = appendQuoted(append(dst, `,"source_topic":`...), []byte(a.Topic))
+	dst = appendInt(append(dst, `,"source_partition":`...), int64(a.Partition))
+	dst = appendInt(append(dst, `,"source_offset":`...), a.Offset)
+	if a.Index == 0 {
+		return append(dst, `,"source_index":null`...)
+	}
+	return strconv.AppendInt(append(dst, `,"source_index":`...), int64(a.Index)-1, 10) // the record may end here
+}
+
+func (e *jsonEncoder) appendCarried(dst, carry []byte) []byte {
+	r := wire.NewReader(carry)
+	for _, label := range e.carry {
+		dst = append(dst, label...)
+		switch value := nextCarried(&r); {
+		case value == nil:
+			dst = append(dst, "null"...)
+		case e.typed && value[0] != '"':
+			dst = appendQuoted(dst, value)
+		default:
+			dst = appendSafeJSON(dst, value)
+		}
+	}
+	return dst
 }
 
 func (e *jsonEncoder) appendValue(dst []byte, p *pair, row *event.Row) []byte {

@@ -12,9 +12,13 @@ import (
 
 // layout is the columns of a topic's rows, beside those that every row has.
 type layout struct {
+	kind  event.Kind
 	set   *measure.Set
 	keys  []string
 	pairs []pair // measure by measure, and within each window by window
+	carry []string
+	// typed says that the format has a schema, in which a carried value is text.
+	typed bool
 }
 
 // pair is the two columns of one measure in one window.
@@ -36,8 +40,15 @@ const (
 	doubleColumn                     // fractionColumn in a format with a schema, which has no such type
 )
 
-func newLayout(set *measure.Set, windows []string) layout {
-	l := layout{set: set, keys: set.KeyColumns}
+func newLayout(shape Shape) layout {
+	set, windows := shape.Set, shape.Names
+	l := layout{kind: shape.Kind, set: set, keys: set.KeyColumns}
+	switch shape.Kind {
+	case event.KindTotal:
+		windows = []string{""}
+	case event.KindAnswer:
+		l.carry = shape.Carry
+	}
 	for m, each := range set.Measures {
 		p := pair{measure: m, kind: wholeColumn}
 		switch {
@@ -49,7 +60,7 @@ func newLayout(set *measure.Set, windows []string) layout {
 			p.kind, p.scale = decimalColumn, set.Aggregates[each.Aggregate].Scale
 		}
 		for w, window := range windows {
-			p.lo, p.width = set.Columns(m, window)
+			p.lo, p.width = columns(set, m, window)
 			p.first = w * len(set.Aggregates)
 			l.pairs = append(l.pairs, p)
 		}
@@ -59,7 +70,11 @@ func newLayout(set *measure.Set, windows []string) layout {
 
 // renamed returns a copy with each column's name passed through rename.
 func (l *layout) renamed(rename func(string) string) layout {
-	renamed := layout{l.set, slices.Clone(l.keys), slices.Clone(l.pairs)}
+	renamed := *l
+	renamed.keys, renamed.pairs, renamed.carry = slices.Clone(l.keys), slices.Clone(l.pairs), slices.Clone(l.carry)
+	for i, name := range l.carry {
+		renamed.carry[i] = rename(name)
+	}
 	for i, name := range l.keys {
 		renamed.keys[i] = rename(name)
 	}
@@ -72,6 +87,7 @@ func (l *layout) renamed(rename func(string) string) layout {
 // forSchema returns a copy with the names and types that Connect and Avro have.
 func (l *layout) forSchema() layout {
 	typed := l.renamed(measure.SchemaName)
+	typed.typed = true
 	for i, p := range typed.pairs {
 		if p.kind == fractionColumn {
 			typed.pairs[i].kind = doubleColumn

@@ -1,4 +1,4 @@
-// Package rowformat encodes rows for the sinks that read them, and reads them back.
+// Package rowformat encodes rows, totals, alerts and answers for the sinks that read them, and reads them back.
 package rowformat
 
 import (
@@ -7,7 +7,6 @@ import (
 	"fmt"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
@@ -37,25 +36,30 @@ func (s Settings) Validate() error {
 
 // Encoder writes the rows of one topic. It is safe for concurrent use.
 type Encoder interface {
-	// Append adds a record value to dst. The row has the bounds of each aggregate for each window. Append allocates only
-	// to grow dst, for a part of a key that holds a JSON escape, and where measure.Set.Value does.
+	// Append adds a record value to dst. The row must be of the encoder's shape. Append allocates only to grow dst, for a
+	// part of a key or a carried text that holds a JSON escape, and where measure.Set.Value does.
 	Append(dst []byte, row *event.Row) []byte
 }
 
-// NewEncoder returns the encoder for a topic that carries the set's measures in the named windows. For Avro it registers
-// the schema under the subject <topic>-value; the error then wraps registry.ErrUnavailable if trying again may help.
-func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic string, set *measure.Set, windows []string) (Encoder, error) {
+// NewEncoder returns the encoder for a topic's records. For Avro it registers the schema under the subject
+// <topic>-value; the error then wraps registry.ErrUnavailable if trying again may help.
+func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic string, shape Shape) (Encoder, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	l := newLayout(set, windows)
-	if s.Format == FormatJSON {
-		return newJSONEncoder("", l, ""), nil
+	l := newLayout(shape)
+	if s.Format != FormatJSON {
+		if err := checkSchemaNames(shape.Set, shape.Names); err != nil {
+			return nil, err
+		}
+		l = l.forSchema()
 	}
-	if err := checkSchemaNames(set, windows); err != nil {
+	switch err := l.checkColumns(); {
+	case err != nil:
 		return nil, err
-	}
-	if l = l.forSchema(); s.Format == FormatConnect {
+	case s.Format == FormatJSON:
+		return newJSONEncoder("", l, ""), nil
+	case s.Format == FormatConnect:
 		return newJSONEncoder(`{"schema":`+connectSchema(l)+`,"payload":`, l, "}"), nil
 	}
 	if reg == nil {

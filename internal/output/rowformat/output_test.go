@@ -45,7 +45,7 @@ func newRegistry(t testing.TB) (*srfake.Registry, *registry.Client) {
 
 func newEncoder(t testing.TB, format string, reg *registry.Client, windows ...string) Encoder {
 	t.Helper()
-	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", &oneSum, windows)
+	e, err := NewEncoder(t.Context(), Settings{Format: format}, reg, "sums", Shape{Set: &oneSum, Names: windows})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -125,7 +125,7 @@ func TestAvroSchemasAreStrictlyValidAndCompatibleAcrossWindows(t *testing.T) {
 	var schemas []*avro.Schema
 	for _, windows := range [][]string{{"1m", "24h"}, {"1000"}, {"1m", "1.5h", "+5µs"}} {
 		for _, set := range []*measure.Set{&oneSum, sampleJob(t)} {
-			l := newLayout(set, windows)
+			l := newLayout(Shape{Set: set, Names: windows})
 			schemas = append(schemas, avro.MustParse(avroSchema(l.forSchema())))
 		}
 	}
@@ -155,7 +155,7 @@ func TestNewEncoderNamesWhatIsWrong(t *testing.T) {
 		{FormatConnect, nil, []string{".5h", "+5h"}, "SLIDESUM_WINDOWS"},
 		{FormatAvro, reg, sampleWindows, "503"},
 	} {
-		_, err := NewEncoder(t.Context(), Settings{Format: test.format}, test.reg, "sums", &oneSum, test.windows)
+		_, err := NewEncoder(t.Context(), Settings{Format: test.format}, test.reg, "sums", Shape{Set: &oneSum, Names: test.windows})
 		if err == nil || !strings.Contains(err.Error(), test.want) || errors.Is(err, registry.ErrUnavailable) != (test.reg != nil) {
 			t.Errorf("%s %q: got %v, want it to name %s", test.format, test.windows, err, test.want)
 		}

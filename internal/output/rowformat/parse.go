@@ -19,11 +19,14 @@ import (
 
 // The columns of a job that has no file.
 const (
-	sumPrefix = "sum_"
-	errPrefix = "err_"
+	sumColumn, errColumn = "sum", "err"
+	sumPrefix, errPrefix = sumColumn + "_", errColumn + "_"
 )
 
-// Parser reads back rows of every format and job, telling them apart by their bytes. It is safe for concurrent use.
+// periodMark ends a measure's name in the column of a running total, as in spend_this_month.
+const periodMark = "_this"
+
+// Parser reads back records of every kind, format and job, telling them apart by their bytes. It is safe for concurrent use.
 type Parser struct {
 	registry *registry.Client
 	// windows maps a window's name in a schema to the window.
@@ -32,8 +35,9 @@ type Parser struct {
 	avroFields sync.Map
 }
 
-// NewParser returns a parser. reg is needed only for Avro. windows may be empty: it serves only to restore a name such
-// as 1.5h, which the formats with a schema spell 1_5h. Without it, spend_1_5h is read as spend_1 in the window 5h.
+// NewParser returns a parser. reg is needed only for Avro. windows, which names periods too, may be empty: it
+// restores a name such as 1.5h, which the formats with a schema spell 1_5h.
+// Without it, spend_1_5h is read as spend_1 in the window 5h.
 func NewParser(reg *registry.Client, windows []string) *Parser {
 	p := &Parser{registry: reg, windows: map[string]string{}}
 	for _, window := range windows {
@@ -62,8 +66,11 @@ func (p *Parser) Read(ctx context.Context, value []byte) (_ Row, err error) {
 			return Row{}, fmt.Errorf("not a row: field %.40q is %.40q", name.Str, member.Raw)
 		}
 	}
-	if b.seen != 1<<len(measure.FixedColumns)-1 || len(b.row.Pairs) == 0 || b.unpaired {
+	if b.seen != allSeen || len(b.row.Pairs) == 0 || b.unpaired {
 		return Row{}, fmt.Errorf("not a row: it needs %s, and a sum and an err for each window", strings.Join(measure.FixedColumns[:], ", "))
+	}
+	if len(b.due) > 0 {
+		return Row{}, fmt.Errorf("not a row: it lacks %s", b.due[0].name)
 	}
 	return b.row, nil
 }
@@ -77,12 +84,17 @@ func (p *Parser) Parse(ctx context.Context, value []byte) (row event.Row, window
 	if !read.FromSettings {
 		return row, nil, errors.New("the row has the measures of a job file, and not one sum")
 	}
-	row = event.Row{Key: read.Key, TimestampMs: read.TimestampMs, Partition: read.Partition, Offset: read.Offset, Complete: read.Complete}
+	row = event.Row{
+		Key: read.Key, TimestampMs: read.TimestampMs, Partition: read.Partition, Offset: read.Offset, Complete: read.Complete,
+		Total: read.Total, Alert: read.Alert, Answer: read.Answer,
+	}
 	for _, pair := range read.Pairs {
 		row.Sums, windows = append(row.Sums, event.Sum{Sum: pair.Lo.Coef, Err: pair.Width.Coef}), append(windows, pair.Window)
 	}
 	return row, windows, nil
 }
+
+const allSeen = 1<<len(measure.FixedColumns) - 1
 
 type rowBuilder struct {
 	row     Row
@@ -93,13 +105,25 @@ type rowBuilder struct {
 	lo     gjson.Result
 	// unpaired says that a column that starts with sumPrefix has had no width.
 	unpaired bool
+	// due is what must come next of the fields of a total, an alert or an answer.
+	due []field
 }
 
 // add takes one member and reports whether it is of the right type and in its place. It ignores unknown ones.
 func (b *rowBuilder) add(name string, member gjson.Result) bool {
 	loName, lo := b.loName, b.lo
 	b.loName = ""
+	switch b.noticeKind(name, member); {
+	case len(b.due) > 0:
+		return b.addOwn(name, member)
+	case b.row.Answer != nil:
+		b.row.Carried = append(b.row.Carried, Carried{name, member.Raw})
+		return true
+	case b.row.Total != nil && loName == sumColumn && name == errColumn:
+		return b.addSum("", lo, member)
+	}
 	window, isSum := strings.CutPrefix(loName, sumPrefix)
+	isSum = isSum && b.row.Total == nil
 	if base, ok := strings.CutSuffix(name, measure.ErrSuffix); ok && base == loName && loName != "" {
 		return b.addPair(loName, lo, member)
 	}
@@ -151,7 +175,10 @@ func (b *rowBuilder) addSum(window string, sum, width gjson.Result) bool {
 }
 
 func (b *rowBuilder) addPair(column string, lo, width gjson.Result) bool {
-	p, ok := b.split(column)
+	p, ok := Pair{Measure: column}, true
+	if b.row.Total == nil {
+		p, ok = b.split(column)
+	}
 	if lo.Type != gjson.Null || width.Type != gjson.Null {
 		var loOK, widthOK bool
 		p.Lo, loOK = decimal.ParseFixed([]byte(lo.Raw))
@@ -173,6 +200,9 @@ func (b *rowBuilder) split(column string) (p Pair, ok bool) {
 			return Pair{Measure: column[:i], Window: window}, true
 		}
 		p, ok = Pair{Measure: column[:i], Window: column[i+1:]}, true
+	}
+	if name, running := strings.CutSuffix(p.Measure, periodMark); running {
+		p = Pair{Measure: name, Window: column[len(name)+1:]}
 	}
 	return p, ok
 }

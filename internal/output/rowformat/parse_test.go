@@ -29,6 +29,9 @@ func FuzzParse(f *testing.F) {
 	for _, format := range []string{FormatJSON, FormatConnect} {
 		f.Add(newEncoder(f, format, nil, sampleWindows...).Append(nil, &sampleRow))
 		f.Add(newJobEncoder(f, format, nil, sampleJob(f), sampleWindows...).Append(nil, &sampleJobRow))
+		for _, row := range sampleRecords() {
+			f.Add(newKindEncoder(f, format, nil, sampleJob(f), row.Kind()).Append(nil, &row))
+		}
 	}
 	parser := NewParser(nil, nil)
 	f.Fuzz(func(t *testing.T, value []byte) {

@@ -24,52 +24,57 @@ func checkSchemaNames(set *measure.Set, windows []string) error {
 	return set.CheckColumns(windows)
 }
 
-// connectSchema is what Kafka Connect's JsonConverter reads with schemas.enable=true. Even columns that are never null
+var (
+	connectTypes = [...]string{
+		textField: `"string"`, timeField: `"int64","name":"org.apache.kafka.connect.data.Timestamp","version":1`,
+		int32Field: `"int32"`, int64Field: `"int64"`, boolField: `"boolean"`,
+	}
+	avroTypes = [...]string{
+		textField: `"string"`, timeField: `{"type":"long","logicalType":"timestamp-millis"}`,
+		int32Field: `"int"`, int64Field: `"long"`, boolField: `"boolean"`,
+	}
+)
+
+// connectSchema is what Kafka Connect's JsonConverter reads with schemas.enable=true. Even measures that are never null
 // are optional, because the JDBC sink adds only optional columns to a table.
 func connectSchema(l layout) string {
-	var schema strings.Builder
-	schema.WriteString(`{"type":"struct","name":"slidesum.Row","optional":false,"fields":[{"field":"key","type":"string"},`)
-	for _, name := range l.keys {
-		fmt.Fprintf(&schema, `{"field":"%s","type":"string","optional":true},`, name)
-	}
-	schema.WriteString(`{"field":"timestamp","type":"int64","name":"org.apache.kafka.connect.data.Timestamp","version":1},`)
-	for _, p := range l.pairs {
-		fieldType := `"int64"`
-		switch p.kind {
-		case doubleColumn:
-			fieldType = `"double"`
-		case decimalColumn:
-			fieldType = fmt.Sprintf(`"bytes","name":"org.apache.kafka.connect.data.Decimal","version":1,"parameters":{"scale":"%d","connect.decimal.precision":"%d"}`, p.scale, decimalPrecision)
-		}
-		fmt.Fprintf(&schema, `{"field":"%s","type":%s,"optional":true},{"field":"%s","type":%[2]s,"optional":true},`, p.lo, fieldType, p.width)
-	}
-	schema.WriteString(`{"field":"partition","type":"int32"},{"field":"offset","type":"int64"},{"field":"complete","type":"boolean"}]}`)
-	return schema.String()
+	fields := l.schemaFields(`{"field":"%s","type":%s}`, `{"field":"%s","type":%s,"optional":true}`, connectTypes[:],
+		`"bytes","name":"org.apache.kafka.connect.data.Decimal","version":1,"parameters":{"scale":"%[2]d","connect.decimal.precision":"%[1]d"}`)
+	return `{"type":"struct","name":"slidesum.` + recordNames[l.kind] + `","optional":false,"fields":[` + fields + `]}`
 }
 
-// avroSchema gives the layout's fields the default null, so that schemas with different windows and measures are fully
+// avroSchema gives the job's own fields the default null, so that schemas with different windows and measures are fully
 // compatible and a column that a row lacks is not read as 0.
 func avroSchema(l layout) string {
-	var schema strings.Builder
-	optional := func(name, fieldType string) {
-		fmt.Fprintf(&schema, `{"name":"%s","type":["null",%s],"default":null},`, name, fieldType)
+	fields := l.schemaFields(`{"name":"%s","type":%s}`, `{"name":"%s","type":["null",%s],"default":null}`, avroTypes[:],
+		`{"type":"bytes","logicalType":"decimal","precision":%d,"scale":%d}`)
+	return `{"type":"record","name":"` + recordNames[l.kind] + `","namespace":"slidesum","fields":[` + fields + `]}`
+}
+
+// schemaFields lists every column. required and optional take a name and a type, and decimalType a precision and a scale.
+func (l *layout) schemaFields(required, optional string, types []string, decimalType string) string {
+	var list []string
+	addFields := func(fields []field) {
+		for _, f := range fields {
+			format := required
+			if f.optional {
+				format = optional
+			}
+			list = append(list, fmt.Sprintf(format, f.name, types[f.kind]))
+		}
 	}
-	schema.WriteString(`{"type":"record","name":"Row","namespace":"slidesum","fields":[{"name":"key","type":"string"},`)
-	for _, name := range l.keys {
-		optional(name, `"string"`)
-	}
-	schema.WriteString(`{"name":"timestamp","type":{"type":"long","logicalType":"timestamp-millis"}},`)
+	before, after := l.fields()
+	addFields(before)
 	for _, p := range l.pairs {
-		fieldType := `"long"`
+		fieldType := types[int64Field]
 		switch p.kind {
 		case doubleColumn:
 			fieldType = `"double"`
 		case decimalColumn:
-			fieldType = fmt.Sprintf(`{"type":"bytes","logicalType":"decimal","precision":%d,"scale":%d}`, decimalPrecision, p.scale)
+			fieldType = fmt.Sprintf(decimalType, decimalPrecision, p.scale)
 		}
-		optional(p.lo, fieldType)
-		optional(p.width, fieldType)
+		list = append(list, fmt.Sprintf(optional, p.lo, fieldType), fmt.Sprintf(optional, p.width, fieldType))
 	}
-	schema.WriteString(`{"name":"partition","type":"int"},{"name":"offset","type":"long"},{"name":"complete","type":"boolean"}]}`)
-	return schema.String()
+	addFields(after)
+	return strings.Join(list, ",")
 }

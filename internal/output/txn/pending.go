@@ -3,6 +3,7 @@ package txn
 import (
 	"bytes"
 	"iter"
+	"slices"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -25,14 +26,18 @@ const (
 type Pending struct {
 	// Rows are packed as varints, at about a tenth of the size of a record with its JSON.
 	chunks [][]byte
-	rows   int
+	counts [event.Kinds]int
+	// names has the periods, alerts and topics that the packed rows refer to by index.
+	names []string
+	// changelog is packed too.
+	changelog []byte
 	// A row's time and offset are packed as differences from these, which are the last row's.
 	lastMs, lastOffset int64
 	Letters            []deadletter.Letter
 	bytes              int
 }
 
-// Row adds a row for the output topic with index stream.
+// Row adds a row for the output topic with index stream, or a total, an alert or an answer, which have no stream.
 func (p *Pending) Row(stream int, row *event.Row) {
 	if n := len(p.chunks); n == 0 {
 		p.chunks = append(p.chunks, nil)
@@ -40,14 +45,38 @@ func (p *Pending) Row(stream int, row *event.Row) {
 		p.chunks = append(p.chunks, newChunk())
 	}
 	chunk := &p.chunks[len(p.chunks)-1]
+	kind := row.Kind()
+	if kind != event.KindSums {
+		stream = -int(kind)
+	}
 	b := wire.AppendBytes(*chunk, row.Key)
 	b = wire.AppendInts(b, int64(stream), row.TimestampMs-p.lastMs, row.Offset-p.lastOffset, int64(len(row.Sums))<<1|wire.Bool(row.Complete))
 	for _, s := range row.Sums {
 		b = wire.AppendInts(b, s.Sum, s.Err)
 	}
+	switch kind {
+	case event.KindTotal:
+		t := row.Total
+		b = wire.AppendInts(b, p.intern(t.Period), t.StartMs, t.EndMs, t.Revision)
+	case event.KindAlert:
+		a := row.Alert
+		b = wire.AppendInts(b, p.intern(a.Name), wire.Bool(a.Firing), wire.Bool(a.Expired), a.SinceMs)
+	case event.KindAnswer:
+		a := row.Answer
+		b = wire.AppendBytes(wire.AppendInts(b, p.intern(a.Topic), int64(a.Partition), a.Offset-row.Offset, int64(a.Index)), a.Carry)
+	}
 	p.bytes += len(b) - len(*chunk)
 	*chunk = b
-	p.rows, p.lastMs, p.lastOffset = p.rows+1, row.TimestampMs, row.Offset
+	p.counts[kind]++
+	p.lastMs, p.lastOffset = row.TimestampMs, row.Offset
+}
+
+func (p *Pending) intern(name string) int64 {
+	i := slices.Index(p.names, name)
+	if i < 0 {
+		i, p.names = len(p.names), append(p.names, name)
+	}
+	return int64(i)
 }
 
 // spareChunks holds what the outboxes of one ordinary transaction take.
@@ -62,10 +91,14 @@ func newChunk() []byte {
 	}
 }
 
-// Rows yields each row with its stream, in order. The row is reused; its Key stays valid until Reset.
+// Rows yields each row of any kind with its stream, or 0 if it has none, in order. The row and what it points to are
+// reused; its Key and an answer's Carry stay valid until Reset.
 func (p *Pending) Rows(partition int32) iter.Seq2[int, *event.Row] {
 	return func(yield func(int, *event.Row) bool) {
 		row := event.Row{Partition: partition}
+		var total event.Total
+		var alert event.Alert
+		var answer event.Answer
 		for _, chunk := range p.chunks {
 			for r := wire.NewReader(chunk); r.Len() > 0; {
 				row.Key = r.Bytes()
@@ -77,13 +110,50 @@ func (p *Pending) Rows(partition int32) iter.Seq2[int, *event.Row] {
 				for range shape >> 1 {
 					row.Sums = append(row.Sums, event.Sum{Sum: r.Int(), Err: r.Int()})
 				}
-				if !yield(stream, &row) {
+				row.Total, row.Alert, row.Answer = nil, nil, nil
+				switch event.Kind(max(-stream, 0)) {
+				case event.KindTotal:
+					total = event.Total{Period: p.names[r.Int()], StartMs: r.Int(), EndMs: r.Int(), Revision: r.Int()}
+					row.Total = &total
+				case event.KindAlert:
+					alert = event.Alert{Name: p.names[r.Int()], Firing: r.Int() != 0, Expired: r.Int() != 0, SinceMs: r.Int()}
+					row.Alert = &alert
+				case event.KindAnswer:
+					answer = event.Answer{Topic: p.names[r.Int()], Partition: int32(r.Int()), Offset: row.Offset + r.Int(), Index: int32(r.Int()), Carry: r.Bytes()}
+					row.Answer = &answer
+				}
+				if !yield(max(stream, 0), &row) {
 					return
 				}
 			}
 		}
 	}
 }
+
+// Log adds a copy of a record for the changelog. A nil value is a tombstone.
+func (p *Pending) Log(key, value []byte) {
+	before := len(p.changelog)
+	p.changelog = wire.AppendInts(wire.AppendBytes(wire.AppendBytes(p.changelog, key), value), wire.Bool(value == nil))
+	p.bytes += len(p.changelog) - before
+}
+
+// Logged yields the key and the value of each record for the changelog, in order. They stay valid after Reset.
+func (p *Pending) Logged() iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, value []byte) bool) {
+		for r := wire.NewReader(p.changelog); r.Len() > 0; {
+			key, value := r.Bytes(), r.Bytes()
+			if r.Int() != 0 {
+				value = nil
+			}
+			if !yield(key, value) {
+				return
+			}
+		}
+	}
+}
+
+// HasLog reports that there is a record for the changelog.
+func (p *Pending) HasLog() bool { return len(p.changelog) > 0 }
 
 // Refuse adds a dead letter, copying what it needs of the original.
 func (p *Pending) Refuse(l deadletter.Letter) {
@@ -96,8 +166,8 @@ func (p *Pending) Refuse(l deadletter.Letter) {
 	p.bytes += kafka.RecordBytes(&l.Original) + len(l.Refusal.Detail) + recordOverhead
 }
 
-// RowCount is the number of rows held.
-func (p *Pending) RowCount() int { return p.rows }
+// Count is the number of rows of a kind that are held.
+func (p *Pending) Count(kind event.Kind) int { return p.counts[kind] }
 
 // Bytes is roughly the memory held, and 0 only when there is nothing to send.
 func (p *Pending) Bytes() int { return p.bytes }

@@ -123,14 +123,14 @@ type run struct {
 func newRun(ctx context.Context, spec window.Spec, format string, fromMs int64) (r *run, err error) {
 	r = &run{spec: spec, fromMs: fromMs}
 	topics := [][]string{nil}
-	for i, w := range spec.Windows {
+	for i, name := range spec.Names() {
 		if spec.PerWindow && i > 0 {
 			topics = append(topics, nil)
 		}
-		topics[len(topics)-1] = append(topics[len(topics)-1], w.Name)
+		topics[len(topics)-1] = append(topics[len(topics)-1], name)
 	}
 	for _, names := range topics {
-		encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", &spec.Set, names)
+		encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", rowformat.Shape{Set: &spec.Set, Names: names})
 		if err != nil {
 			return nil, err
 		}
@@ -142,7 +142,7 @@ func newRun(ctx context.Context, spec window.Spec, format string, fromMs int64) 
 
 // Row implements window.Output.
 func (r *run) Row(stream int, row *event.Row) {
-	if r.nowMs >= r.fromMs && (r.spec.Count || row.TimestampMs > r.fromMs) {
+	if row.Kind() == event.KindSums && r.nowMs >= r.fromMs && (r.spec.Count || row.TimestampMs > r.fromMs) {
 		r.buffer = r.encoders[stream].Append(r.buffer[:0], row)
 		r.rows, r.rowBytes = r.rows+1, r.rowBytes+int64(len(row.Key)+len(r.buffer))
 	}

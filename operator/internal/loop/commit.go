@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/view"
@@ -167,7 +168,7 @@ func (l *Loop) recoverSink(ctx context.Context) error {
 func (l *Loop) settle(parts []*sending) {
 	l.Status.Count(func(s *view.Stats) { s.Commits++ })
 	for _, part := range parts {
-		rows, deadLetters := part.Pending.RowCount(), part.Pending.Letters
+		rows, deadLetters := part.Pending.Count(event.KindSums), part.Pending.Letters
 		tally := part.owned.task.Committed(part.LastLetter)
 		l.Status.Committed(tally, rows, deadLetters)
 		part.owned.refused = nil
