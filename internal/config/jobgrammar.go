@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/slidesum/slidesum/internal/base/spelling"
 	"github.com/slidesum/slidesum/internal/config/yamltree"
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
@@ -138,11 +139,11 @@ func (g grammar) refuse(entry *yamltree.Node) error {
 	if excuse := g.excuse(entry.Name); excuse != "" {
 		return entry.Errorf("%s %s", entry.Name, excuse)
 	}
-	name := strings.ToLower(entry.Name[:min(len(entry.Name), maxComparedBytes)])
-	if strings.ContainsAny(name, `()[]"'?=<>`) {
+	if strings.ContainsAny(entry.Name, `()[]"'?=<>`) {
 		return entry.Errorf("%.40q is not an entry of %s; if YAML has cut it from an expression, %s", entry.Name, g.noun, yamltree.QuoteIt)
 	}
-	return entry.Errorf("%.40q is not an entry of %s; the nearest is %s", entry.Name, g.noun, nearest(name, names(g.terms)))
+	nearest, _ := spelling.Nearest(entry.Name, names(g.terms))
+	return entry.Errorf("%.40q is not an entry of %s; the nearest is %s", entry.Name, g.noun, nearest)
 }
 
 func names(terms []term) (names []string) {

@@ -1,6 +1,11 @@
 // Package alert says what a job's alerts are, and judges their conditions on bounds.
 package alert
 
+import (
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/job/measure"
+)
+
 // Rule is one entry of a job's alerts.
 type Rule struct {
 	Name string
@@ -21,18 +26,11 @@ const (
 	True
 )
 
-// Range is what is known of one aggregate in one window. The ends of int64 stand for unknown bounds.
-type Range struct {
-	// Lo is above Hi for the min or max of no events.
-	Lo, Hi int64
-	// MaybeEmpty says that it may be the min or max of no events, whatever the bounds.
-	MaybeEmpty bool
-}
+// Range is what is known of one aggregate in one window.
+type Range = measure.Range
 
-// Condition is a compiled when or until. It is safe for concurrent use.
-type Condition struct {
-	// ID is a hash of what the condition means.
-	ID uint64
-	// Inputs lists, in order, the elements that Judge reads. They are numbered as in event.Row.Sums.
-	Inputs []int
-}
+// RangeOf returns the range of a row's bounds. That of event.Empty has Lo above Hi. That of event.Unknown is the widest
+// and may be empty, and leaves open every comparison that depends on it.
+func RangeOf(s event.Sum) Range { return measure.RangeOf(s) }
+
+func (v Verdict) not() Verdict { return [...]Verdict{Open: Open, False: True, True: False}[v] }

@@ -90,6 +90,9 @@ type Field struct {
 // FieldAt returns the expression that reads a dotted path of the value.
 func FieldAt(path string) *Expr { return &Expr{&Node{Op: OpField, Field: Field{Path: path}}} }
 
+// Of returns a part of an expression as an expression.
+func Of(n *Node) *Expr { return &Expr{n} }
+
 // Root returns the expression's tree.
 func (e *Expr) Root() *Node { return e.root }
 

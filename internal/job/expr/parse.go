@@ -8,12 +8,12 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/agnivade/levenshtein"
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/parser"
 	"github.com/expr-lang/expr/parser/lexer"
 
 	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/base/spelling"
 )
 
 // The limits of one expression.
@@ -197,14 +197,8 @@ func (c *converter) call(from *ast.CallNode, depth int) (*Node, error) {
 	case slices.Contains([]Op{OpStartsWith, OpEndsWith, OpContains, OpMatches}, Op(name)):
 		return nil, fmt.Errorf(`%s goes between its operands; write a %[1]s "b"`, name)
 	case !slices.Contains(functions, name):
-		distance := func(known string) int {
-			if strings.Contains(strings.ToLower(name), known) {
-				return 0
-			}
-			return levenshtein.ComputeDistance(strings.ToLower(name), known)
-		}
 		guess := ""
-		if nearest := slices.MinFunc(functions, func(a, b string) int { return distance(a) - distance(b) }); distance(nearest) <= len(nearest)/2 {
+		if nearest, alike := spelling.Nearest(name, functions); alike {
 			guess = " (did you mean " + nearest + "?)"
 		}
 		return nil, fmt.Errorf("there is no function %.40s%s; the functions are %s", name, guess, strings.Join(functions, ", "))

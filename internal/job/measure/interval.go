@@ -1,95 +1,93 @@
 package measure
 
 import (
+	"cmp"
+
 	"github.com/slidesum/slidesum/internal/base/decimal"
-	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
-// interval is exact bounds on a number, with lo <= hi.
-type interval struct{ lo, hi decimal.Number }
-
-func intervalOf(s event.Sum, scale int) interval {
-	lo := decimal.Fixed{Coef: s.Sum, Exp: -scale}.Number()
-	if s.Err == 0 {
-		return interval{lo, lo}
-	}
-	return interval{lo, lo.Add(decimal.Fixed{Coef: s.Err, Exp: -scale}.Number())}
+// end is one bound of an interval.
+type end struct {
+	decimal.Number
+	// infinite is -1 or 1 if there is no bound on that side. Number is then 0.
+	infinite int
 }
 
-func (a interval) neg() interval { return interval{a.hi.Neg(), a.lo.Neg()} }
+func (a end) sign() int { return a.infinite + a.Sign() }
 
-func (a interval) add(b interval) interval { return interval{a.lo.Add(b.lo), a.hi.Add(b.hi)} }
+func (a end) neg() end { return end{a.Neg(), -a.infinite} }
+
+func (a end) compare(b end) int {
+	if a.infinite|b.infinite != 0 {
+		return cmp.Compare(a.infinite, b.infinite)
+	}
+	return a.Cmp(b.Number)
+}
+
+// add takes two lower or two upper bounds.
+func (a end) add(b end) end {
+	if infinite := a.infinite | b.infinite; infinite != 0 {
+		return end{infinite: infinite}
+	}
+	return end{Number: a.Add(b.Number)}
+}
+
+// mul makes 0 of no bound times 0, as the numbers that are bounded are finite.
+func (a end) mul(b end) end {
+	if a.infinite|b.infinite != 0 {
+		return end{infinite: a.sign() * b.sign()}
+	}
+	return end{Number: a.Mul(b.Number)}
+}
+
+// inverse is 0 for no bound.
+func (a end) inverse() end {
+	n, _ := decimal.FromInt(1).Quo(a.Number)
+	return end{Number: n}
+}
+
+// interval is exact bounds on a number, with lo <= hi.
+type interval struct{ lo, hi end }
+
+var anyNumber = interval{end{infinite: -1}, end{infinite: 1}}
+
+func point(n decimal.Number) interval { return interval{end{Number: n}, end{Number: n}} }
+
+func (a interval) isZero() bool { return a.lo.sign() == 0 && a.hi.sign() == 0 }
+
+func (a interval) holdsZero() bool { return a.lo.sign()*a.hi.sign() <= 0 }
+
+func (a interval) neg() interval { return interval{a.hi.neg(), a.lo.neg()} }
+
+func (a interval) abs() interval {
+	switch opposite := a.neg(); {
+	case a.lo.sign() >= 0:
+		return a
+	case a.hi.sign() <= 0:
+		return opposite
+	case opposite.hi.compare(a.hi) > 0:
+		return interval{hi: opposite.hi}
+	}
+	return interval{hi: a.hi}
+}
+
+func (a interval) add(b interval) interval { return interval{a.lo.add(b.lo), a.hi.add(b.hi)} }
 
 func (a interval) mul(b interval) interval {
-	product := interval{a.lo.Mul(b.lo), a.hi.Mul(b.hi)}
-	if a.lo.Sign() >= 0 && b.lo.Sign() >= 0 {
+	product := interval{a.lo.mul(b.lo), a.hi.mul(b.hi)}
+	if a.lo.sign() >= 0 && b.lo.sign() >= 0 {
 		return product
 	}
-	for _, corner := range [...]decimal.Number{product.lo, product.hi, a.lo.Mul(b.hi), a.hi.Mul(b.lo)} {
-		if corner.Cmp(product.lo) < 0 {
+	for _, corner := range [...]end{product.lo, product.hi, a.lo.mul(b.hi), a.hi.mul(b.lo)} {
+		if corner.compare(product.lo) < 0 {
 			product.lo = corner
 		}
-		if corner.Cmp(product.hi) > 0 {
+		if corner.compare(product.hi) > 0 {
 			product.hi = corner
 		}
 	}
 	return product
 }
 
-// quo returns false if b holds 0.
-func (a interval) quo(b interval) (interval, bool) {
-	if b.lo.Sign()*b.hi.Sign() <= 0 {
-		return interval{}, false
-	}
-	var inverse interval
-	inverse.lo, _ = decimal.FromInt(1).Quo(b.hi)
-	inverse.hi, _ = decimal.FromInt(1).Quo(b.lo)
-	return a.mul(inverse), true
-}
-
-// interval bounds a measure before any rounding. It returns false for null.
-func (s *Set) interval(m *Measure, sums []event.Sum) (interval, bool) {
-	if m.Kind == Formula {
-		return s.evaluate(m.formula, sums)
-	}
-	own := m.own(sums)
-	if own.Err < 0 {
-		return interval{}, false
-	}
-	bounds := intervalOf(own, s.Aggregates[m.Aggregate].Scale)
-	if m.Kind != Avg {
-		return bounds, true
-	}
-	count := sums[m.count]
-	if count.Err < 0 {
-		return interval{}, false
-	}
-	// A count that may be 0 leaves the mean null, unless a sum that cannot be 0 shows that there is an event.
-	if most := upper(count); count.Sum < 1 && most >= 1 && bounds.lo.Sign()*bounds.hi.Sign() > 0 {
-		count = event.Sum{Sum: 1, Err: most - 1}
-	}
-	return bounds.quo(intervalOf(count, 0))
-}
-
-func (s *Set) evaluate(t *term, sums []event.Sum) (interval, bool) {
-	switch t.op {
-	case expr.OpNumber:
-		return interval{t.number, t.number}, true
-	case expr.OpField:
-		return s.interval(&s.Measures[t.measure], sums)
-	}
-	left, leftOK := s.evaluate(t.left, sums)
-	right, rightOK := s.evaluate(t.right, sums)
-	switch {
-	case !leftOK || !rightOK:
-		return interval{}, false
-	case t.op == expr.OpAdd:
-		return left.add(right), true
-	case t.op == expr.OpSub:
-		return left.add(right.neg()), true
-	case t.op == expr.OpMul:
-		return left.mul(right), true
-	}
-	return left.quo(right)
-}
+// quo takes a divisor that does not hold 0.
+func (a interval) quo(b interval) interval { return a.mul(interval{b.hi.inverse(), b.lo.inverse()}) }

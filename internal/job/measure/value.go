@@ -31,8 +31,8 @@ type Value struct {
 func (s *Set) Value(m int, sums []event.Sum) Value {
 	measure := &s.Measures[m]
 	if measure.Kind == Avg || measure.Kind == Formula {
-		if bounds, ok := s.interval(measure, sums); ok {
-			return roundOutward(bounds)
+		if b := s.bounds(measure, &source{sums: sums}, 0); b.May == Number {
+			return roundOutward(b.lo.Number, b.hi.Number)
 		}
 		return Value{}
 	}
@@ -55,11 +55,11 @@ func (m *Measure) own(sums []event.Sum) event.Sum {
 	return own
 }
 
-func roundOutward(bounds interval) Value {
-	lo, exact := roundDown(bounds.lo)
+func roundOutward(least, most decimal.Number) Value {
+	lo, exact := roundDown(least)
 	v := Value{Lo: lo, Valid: true, Point: true}
-	if !exact || bounds.lo.Cmp(bounds.hi) != 0 {
-		minusHi, _ := roundDown(bounds.hi.Neg())
+	if !exact || least.Cmp(most) != 0 {
+		minusHi, _ := roundDown(most.Neg())
 		v.Width = lo.AddDown(minusHi).Neg()
 	}
 	if max(v.Lo.Digits()+v.Lo.Exp, v.Width.Digits()+v.Width.Exp) > maxExponent {

@@ -28,7 +28,7 @@ func (e *avroEncoder) Append(dst []byte, row *event.Row) []byte {
 	var part []byte
 	rest := row.Key
 	for range e.keys {
-		part, rest = e.cutPart(rest)
+		part, rest = e.set.CutKeyPart(rest)
 		dst = appendString(append(dst, valueBranch), part)
 	}
 	dst = binary.AppendVarint(dst, row.TimestampMs)

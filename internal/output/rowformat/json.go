@@ -27,7 +27,7 @@ func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 	var part []byte
 	rest := row.Key
 	for _, label := range e.keys {
-		part, rest = e.cutPart(rest)
+		part, rest = e.set.CutKeyPart(rest)
 		dst = appendEscaped(append(append(append(dst, '"'), label...), '"'), part)
 	}
 	dst = appendInt(append(dst, `","timestamp":`...), row.TimestampMs)

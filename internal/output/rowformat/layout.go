@@ -1,10 +1,7 @@
 package rowformat
 
 import (
-	"bytes"
 	"slices"
-
-	"github.com/tidwall/gjson"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
@@ -98,23 +95,4 @@ func (l *layout) forSchema() layout {
 
 func (l *layout) value(p *pair, row *event.Row) measure.Value {
 	return l.set.Value(p.measure, row.Sums[p.first:p.first+len(l.set.Aggregates)])
-}
-
-// cutPart returns the text of the first part of a key, or of what an earlier call left of one. A missing part is empty.
-func (l *layout) cutPart(key []byte) (part, rest []byte) {
-	if !l.set.KeyIsArray {
-		return key, nil
-	}
-	start, escaped := bytes.IndexByte(key, '"'), false
-	for i := start + 1; i < len(key); i++ {
-		switch {
-		case key[i] == '\\':
-			i, escaped = i+1, true
-		case key[i] == '"' && escaped:
-			return []byte(gjson.ParseBytes(key[start : i+1]).Str), key[i+1:]
-		case key[i] == '"':
-			return key[start+1 : i], key[i+1:]
-		}
-	}
-	return nil, nil
 }

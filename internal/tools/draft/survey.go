@@ -4,13 +4,11 @@ package draft
 import (
 	"bytes"
 	"encoding/json"
-	"slices"
-	"strings"
 
-	"github.com/agnivade/levenshtein"
 	"github.com/tidwall/gjson"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/spelling"
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
@@ -104,16 +102,10 @@ func (s *Survey) note(path string, value gjson.Result) {
 
 // Nearest returns the field that was seen whose path is most like one that was not. It returns false if none was seen.
 func (s *Survey) Nearest(path string) (expr.Field, bool) {
-	if len(s.fields) == 0 {
-		return expr.Field{}, false
+	var seen []string
+	for _, f := range s.fields {
+		seen = append(seen, f.path)
 	}
-	path = strings.ToLower(path[:min(len(path), maxPathBytes)])
-	distance := func(f *field) int {
-		seen := strings.ToLower(f.path)
-		if strings.HasSuffix(seen, "."+path) || strings.HasSuffix(path, "."+seen) {
-			return 1
-		}
-		return levenshtein.ComputeDistance(path, seen)
-	}
-	return expr.Field{Path: slices.MinFunc(s.fields, func(a, b *field) int { return distance(a) - distance(b) }).path}, true
+	nearest, _ := spelling.Nearest(path, seen)
+	return expr.Field{Path: nearest}, len(seen) > 0
 }
