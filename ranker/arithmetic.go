@@ -2,6 +2,8 @@ package ranker
 
 import (
 	"math/bits"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 // magnitude is |v|, which is 2^63 for the least int64.
@@ -15,6 +17,9 @@ func nonZero(v int64) int { return int(uint64(v|-v) >> 63) }
 
 func addSaturating(a, b uint64) uint64 { return a + min(b, ^a) }
 func subSaturating(a, b uint64) uint64 { return a - min(a, b) }
+
+// saturate is the uint64 nearest to v, for v >= 0.
+func saturate(v int128.Int) uint64 { return v.Lo | -min(v.Hi, 1) }
 
 // divide is a/b. It spares the divider when b is a power of two, as it always is under a relative limit.
 func divide(a, b uint64) uint64 {

@@ -27,6 +27,7 @@ type compaction struct {
 	policy *Policy
 	sealed uint64 // positions before it will not change
 	floor  uint64 // positions before it are out of reach
+	lends  bool   // a late layer has a part of the limit
 }
 
 // run moves fresh ticks into h. Unless all is set it mostly visits the newest chunks only, so that its amortised
@@ -114,6 +115,9 @@ func (c compaction) age(parts []part) []part {
 		var limit uint64
 		if p.end <= c.sealed {
 			limit = c.policy.limit(newer)
+		}
+		if c.lends {
+			limit -= limit / loanDivisor
 		}
 		if limit == 0 {
 			c.packFresh(p) // it stays exact, and once packed it may merge by a plain copy

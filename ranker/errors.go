@@ -6,7 +6,7 @@ import "errors"
 var (
 	// ErrRange reports a parameter or an element outside its documented range.
 	ErrRange = errors.New("out of range")
-	// ErrSealed reports an Add at a position that a [Series] no longer keeps exactly.
+	// ErrSealed reports an Add at a position that a [Series] has sealed, and that its Lateness does not cover.
 	ErrSealed = errors.New("position is sealed")
 	// ErrOverflow reports an Add that could take a window's bounds out of int64.
 	ErrOverflow = errors.New("sum would overflow int64")

@@ -9,6 +9,8 @@ const (
 	kindSliding = 0x30
 
 	formatVersion = 1
+	// lateVersion is that of a series with a late layer. Any other series is still written in formatVersion.
+	lateVersion = 2
 )
 
 // openEncoding checks the first byte of data and returns a reader of the rest.
@@ -16,8 +18,12 @@ func openEncoding(data []byte, kind byte) (byteReader, error) {
 	if len(data) == 0 || data[0]&0xf0 != kind || data[0]&0x0f == 0 {
 		return byteReader{}, fmt.Errorf("not the encoding of this kind of ranker: %w", ErrCorrupt)
 	}
-	if version := data[0] & 0x0f; version > formatVersion {
-		return byteReader{}, fmt.Errorf("format version %d, where this build reads up to %d: %w", version, formatVersion, ErrTooNew)
+	latest := byte(formatVersion)
+	if kind == kindSeries {
+		latest = lateVersion
+	}
+	if version := data[0] & 0x0f; version > latest {
+		return byteReader{}, fmt.Errorf("format version %d, where this build reads up to %d: %w", version, latest, ErrTooNew)
 	}
 	return byteReader{data: data, at: 1}, nil
 }

@@ -45,20 +45,46 @@ var seriesSamples = map[string]Config{
 }
 
 func TestStoredSeriesStillDecode(t *testing.T) {
-	var m model
-	for i := range int64(sampleLength) {
-		m.add(i, sampleValue(i, 0))
-	}
+	m := sampleModel()
 	for name, c := range seriesSamples {
 		data := readSample(t, name)
 		s := mustDecode(t, mustPolicy(t, c), data)
 		if data[0] != 0x11 || !bytes.Equal(encode(t, &s), data) {
 			t.Errorf("%s starts with %#x, or is not encoded again as it was", name, data[0])
 		}
-		for from := sampleLength - c.Horizon; from < sampleLength; from++ {
-			if got, want := s.Sum(from, sampleLength), m.sum(from, sampleLength); !got.Contains(want) || got.Width() > m.allowed(c, from, sampleLength) {
-				t.Fatalf("%s: Sum from %d = %v, want bounds on %d", name, from, got, want)
-			}
+		m.checkSample(t, &s, c)
+	}
+}
+
+func sampleModel() (m model) {
+	for i := range int64(sampleLength) {
+		m.add(i, sampleValue(i, 0))
+	}
+	return m
+}
+
+// In this sample every seventh element came up to 4,000 positions late.
+func TestAStoredSeriesWithLateValuesStillDecodes(t *testing.T) {
+	m := sampleModel()
+	c, data := Config{Horizon: 7500, Grace: 61, Lateness: 7500, MaxShare: 0.01}, readSample(t, "series-late.v2")
+	s := mustDecode(t, mustPolicy(t, c), data)
+	if l := s.late(); data[0] != 0x12 || !bytes.Equal(encode(t, &s), data) || l.share != c.MaxShare || !l.signed {
+		t.Errorf("it starts with %#x, or is not encoded again as it was", data[0])
+	}
+	m.checkSample(t, &s, c)
+	for n := range len(data) / 2 {
+		if _, err := s.policy.Decode(data[:n]); !errors.Is(err, ErrCorrupt) {
+			t.Fatalf("cut to %d bytes: got %v, want ErrCorrupt", n, err)
+		}
+	}
+}
+
+// checkSample holds every window that ends with the sample to the model.
+func (m *model) checkSample(t *testing.T, s *Series, c Config) {
+	t.Helper()
+	for from := sampleLength - c.Horizon; from < sampleLength; from++ {
+		if got, want := s.Sum(from, sampleLength), m.sum(from, sampleLength); !got.Contains(want) || got.Width() > m.allowed(c, from, sampleLength) {
+			t.Fatalf("%+v: Sum from %d = %v, want bounds on %d", c, from, got, want)
 		}
 	}
 }
@@ -98,8 +124,8 @@ func TestDecodersNameWhatIsWrong(t *testing.T) {
 	}
 	for name, decode := range decoders {
 		data := readSample(t, name)
-		if err := decode(append([]byte{data[0] + 1}, data[1:]...)); !errors.Is(err, ErrTooNew) {
-			t.Errorf("%s as version 2: got %v, want ErrTooNew", name, err)
+		if err := decode(append([]byte{data[0] + 2}, data[1:]...)); !errors.Is(err, ErrTooNew) {
+			t.Errorf("%s as version 3: got %v, want ErrTooNew", name, err)
 		}
 		for _, short := range [][]byte{nil, data[:2], data[:len(data)/2]} {
 			if err := decode(short); !errors.Is(err, ErrCorrupt) {

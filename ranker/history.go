@@ -34,6 +34,7 @@ type history struct {
 	debt        uint32 // compactions since the last that visited every chunk
 	// sealed is above 0 when the series was written under a shorter grace, which has sealed the positions before it.
 	sealed uint64
+	late   *lateLayer // nil unless values within reach came after their chunks were sealed
 }
 
 func (h *history) empty() bool { return h == nil || h.count == 0 }
@@ -81,6 +82,19 @@ func (r *chunkReader) next() bool {
 func (r *chunkReader) find(h *history, pos uint64) {
 	r.seek(h, h.groupOf(pos))
 	for r.next() && r.end <= pos {
+	}
+}
+
+// eachSealed visits the chunks that end by sealed, oldest first. newer is the absolute sum of those after each.
+func (h *history) eachSealed(sealed uint64, visit func(end, maxError, newer uint64)) {
+	var mass int128.Int
+	var r chunkReader
+	for r.seek(h, 0); r.next() && r.end <= sealed; {
+		mass = mass.Plus(r.mass())
+	}
+	for r.seek(h, 0); r.next() && r.end <= sealed; {
+		mass = mass.Minus(r.mass())
+		visit(r.end, r.maxError(), saturate(mass))
 	}
 }
 

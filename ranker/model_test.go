@@ -17,7 +17,11 @@ type model struct {
 	sums, masses []int128.Int
 }
 
-type event struct{ pos, value int64 }
+// An event is all the values at a position: those that came while it was open, and the sum and mass of the others.
+type event struct {
+	pos, value     int64
+	late, lateMass int128.Int
+}
 
 func (m *model) index(pos int64) int {
 	if n := len(m.events); n == 0 || m.events[n-1].pos < pos {
@@ -27,13 +31,22 @@ func (m *model) index(pos int64) int {
 }
 
 // add nets the events of a position, which makes the relative limit as strict as it can be.
-func (m *model) add(pos, value int64) {
+func (m *model) add(pos, value int64) { m.at(pos).value += value }
+
+// addLate does not net them: a late value cannot take back the error that an earlier one allowed.
+func (m *model) addLate(pos, value int64) {
+	e := m.at(pos)
+	e.late, e.lateMass = e.late.Add(int128.Of(value)), e.lateMass.Plus(magnitude(value))
+}
+
+// at returns the event at pos, to be changed.
+func (m *model) at(pos int64) *event {
 	i := m.index(pos)
 	if i == len(m.events) || m.events[i].pos != pos {
 		m.events = slices.Insert(m.events, i, event{pos: pos})
 	}
-	m.events[i].value += value
 	m.sums, m.masses = m.sums[:min(len(m.sums), i+1)], m.masses[:min(len(m.masses), i+1)]
+	return &m.events[i]
 }
 
 func (m *model) window(from, to int64) (sum, mass int128.Int) {
@@ -41,8 +54,9 @@ func (m *model) window(from, to int64) (sum, mass int128.Int) {
 		m.sums, m.masses = []int128.Int{{}}, []int128.Int{{}}
 	}
 	for i := len(m.sums) - 1; i < len(m.events); i++ {
-		v := m.events[i].value
-		m.sums, m.masses = append(m.sums, m.sums[i].Add(int128.Of(v))), append(m.masses, m.masses[i].Plus(magnitude(v)))
+		e := &m.events[i]
+		m.sums = append(m.sums, m.sums[i].Add(int128.Of(e.value)).Add(e.late))
+		m.masses = append(m.masses, m.masses[i].Plus(magnitude(e.value)).Add(e.lateMass))
 	}
 	i, j := m.index(from), m.index(max(from, to))
 	return m.sums[j].Sub(m.sums[i]), m.masses[j].Sub(m.masses[i])

@@ -38,9 +38,9 @@ func TestLargestValueIsCountedAndThenLeaves(t *testing.T) {
 	}
 }
 
-// overflows tries every window that holds pos.
-func (m *model) overflows(horizon, pos, value int64) bool {
-	for from := pos - horizon + 1; from <= pos; from++ {
+// overflows tries every window from floor on that holds pos.
+func (m *model) overflows(horizon, floor, pos, value int64) bool {
+	for from := max(pos-horizon+1, floor); from <= pos; from++ {
 		for to := pos + 1; to <= from+horizon; to++ {
 			sum, _ := m.window(from, to)
 			if sum = sum.Add(int128.Of(value)); sum != int128.Of(sum.Clamp()) {
@@ -52,7 +52,10 @@ func (m *model) overflows(horizon, pos, value int64) bool {
 }
 
 func TestExactSeriesRefusesExactlyTheAddsThatOverflow(t *testing.T) {
-	for _, c := range []Config{{Horizon: 1, Grace: 3}, {Horizon: 7}, {Horizon: 20, Grace: 8}, {Horizon: 50}, {Horizon: 12, Grace: 400}} {
+	for _, c := range []Config{
+		{Horizon: 1, Grace: 3}, {Horizon: 7}, {Horizon: 20, Grace: 8}, {Horizon: 50}, {Horizon: 12, Grace: 400},
+		{Horizon: 9, Grace: 2, Lateness: 11}, {Horizon: 70, Lateness: 70},
+	} {
 		s, rng := mustPolicy(t, c).New(), rand.New(rand.NewPCG(9, uint64(c.Horizon)))
 		var m model
 		var newest int64
@@ -61,17 +64,17 @@ func TestExactSeriesRefusesExactlyTheAddsThatOverflow(t *testing.T) {
 		for range 1500 {
 			pos, value := newest+rng.Int64N(3), int64(rng.Uint64())>>(rng.IntN(3)*rng.IntN(5))
 			if rng.IntN(3) == 0 {
-				pos = newest - rng.Int64N(c.Grace+1)
+				pos = newest - rng.Int64N(max(c.Grace, c.Lateness)+1)
 			}
 			err := s.Add(pos, value)
-			if want := m.overflows(c.Horizon, pos, value); want != errors.Is(err, ErrOverflow) {
+			if want := m.overflows(c.Horizon, newest-c.Grace-c.Horizon, pos, value); want != errors.Is(err, ErrOverflow) {
 				t.Fatalf("%+v: Add(%d, %d) with newest %d = %v, want an overflow: %v", c, pos, value, newest, err, want)
 			}
 			if err != nil {
 				refused++
 				continue
 			}
-			m.add(pos, value)
+			m.addLate(pos, value)
 			newest = max(newest, pos)
 		}
 		if refused == 0 {
@@ -83,7 +86,7 @@ func TestExactSeriesRefusesExactlyTheAddsThatOverflow(t *testing.T) {
 func TestRunningTotalMayPassAnyLimit(t *testing.T) {
 	for _, c := range []Config{{}, {MaxError: 1e17}, {MaxShare: 0.05}} {
 		c.Horizon = 1000
-		tr := trial{T: t, config: c, rng: rand.New(rand.NewPCG(1, 1)), series: mustPolicy(t, c).New(), twin: mustPolicy(t, c).New()}
+		tr := newTrial(t, c, rand.New(rand.NewPCG(1, 1)))
 		tr.run(func(rng *rand.Rand, _ int) (int64, int64) { return 1, rng.Int64N(1 << 53) }, 30000)
 		if total, _ := tr.model.window(0, math.MaxInt64); total.Hi < 5 {
 			t.Errorf("%+v: the total only reached %v", c, total)

@@ -13,8 +13,12 @@ const maxReach = 1 << 62
 type Config struct {
 	// Horizon is the longest window, in positions: 1 to 2^62.
 	Horizon int64
-	// Grace is how far an Add, or the end of a window, may trail the newest position: 0 to 2^62.
+	// Grace is how far an Add, or the end of a window, may trail the newest position: 0 to 2^62. Those positions are
+	// held exactly, so a busy series grows with it.
 	Grace int64
+	// Lateness, where it is more than Grace, is how far an Add may trail the newest position. It is not negative, and
+	// has no cost of its own: a series grows only with the values that do come later than Grace.
+	Lateness int64
 	// MaxError limits the width of a window's bounds to an amount. It is the paper's Δ less 1.
 	MaxError int64
 	// MaxShare limits the width to a share of the window's sum of absolute values, rounded down: 0.01 is 1%, and the
@@ -25,6 +29,7 @@ type Config struct {
 // A Policy is a checked [Config]. It never changes, so any number of series and goroutines may share one.
 type Policy struct {
 	horizon, grace uint64
+	lateness       uint64
 	reach          uint64 // how far before the newest position a window may start
 	maxError       uint64
 	share          float64
@@ -39,6 +44,8 @@ func NewPolicy(c Config) (*Policy, error) {
 		return nil, fmt.Errorf("horizon %d is not in 1..2^62: %w", c.Horizon, ErrRange)
 	case c.Grace < 0 || c.Grace > maxReach:
 		return nil, fmt.Errorf("grace %d is not in 0..2^62: %w", c.Grace, ErrRange)
+	case c.Lateness < 0:
+		return nil, fmt.Errorf("lateness %d is negative: %w", c.Lateness, ErrRange)
 	case c.MaxError < 0:
 		return nil, fmt.Errorf("max error %d is negative: %w", c.MaxError, ErrRange)
 	case math.IsNaN(c.MaxShare) || c.MaxShare < 0 || c.MaxShare > 1:
@@ -48,7 +55,7 @@ func NewPolicy(c Config) (*Policy, error) {
 	}
 	reach := uint64(c.Horizon) + uint64(c.Grace)
 	return &Policy{
-		horizon: uint64(c.Horizon), grace: uint64(c.Grace), reach: reach,
+		horizon: uint64(c.Horizon), grace: uint64(c.Grace), lateness: uint64(c.Lateness), reach: reach,
 		maxError: uint64(c.MaxError), share: c.MaxShare,
 		sweepShift: uint(max(bits.Len64(reach/32), 10)),
 	}, nil

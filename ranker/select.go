@@ -11,7 +11,7 @@ import (
 // No window shorter than length.Lo holds the amount. If sure, the window of length.Hi does. Otherwise none within
 // Horizon is certain to and length.Hi is Horizon+1, as is length.Lo if none can. The empty window holds any amount
 // below 1. With negative values a longer window may hold less. Select takes time in proportion to the number of chunks
-// it passes.
+// and late values that it passes.
 func (s *Series) Select(to, amount int64) (length Bounds, sure bool) {
 	if amount < 1 {
 		return Bounds{}, true
@@ -23,8 +23,7 @@ func (s *Series) Select(to, amount int64) (length Bounds, sure bool) {
 	if first >= end {
 		return length, false
 	}
-	c := s.cursor()
-	last := s.edgeAt(&c, end)
+	last := s.wholeEdgeAt(end)
 	target := last.lo.Minus(uint64(amount))
 	start, possible := s.search(first, end-1, goal{target: target.Plus(last.width)})
 	if !possible {
@@ -44,12 +43,17 @@ type goal struct {
 	certain bool // must be, instead of may be
 }
 
+// side picks the one of two bounds that decides whether the goal is met.
+func (g goal) side(lo, hi int64) int64 {
+	if g.above != g.certain {
+		return hi
+	}
+	return lo
+}
+
 // metBy reports whether the goal is met by a total between base+lo and base+hi.
 func (g goal) metBy(base int128.Int, lo, hi int64) bool {
-	if g.above != g.certain {
-		lo = hi
-	}
-	total := base.Add(int128.Of(lo))
+	total := base.Add(int128.Of(g.side(lo, hi)))
 	if g.above {
 		return !total.Less(g.target)
 	}
@@ -58,6 +62,64 @@ func (g goal) metBy(base int128.Int, lo, hi int64) bool {
 
 // search returns the last position in [first, last] whose edge meets the goal.
 func (s *Series) search(first, last uint64, g goal) (pos uint64, ok bool) {
+	l := s.late()
+	if l == nil || first > l.last() {
+		return s.searchOnTime(first, last, g)
+	}
+	if last > l.last() {
+		if pos, ok = s.searchOnTime(l.last()+1, last, g); ok {
+			return pos, true
+		}
+	}
+	stretches := make([]stretch, 0, pageSize)
+	for i := l.pageOf(last); i >= 0 && l.pages[i].last >= first; i-- {
+		stretches = stretches[:0]
+		for r, from := l.reader(i), first; r.next() && from <= last; {
+			if i > 0 || r.offset > 0 {
+				from = max(first, r.previous+1)
+			}
+			if to := min(r.pos, last); from <= to {
+				e := l.edgeOf(&r)
+				stretches = append(stretches, stretch{from, to, g.target.Sub(e.lo).Minus(uint64(g.side(0, int64(e.width))))})
+			}
+		}
+		if pos, ok = s.searchStretches(stretches, g); ok {
+			return pos, true
+		}
+	}
+	return 0, false
+}
+
+// A stretch is the positions from first to last, within one segment of the late layer. target is what a goal leaves
+// for the rest of the series to meet there.
+type stretch struct {
+	first, last uint64
+	target      int128.Int
+}
+
+// searchStretches searches consecutive stretches. It rules out many at once by trying the easiest of their targets.
+func (s *Series) searchStretches(stretches []stretch, g goal) (pos uint64, ok bool) {
+	n := len(stretches)
+	if n == 0 {
+		return 0, false
+	}
+	g.target = stretches[0].target
+	for _, other := range stretches[1:] {
+		if other.target.Less(g.target) == g.above {
+			g.target = other.target
+		}
+	}
+	if pos, ok = s.searchOnTime(stretches[0].first, stretches[n-1].last, g); !ok || n == 1 {
+		return pos, ok
+	}
+	if pos, ok = s.searchStretches(stretches[n/2:], g); ok {
+		return pos, true
+	}
+	return s.searchStretches(stretches[:n/2], g)
+}
+
+// searchOnTime is search without the late layer.
+func (s *Series) searchOnTime(first, last uint64, g goal) (pos uint64, ok bool) {
 	// Between entries and between chunks the total is constant, so only the last position of a stretch is tried.
 	c := s.cursor()
 	c.seek(last)
@@ -103,7 +165,7 @@ func (s *Series) search(first, last uint64, g goal) (pos uint64, ok bool) {
 	return 0, false
 }
 
-// search is [Series.search] for a last before the chunk's end. It looks no further back than the chunk's start.
+// search is [Series.searchOnTime] for a last before the chunk's end. It looks no further back than the chunk's start.
 func (c *chunk) search(first, last uint64, g goal) (pos uint64, ok bool) {
 	if last <= c.start {
 		return last, g.metBy(c.before, 0, 0)

@@ -18,7 +18,8 @@ const (
 // kept only as precisely as its [Policy] requires.
 //
 // Positions from the newest less Grace onward are open: they are held exactly and may be added to in any order.
-// Earlier ones are sealed. Those more than Horizon before the first open one are forgotten and count as zero.
+// Earlier ones are sealed, and take values only as far back as Lateness allows. Those more than Horizon before the
+// first open one are forgotten and count as zero.
 //
 // The encoding and every answer depend only on the policy and the sequence of Adds. A Series is made by [Policy.New]
 // or [Policy.Decode]. It may be moved, but after an Add only the copy that received it may be used. Add must not run
@@ -48,6 +49,9 @@ func (s *Series) Size() int {
 	if h := s.past; h != nil {
 		size += int(unsafe.Sizeof(*h)) + cap(h.data) + cap(h.marks)*int(unsafe.Sizeof(mark{}))
 	}
+	if l := s.late(); l != nil {
+		size += l.size()
+	}
 	return size
 }
 
@@ -72,13 +76,30 @@ func (s *Series) sealed() uint64 {
 // floor is the first position that is not forgotten.
 func (s *Series) floor() uint64 { return subSaturating(s.sealed(), s.policy.horizon) }
 
+// late returns the late layer, or nil.
+func (s *Series) late() *lateLayer {
+	if s.past == nil {
+		return nil
+	}
+	return s.past.late
+}
+
+// outOfReach reports whether an Add at a sealed position is refused or has no effect, and returns its error.
+func (s *Series) outOfReach(pos uint64) (bool, error) {
+	if s.newest-pos > s.policy.lateness {
+		return true, ErrSealed
+	}
+	return pos < s.floor(), nil
+}
+
 func (s *Series) cursor() tailCursor { return tailCursor{rest: s.tail, pos: s.newest} }
 
 // Add adds value to the tick at pos. A value of 0 still makes pos the newest position if it is.
 //
-// It returns [ErrSealed] if pos is sealed, and [ErrOverflow] if the value would take a bound of some window of up to
-// Horizon positions out of int64. After an error nothing has changed. Add takes amortised constant time, unless pos
-// is more than 64 ticks with values behind the newest, and allocates only while the series grows.
+// It returns [ErrSealed] if pos is sealed and more than Lateness behind the newest, and [ErrOverflow] if the value would
+// take a bound of some window of up to Horizon positions out of int64. After an error nothing has changed. Add takes
+// amortised constant time and allocates only while the series grows, unless pos is sealed or is more than 64 ticks with
+// values behind the newest.
 func (s *Series) Add(pos, value int64) error {
 	at := toIndex(pos)
 	if len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach {
@@ -86,7 +107,9 @@ func (s *Series) Add(pos, value int64) error {
 		return nil
 	}
 	if at < s.newest && at < s.sealed() {
-		return ErrSealed
+		if out, err := s.outOfReach(at); out {
+			return err
+		}
 	}
 	load := uint64(s.load) + loadOf(magnitude(value))
 	if load >= maxLoad {
@@ -109,21 +132,28 @@ func (s *Series) Add(pos, value int64) error {
 		skipped, old, start := readEntry(s.tail)
 		s.writeLast(start, skipped, old+value)
 	case value == 0:
-	case !s.past.empty() && at < s.past.last.pos:
+	case s.past.empty() || at >= s.past.last.pos:
+		s.addBehind(at, value)
+	case at >= s.sealed():
 		s.past.edit(at, value)
 	default:
-		s.addBehind(at, value)
+		s.addLate(at, value)
 	}
 	return nil
 }
 
 // Check returns the error that [Series.Add] would, and changes nothing. With it, a value can go into several series or none.
 func (s *Series) Check(pos, value int64) error {
-	switch at := toIndex(pos); {
-	case len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach:
-	case at < s.newest && at < s.sealed():
-		return ErrSealed
-	case uint64(s.load)+loadOf(magnitude(value)) >= maxLoad:
+	at := toIndex(pos)
+	if len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach {
+		return nil
+	}
+	if at < s.newest && at < s.sealed() {
+		if out, err := s.outOfReach(at); out {
+			return err
+		}
+	}
+	if uint64(s.load)+loadOf(magnitude(value)) >= maxLoad {
 		if _, fits := s.checkOverflow(at, value); !fits {
 			return ErrOverflow
 		}
@@ -197,7 +227,7 @@ func (s *Series) flush(sweep bool) {
 			s.past = new(history)
 		}
 		if s.past != nil {
-			compaction{w, s.policy, sealed, floor}.run(s.past, fresh, sweep)
+			compaction{w, s.policy, sealed, floor, s.past.late != nil && s.policy.share > 0}.run(s.past, fresh, sweep)
 		}
 		w.release()
 	}
@@ -205,6 +235,9 @@ func (s *Series) flush(sweep bool) {
 	s.tail, s.entries = s.tail[:copy(s.tail, s.tail[cut:])], uint8(kept)
 
 	if sweep {
+		if s.late() != nil {
+			s.compactLate()
+		}
 		s.tail = shrink(s.tail)
 		if h := s.past; h.empty() && sealed == subSaturating(s.newest, s.policy.grace) {
 			s.past = nil

@@ -77,6 +77,20 @@ func TestDecodeCopies(t *testing.T) {
 var fuzzConfigs = []Config{
 	{Horizon: 2000, Grace: 5, MaxShare: 0.05}, {Horizon: 2000, MaxError: 3000}, {Horizon: 300, Grace: 200},
 	{Horizon: 1 << 62, Grace: 3, MaxShare: 1}, {Horizon: 1 << 62, MaxError: 1 << 62},
+	{Horizon: 2000, Grace: 5, Lateness: 3000, MaxShare: 0.05}, {Horizon: 400, Lateness: 400, MaxError: 3000},
+}
+
+// fuzzSeed encodes count events of a shape, and a fifth as many late ones if the policy takes them.
+func fuzzSeed(tb testing.TB, c Config, next shape, count int) []byte {
+	tb.Helper()
+	s, _ := fill(tb, c, next, count)
+	newest, _ := s.Newest()
+	rng := rand.New(rand.NewPCG(3, 4))
+	for i := 0; c.Lateness > 0 && i < count/5; i++ {
+		_, value := next(rng, i)
+		mustAdd(tb, s, newest-rng.Int64N(c.Lateness), value)
+	}
+	return encode(tb, s)
 }
 
 // exercise uses every method of a series that was decoded from arbitrary bytes.
@@ -105,8 +119,7 @@ func exercise(t *testing.T, s *Series) {
 func FuzzDecode(f *testing.F) {
 	for i, c := range fuzzConfigs {
 		for _, name := range []string{"steady", "heavy", "signed", "maximum"} {
-			s, _ := fill(f, c, shapes[name], 500)
-			f.Add(uint8(i), encode(f, s))
+			f.Add(uint8(i), fuzzSeed(f, c, shapes[name], 500))
 		}
 	}
 	f.Fuzz(func(t *testing.T, config uint8, data []byte) {
@@ -114,7 +127,7 @@ func FuzzDecode(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if s.Size() > 3*len(data)+300 {
+		if s.Size() > 3*len(data)+400 {
 			t.Fatalf("%d bytes became %d", len(data), s.Size())
 		}
 		exercise(t, &s)
@@ -125,12 +138,12 @@ func TestDecodeSurvivesDamage(t *testing.T) {
 	rng := rand.New(rand.NewPCG(6, 7))
 	for _, c := range fuzzConfigs {
 		for _, name := range []string{"steady", "heavy", "signed"} {
-			s, _ := fill(t, c, shapes[name], 700)
+			p, whole := mustPolicy(t, c), fuzzSeed(t, c, shapes[name], 700)
 			for range 60 * *seeds {
-				data := encode(t, s)
+				data := bytes.Clone(whole)
 				data[rng.IntN(len(data))] ^= 1 << rng.IntN(8)
 				data = data[:len(data)-rng.IntN(2)*rng.IntN(len(data))]
-				damaged, err := s.policy.Decode(data)
+				damaged, err := p.Decode(data)
 				if err == nil {
 					exercise(t, &damaged)
 				} else if !errors.Is(err, ErrCorrupt) && !errors.Is(err, ErrRange) && !errors.Is(err, ErrTooNew) {
@@ -145,10 +158,10 @@ func TestDecodeSurvivesDamage(t *testing.T) {
 func FuzzSeries(f *testing.F) {
 	f.Add(uint8(0), []byte{200, 1, 10, 0, 50, 3, 40, 1, 255, 0, 2, 0})
 	f.Add(uint8(1), []byte{255, 1, 9, 0, 255, 1, 9, 0, 3, 9, 62, 1, 255, 1, 8, 0})
+	f.Add(uint8(5), []byte{255, 1, 9, 0, 255, 2, 9, 1, 40, 3, 62, 1, 255, 1, 8, 0})
 	f.Fuzz(func(t *testing.T, config uint8, runs []byte) {
 		c := fuzzConfigs[int(config)%len(fuzzConfigs)]
-		p := mustPolicy(t, c)
-		tr := trial{T: t, config: c, rng: rand.New(rand.NewPCG(1, 1)), series: p.New(), twin: p.New()}
+		tr := newTrial(t, c, rand.New(rand.NewPCG(1, 1)))
 		for runs = runs[:min(len(runs), 40)]; len(runs) >= 4; runs = runs[4:] {
 			tr.run(func(rng *rand.Rand, _ int) (int64, int64) {
 				size := int64(1) << (runs[2] % 63)

@@ -34,6 +34,12 @@ type trial struct {
 	signed       bool
 }
 
+func newTrial(t *testing.T, c Config, rng *rand.Rand) *trial {
+	t.Helper()
+	p := mustPolicy(t, c)
+	return &trial{T: t, config: c, rng: rng, series: p.New(), twin: p.New()}
+}
+
 func TestSeriesKeepsItsBoundsAgainstAnExactModel(t *testing.T) {
 	for i, name := range slices.Sorted(maps.Keys(shapes)) {
 		for j, c := range limits {
@@ -41,15 +47,18 @@ func TestSeriesKeepsItsBoundsAgainstAnExactModel(t *testing.T) {
 				rng := rand.New(rand.NewPCG(seed, uint64(i*len(limits)+j)))
 				c.Horizon = []int64{1, 40, 700, 3000, 3000, 1 << 40}[rng.IntN(6)]
 				c.Grace = []int64{0, 0, 5, 61, 61, 900}[rng.IntN(6)]
-				t.Run(fmt.Sprintf("%s/%v/%d", name, c, seed), func(t *testing.T) {
-					p := mustPolicy(t, c)
-					tr := trial{T: t, config: c, rng: rng, series: p.New(), twin: p.New(), newest: rng.Int64N(2e4) - 1e4}
-					if strings.HasPrefix(name, "huge") {
-						tr.run(shapes[name], 1500) // each of these Adds looks at the whole series for an overflow
-						return
-					}
-					tr.run(shapes[name], 8000)
-				})
+				for _, c.Lateness = range []int64{0, []int64{100, 2500, math.MaxInt64}[rng.IntN(3)]} {
+					rng := rand.New(rand.NewPCG(rng.Uint64(), 0))
+					t.Run(fmt.Sprintf("%s/%v/%d", name, c, seed), func(t *testing.T) {
+						tr := newTrial(t, c, rng)
+						tr.newest = rng.Int64N(2e4) - 1e4
+						if strings.HasPrefix(name, "huge") {
+							tr.run(shapes[name], 1500) // each of these Adds looks at the whole series for an overflow
+							return
+						}
+						tr.run(shapes[name], 8000)
+					})
+				}
 			}
 		}
 	}
@@ -58,41 +67,56 @@ func TestSeriesKeepsItsBoundsAgainstAnExactModel(t *testing.T) {
 func (t *trial) run(next shape, count int) {
 	t.add(t.newest, 0)
 	late := t.rng.IntN(3) * 10
+	if t.config.Lateness > 0 {
+		late = []int{1, 10, 50, 90}[t.rng.IntN(4)]
+	}
 	for i := range count {
 		advance, value := next(t.rng, i)
 		pos := t.newest + advance
 		if t.rng.IntN(100) < late {
-			pos = t.newest - t.rng.Int64N(t.config.Grace+2)
+			pos = t.newest - t.rng.Int64N(max(t.config.Grace, min(t.config.Lateness, 1<<t.rng.IntN(15)))+2)
 		}
 		t.add(pos, value)
 		if t.rng.IntN(250) == 0 {
-			data := encode(t, &t.twin)
-			if !bytes.Equal(data, encode(t, &t.series)) {
-				t.Fatalf("after %d events, decoding has changed the encoding", i)
-			}
-			t.twin = mustDecode(t, t.twin.policy, data)
-			for range 8 {
-				t.checkWindow()
-			}
-			t.checkPastInterval()
-			t.checkSelect()
-			t.checkWindows()
+			t.checkAll()
 		}
 	}
 }
 
+func (t *trial) checkAll() {
+	data := encode(t, &t.twin)
+	if !bytes.Equal(data, encode(t, &t.series)) {
+		t.Fatalf("newest %d: decoding has changed the encoding", t.newest)
+	}
+	t.twin = mustDecode(t, t.twin.policy, data)
+	for range 8 {
+		t.checkWindow()
+	}
+	t.checkPastInterval()
+	t.checkSelect()
+	t.checkWindows()
+}
+
 func (t *trial) add(pos, value int64) {
-	err := t.series.Add(pos, value)
+	foreseen, err := t.series.Check(pos, value), t.series.Add(pos, value)
+	if !errors.Is(foreseen, err) {
+		t.Fatalf("Add(%d, %d) = %v, but Check = %v", pos, value, err, foreseen)
+	}
 	if other := t.twin.Add(pos, value); !errors.Is(other, err) {
 		t.Fatalf("Add(%d, %d) = %v, but %v after a decode", pos, value, err, other)
 	}
-	if sealed := pos < t.newest-t.config.Grace; sealed != errors.Is(err, ErrSealed) {
+	if sealed := t.newest-pos > max(t.config.Grace, t.config.Lateness); sealed != errors.Is(err, ErrSealed) {
 		t.Fatalf("Add(%d, %d) with newest %d = %v", pos, value, t.newest, err)
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+		return
+	case pos < t.newest-t.config.Grace:
+		t.model.addLate(pos, value)
+	default:
 		t.model.add(pos, value)
-		t.newest, t.signed = max(t.newest, pos), t.signed || value < 0
 	}
+	t.newest, t.signed = max(t.newest, pos), t.signed || value < 0
 }
 
 // length picks a window length, short ones as often as long ones.
@@ -166,6 +190,9 @@ func (t *trial) checkSelect() {
 
 func (t *trial) checkWindows() {
 	to, lengths, sums := t.end(), []int64{t.length(), t.length(), t.length()}, make([]Bounds, 3)
+	if t.rng.IntN(4) == 0 {
+		to -= t.length()
+	}
 	got, gotOK := t.series.Windows(sums, to, lengths)
 	want, wantOK := t.series.NextChange(to)
 	for i, length := range lengths {
@@ -248,7 +275,7 @@ func TestALongGraceTakesTicksInAnyOrder(t *testing.T) {
 	for _, name := range []string{"shuffled", "reversed"} {
 		rng := rand.New(rand.NewPCG(2, 3))
 		c := Config{Horizon: 3 * count, Grace: count, MaxShare: 0.01}
-		tr := trial{T: t, config: c, rng: rng, series: mustPolicy(t, c).New(), twin: mustPolicy(t, c).New()}
+		tr := newTrial(t, c, rng)
 		order := rng.Perm(count)
 		if name == "reversed" {
 			slices.SortFunc(order, func(a, b int) int { return b - a })
@@ -300,7 +327,7 @@ func TestSteadySeriesStaysSmall(t *testing.T) {
 			if data, _ = s.AppendBinary(data[:0]); len(data) > most {
 				t.Fatalf("%+v: %d bytes at tick %d, want at most %d", c, len(data), pos, most)
 			}
-			if c.MaxShare > 0 && s.Size() > 1070 {
+			if c.MaxShare > 0 && s.Size() > 1078 {
 				t.Fatalf("%+v: it holds %d bytes at tick %d", c, s.Size(), pos)
 			}
 		}

@@ -11,7 +11,7 @@ type edge struct {
 	within, gain, loss uint64
 }
 
-// edgeAt returns the edge before position t. Calls that share a cursor must not let t ascend.
+// edgeAt returns the edge before position t, without the late layer. Calls that share a cursor must not let t ascend.
 func (s *Series) edgeAt(c *tailCursor, t uint64) edge {
 	c.seek(t)
 	h := s.past
@@ -28,16 +28,48 @@ func (s *Series) edgeAt(c *tailCursor, t uint64) edge {
 	return e
 }
 
+// until bounds the sum from e to a later edge.
+func (e *edge) until(to *edge) (lo, hi int128.Int) {
+	lo = to.lo.Sub(e.lo)
+	lo, hi = lo.Minus(e.width), lo.Plus(to.width)
+	if e.within != 0 && e.within == to.within {
+		least := min(max(lo.Clamp(), -int64(e.loss)), hi.Clamp())
+		return int128.Of(least), int128.Of(max(min(hi.Clamp(), int64(e.gain)), least))
+	}
+	return lo, hi
+}
+
 // between bounds the sum from one edge to a later one.
 func between(from, to *edge) Bounds {
-	lo := to.lo.Sub(from.lo)
-	b := Bounds{lo.Minus(from.width).Clamp(), lo.Plus(to.width).Clamp()}
-	if from.within != 0 && from.within == to.within {
-		b.Lo = min(max(b.Lo, -int64(from.loss)), b.Hi)
-		b.Hi = max(min(b.Hi, int64(from.gain)), b.Lo)
-	}
-	return b
+	lo, hi := from.until(to)
+	return Bounds{lo.Clamp(), hi.Clamp()}
 }
+
+// between is the function of that name with the layer's values added, for the edges before start and end. It also
+// returns the next position at which the layer's part of the first edge may differ.
+func (l *lateLayer) between(from, to *edge, start, end uint64) (b Bounds, next uint64) {
+	first, last := l.edgeAt(start), l.edgeAt(end)
+	lateLo, lateHi := first.until(&last)
+	if zero := (int128.Int{}); !l.signed && lateLo.Less(zero) && !lateHi.Less(zero) {
+		lateLo = zero
+	}
+	lo, hi := from.until(to)
+	return Bounds{lo.Add(lateLo).Clamp(), hi.Add(lateHi).Clamp()}, first.next
+}
+
+// wholeEdgeAt is edgeAt with the late layer's part added.
+func (s *Series) wholeEdgeAt(t uint64) edge {
+	c := s.cursor()
+	e := s.edgeAt(&c, t)
+	if l := s.late(); l != nil {
+		late := l.edgeAt(t)
+		return edge{lo: e.lo.Add(late.lo), width: e.width + late.width, next: sooner(e.next, late.next)}
+	}
+	return e
+}
+
+// sooner is the first of two positions, either of which may be never.
+func sooner(a, b uint64) uint64 { return min(a-1, b-1) + 1 }
 
 // Sum bounds the total of the positions [from, to).
 //
@@ -53,6 +85,10 @@ func (s *Series) Sum(from, to int64) Bounds {
 	c := s.cursor()
 	last := s.edgeAt(&c, end)
 	first := s.edgeAt(&c, start)
+	if l := s.late(); l != nil {
+		b, _ := l.between(&first, &last, start, end)
+		return b
+	}
 	return between(&first, &last)
 }
 
@@ -60,8 +96,7 @@ func (s *Series) Sum(from, to int64) Bounds {
 // the same start, at pos, if nothing is added. It is never too late and seldom too early. ok is false if they never
 // will.
 func (s *Series) NextChange(pos int64) (next int64, ok bool) {
-	c := s.cursor()
-	at := s.edgeAt(&c, max(toIndex(pos), s.floor())).next
+	at := s.wholeEdgeAt(max(toIndex(pos), s.floor())).next
 	if at == never {
 		return 0, false
 	}
@@ -73,7 +108,10 @@ func (s *Series) NextChange(pos int64) (next int64, ok bool) {
 // lengths, and a length below 1 gives zeros.
 func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, ok bool) {
 	c, floor, end := s.cursor(), s.floor(), toIndex(to)
-	last := s.edgeAt(&c, max(end, floor))
+	last, late := s.edgeAt(&c, max(end, floor)), s.late()
+	if late != nil {
+		last.next = sooner(last.next, late.edgeAt(max(end, floor)).next)
+	}
 	soonest := last.next - 1 // never, less one, is the largest uint64
 	var longest int64
 	var whole *Bounds // those of the longest window so far, if it starts before all that the series holds
@@ -91,7 +129,13 @@ func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, 
 		longest = length
 		start := max(subSaturating(end, uint64(length)), floor)
 		first := s.edgeAt(&c, start)
-		if start < end {
+		switch {
+		case start >= end:
+		case late != nil:
+			var lateNext uint64
+			sums[i], lateNext = late.between(&first, &last, start, end)
+			first.next = sooner(first.next, lateNext)
+		default:
 			sums[i] = between(&first, &last)
 			if len(c.rest) == 0 && (s.past.empty() || start <= s.past.first.pos) {
 				whole = &sums[i]

@@ -24,6 +24,7 @@ type workspace struct {
 	parts   []part
 	drained [maxTail]tick
 	steps   []tick
+	loans   []loan
 	arena   []byte // new payloads
 	out     []byte
 }
