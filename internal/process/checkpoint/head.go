@@ -22,7 +22,7 @@ type Head struct {
 // Encode returns the head's stored form.
 func (h *Head) Encode() []byte {
 	b := h.Spec.AppendSchema(h.Metadata.append(wire.AppendInts(nil, version)))
-	return wire.AppendInts(b, h.TakenAtMs, h.Keys, int64(h.LastLetter.Partition), h.LastLetter.Offset, h.Grace)
+	return wire.AppendInts(b, h.TakenAtMs, h.Keys, int64(h.LastLetter.Partition), h.LastLetter.Offset)
 }
 
 // DecodeHead reads what Encode wrote. The error wraps wire.ErrCorrupt or wire.ErrTooNew.
@@ -36,9 +36,6 @@ func DecodeHead(data []byte) (Head, error) {
 	h.Version, h.Spec = v, window.ReadSchema(&r, v, &h.Metadata.Window)
 	r.Ints(&h.TakenAtMs, &h.Keys)
 	h.LastLetter = deadletter.Place{Partition: int32(r.Int()), Offset: r.Int()}
-	if h.Grace = h.Spec.Horizon; v > 1 {
-		h.Grace = r.Int()
-	}
 	if r.Close() != nil || v < 1 || len(h.Spec.Aggregates) == 0 || h.Spec.Horizon < 1 || !h.Spec.Count && h.Spec.TickMs < 1 {
 		return Head{}, fmt.Errorf("the checkpoint's head is %w", wire.ErrCorrupt)
 	}

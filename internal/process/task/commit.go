@@ -58,7 +58,7 @@ func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]
 	t.loaded = true
 	h := checkpoint.Head{
 		Metadata: t.committed, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter,
-		Stored: window.Stored{Spec: t.setup.Spec, Grace: t.windows.Grace()},
+		Stored: window.Stored{Spec: t.setup.Spec},
 	}
 	return h.Encode(), pieces, isSnapshot
 }

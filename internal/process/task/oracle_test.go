@@ -89,7 +89,7 @@ func isZero(sums []event.Sum) bool {
 func (w *world) audit(strict strictness) error {
 	lossless := strict.complete && w.gaps == 0 && w.lastCommit.Window.GapMs == window.Never
 	// A replay cannot know when the wall clock removed a key under KEY_TTL.
-	strict.complete = strict.complete && !w.resealed && !w.redecided && w.spec.KeyTTLMs == 0
+	strict.complete = strict.complete && !w.redecided && w.spec.KeyTTLMs == 0
 	t := &truth{w, map[int64]int{}, map[string][]int64{}}
 	for i, l := range w.letters {
 		if _, twice := t.letterOf[l.offset]; twice {

@@ -37,11 +37,7 @@ func (t *Task) beginReplay(commit checkpoint.Metadata) {
 		t.now.NextOffset, t.now.LeaderEpoch = commit.FirstOffset, -1
 	}
 	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
-	var grace int64
-	for _, s := range t.replay.segments {
-		grace = max(grace, s.Grace)
-	}
-	t.windows.BeginReplay(commit.Window, grace, t.now.Accepted)
+	t.windows.BeginReplay(commit.Window, t.now.Accepted)
 	t.pass(t.now.NextOffset)
 }
 

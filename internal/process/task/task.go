@@ -167,7 +167,7 @@ func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) 
 		t.refuse(r, refusal, false)
 	default:
 		t.now.Accepted++
-		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs, Grace: t.windows.Grace()}, &t.setup.Spec)
+		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs}, &t.setup.Spec)
 		t.tally.Events++
 		if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
 			t.tally.Misplaced++

@@ -57,8 +57,6 @@ type world struct {
 	keptLetters int
 	// stored is every state that Redis has been in, oldest first.
 	stored []redisState
-	// resealed says that Redis went back to rankers which may have sealed what a later GRACE left open.
-	resealed bool
 	// redecided says that a commit was lost, and the settings or the clock under which its records were judged.
 	redecided bool
 	gaps      int64
@@ -258,7 +256,6 @@ func (w *world) revertRedis() {
 	earlier := w.stored[w.random.IntN(len(w.stored))]
 	earlier.released = false
 	w.stored, w.intact = append(w.stored, earlier), false
-	w.resealed = w.resealed || w.fickle && !w.spec.Count && earlier.head != nil
 }
 
 // restart drops the owner with all that it has not committed, and restores a new one.

@@ -34,7 +34,7 @@ func newCountWindows(p *Partition) windowing {
 
 func (c *countWindows) events(id int32) int64 { return int64(c.keys.wordsOf(id)[eventsWord]) }
 
-func (*countWindows) openness(*Position, int64) openness      { return openness{} }
+func (*countWindows) openness(*Position) openness             { return openness{} }
 func (*countWindows) late(*event.Event, int32) *event.Refusal { return nil }
 
 // position starts a key again at an event stamped more than KEY_TTL after its newest, whether or not the clock has

@@ -13,8 +13,6 @@ type Stored struct {
 	Version int64
 	// Spec has only what AppendSchema stores. Its aggregates are in the order of the position's sections.
 	Spec Spec
-	// Grace is at least the number of ticks that any stored ranker holds open.
-	Grace int64
 }
 
 // loading is how the stored keys are read.
@@ -56,7 +54,7 @@ func (p *Partition) BeginLoad(pos Position, stored *Stored) {
 	p.pos = pos
 	p.pos.Sections, p.pos.Fingerprint = sections, 0 // it is summed again from the keys
 	p.windowing.setClock(pos.ClockMs)
-	p.widen(&pos, stored.Grace)
+	p.widen(&pos)
 }
 
 // LoadPiece applies one of the pieces that Save returned. They must come in order.

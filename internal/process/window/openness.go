@@ -2,28 +2,22 @@ package window
 
 import "fmt"
 
-// openness is how much of its newest part each key's state keeps apart, in ticks. It follows from the settings, except
-// that a restore keeps open all that earlier settings did, since the events to replay were accepted under those.
+// openness is how much of its newest part each key's state holds exactly, in ticks, so that windows which end at the
+// clock stay precise while a key's newest event is ahead of it. It has no bearing on how late an event may be.
 type openness struct {
-	// grace is how far an event may trail its key's newest, and ahead how far the end of a window may.
+	// grace is the Grace of a ranker, and ahead the Ahead of a min, a max or a distinct.
 	grace, ahead int64
 }
 
-// maxGrace is past any setting, and keeps a stored number within what a ranker takes.
-const maxGrace = 1 << 50
-
-// Grace is how many ticks before its newest each ranker holds open.
-func (p *Partition) Grace() int64 { return p.open.grace }
-
-// widen adds to what is open that which the events up to pos need, if they were accepted under the given Grace.
-func (p *Partition) widen(pos *Position, grace int64) {
-	o := p.windowing.openness(pos, min(grace, maxGrace))
+// widen adds to what is open that which the events up to pos need. Earlier settings may have let them be further ahead.
+func (p *Partition) widen(pos *Position) {
+	o := p.windowing.openness(pos)
 	p.mustOpen(openness{max(o.grace, p.open.grace), max(o.ahead, p.open.ahead)})
 }
 
 // narrow seals what only a restore needed open.
 func (p *Partition) narrow() {
-	o := p.windowing.openness(&p.pos, 0)
+	o := p.windowing.openness(&p.pos)
 	p.saved.stale = p.saved.stale || o != p.open
 	p.mustOpen(o)
 }

@@ -1,7 +1,6 @@
 package window
 
 import (
-	"errors"
 	"fmt"
 	"math/bits"
 	"time"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
-	"github.com/slidesum/slidesum/ranker"
 )
 
 // Output takes a partition's rows.
@@ -81,7 +79,7 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 	} else {
 		p.windowing = newTimeWindows(p)
 	}
-	if err := p.setOpen(p.windowing.openness(&p.pos, 0)); err != nil {
+	if err := p.setOpen(p.windowing.openness(&p.pos)); err != nil {
 		return nil, fmt.Errorf("set up the aggregates: %w", err)
 	}
 	return p, nil
@@ -157,13 +155,13 @@ func (p *Partition) apply(ev *event.Event, id int32, offset int64) *event.Refusa
 	for rest := present & (present - 1); rest != 0; rest &= rest - 1 {
 		a := bits.TrailingZeros64(rest)
 		if err := p.stores[a].check(id, position, ev.Values[a]); err != nil {
-			return p.refuseAdd(ev, a, err)
+			return p.refuseOverflow(ev, a)
 		}
 	}
 	for rest := present; rest != 0; rest &= rest - 1 {
 		a := bits.TrailingZeros64(rest)
 		if err := p.stores[a].add(id, position, ev.Values[a]); err != nil {
-			return p.refuseAdd(ev, a, err)
+			return p.refuseOverflow(ev, a)
 		}
 	}
 	e := p.keys.at(id)
@@ -175,10 +173,7 @@ func (p *Partition) apply(ev *event.Event, id int32, offset int64) *event.Refusa
 	return nil
 }
 
-func (p *Partition) refuseAdd(ev *event.Event, aggregate int, err error) *event.Refusal {
-	if errors.Is(err, ranker.ErrSealed) {
-		return event.Refuse(event.Late, "the event's time %s was already compacted under an earlier, shorter SLIDESUM_GRACE", instant(ev.TimeMs))
-	}
+func (p *Partition) refuseOverflow(ev *event.Event, aggregate int) *event.Refusal {
 	scale := "SLIDESUM_VALUE_SCALE"
 	if !p.spec.FromSettings() {
 		scale = "scale in the measure " + p.spec.Aggregates[aggregate].Name

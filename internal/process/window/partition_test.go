@@ -275,7 +275,7 @@ func TestReplayNoticesAKeyThatOnlyTheWallClockRemoved(t *testing.T) {
 	live.add("a", 2, 10)
 
 	again := newStory(t, spec)
-	again.BeginReplay(live.Position(), 0, 0)
+	again.BeginReplay(live.Position(), 0)
 	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 1, TimeMs: epoch}.Event()}, 0, true)
 	again.Replay(&Arrival{Event: event.Sample{Key: []byte("a"), Value: 2, TimeMs: epoch + 10_000}.Event()}, 1, true)
 	again.EndReplay(Never)
@@ -298,7 +298,7 @@ func TestReplayExpiresTheSameKeysAtAnyInstant(t *testing.T) {
 		live.AtEnd(End{WallMs: epoch + 2000, Quiet: true}, 2)
 		live.AtEnd(End{WallMs: atMs, Quiet: true}, 2)
 		live.Tick(atMs, 2)
-		again.BeginReplay(live.Position(), 0, 0)
+		again.BeginReplay(live.Position(), 0)
 		for offset, ev := range events {
 			again.Replay(&Arrival{Event: ev.Event()}, int64(offset), true)
 		}

@@ -9,12 +9,11 @@ type replay struct {
 	gapped   bool // the events could not all be counted as they were the first time
 }
 
-// BeginReplay starts to rebuild the state that was committed as target, from events that were accepted under at
-// most the given Grace. accepted is the number of events in the loaded state. Until EndReplay, events go to Replay and
-// no rows are written.
-func (p *Partition) BeginReplay(target Position, grace, accepted int64) {
+// BeginReplay starts to rebuild the state that was committed as target. accepted is the number of events in the
+// loaded state. Until EndReplay, events go to Replay and no rows are written.
+func (p *Partition) BeginReplay(target Position, accepted int64) {
 	p.followSections(target.Sections, accepted)
-	p.widen(&target, grace)
+	p.widen(&target)
 	p.replay = &replay{
 		target:   target,
 		keepKeys: target.Layout != p.layout,

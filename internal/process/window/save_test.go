@@ -13,7 +13,7 @@ func (s *story) reopen(spec Spec, pieces [][]byte) *story {
 	s.t.Helper()
 	next := newStory(s.t, spec)
 	next.wall, next.offset = s.wall, s.offset
-	next.BeginLoad(s.Position(), &Stored{Version: Version, Spec: s.spec, Grace: s.Grace()})
+	next.BeginLoad(s.Position(), &Stored{Version: Version, Spec: s.spec})
 	for _, piece := range pieces {
 		if err := next.LoadPiece(piece); err != nil {
 			s.t.Fatal(err)

@@ -106,7 +106,10 @@ type sums struct {
 }
 
 func (s *sums) open(horizon int64, o openness) (err error) {
-	s.policy, err = ranker.NewPolicy(ranker.Config{Horizon: horizon, Grace: o.grace, MaxError: s.aggregate.MaxError, MaxShare: s.aggregate.MaxShare})
+	s.policy, err = ranker.NewPolicy(ranker.Config{
+		Horizon: horizon, Grace: o.grace, MaxError: s.aggregate.MaxError, MaxShare: s.aggregate.MaxShare,
+		Lateness: math.MaxInt64, // the windowing refuses what is too late, and a replay must not
+	})
 	return err
 }
 

@@ -24,10 +24,10 @@ func newTimeWindows(p *Partition) windowing {
 
 func (t *timeWindows) tickOf(ms int64) int64 { return intmath.FloorDiv(ms, t.spec.TickMs) }
 
-func (t *timeWindows) openness(pos *Position, grace int64) openness {
+func (t *timeWindows) openness(pos *Position) openness {
 	// Windows that end at the clock must stay precise while a key's newest event is ahead of it.
 	aheadMs := max(t.spec.SkewMs, pos.NewestMs-pos.ClockMs)
-	return openness{grace: max(grace, t.tickOf(max(t.spec.GraceMs, aheadMs)-1)+1), ahead: t.tickOf(aheadMs-1) + 2}
+	return openness{grace: t.tickOf(aheadMs-1) + 1, ahead: t.tickOf(aheadMs-1) + 2}
 }
 
 func (t *timeWindows) late(ev *event.Event, id int32) *event.Refusal {

@@ -15,8 +15,6 @@ const (
 type Segment struct {
 	// EndOffset follows the stretch's last accepted event. Accepted and NewestMs cover all events before it.
 	EndOffset, Accepted, NewestMs int64
-	// Grace is the longest Partition.Grace under which an event of the stretch was accepted.
-	Grace int64
 }
 
 // TimeIndex maps offsets to event times, as Kafka's index of that name does, in steps of an eighth of the horizon.
@@ -34,7 +32,7 @@ func (x *TimeIndex) Add(next Segment, spec *Spec) {
 	if x.n > 0 {
 		last := &x.segments[x.n-1]
 		if next.NewestMs <= last.NewestMs || stepOf(next.NewestMs, spec) == stepOf(last.NewestMs, spec) {
-			*last = Segment{next.EndOffset, next.Accepted, max(last.NewestMs, next.NewestMs), max(last.Grace, next.Grace)}
+			*last = Segment{next.EndOffset, next.Accepted, max(last.NewestMs, next.NewestMs)}
 			return
 		}
 	}
@@ -67,7 +65,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, int64(x.n))
 	var last Segment
 	for _, s := range x.segments[:x.n] {
-		dst = wire.AppendInts(dst, s.EndOffset-last.EndOffset, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs, s.Grace-last.Grace)
+		dst = wire.AppendInts(dst, s.EndOffset-last.EndOffset, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs)
 		last = s
 	}
 	return dst
@@ -77,7 +75,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 func ReadTimeIndex(r *wire.Reader) (x TimeIndex) {
 	var last Segment
 	for n := r.Int(); int64(x.n) < min(n, maxSegments); x.n++ {
-		last = Segment{last.EndOffset + r.Int(), last.Accepted + r.Int(), last.NewestMs + r.Int(), last.Grace + r.Int()}
+		last = Segment{last.EndOffset + r.Int(), last.Accepted + r.Int(), last.NewestMs + r.Int()}
 		x.segments[x.n] = last
 	}
 	return x

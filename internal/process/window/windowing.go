@@ -8,8 +8,8 @@ import (
 // windowing is all that differs between time windows and count windows. Each keeps a few words for every key in the
 // key table, and their sum in Position.Fingerprint.
 type windowing interface {
-	// openness is what the stores must keep open at pos, for events accepted under at least the given Grace.
-	openness(pos *Position, grace int64) openness
+	// openness is what the stores must keep open at pos.
+	openness(pos *Position) openness
 
 	// late refuses an event that comes too late. id is its key's, or -1.
 	late(ev *event.Event, id int32) *event.Refusal
