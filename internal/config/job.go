@@ -1,10 +1,15 @@
 package config
 
 import (
+	"cmp"
+
 	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config/yamltree"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/job/expr"
+	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // define fills in what the job reads and computes. It needs s.Source to be valid, and the windows of s.Spec.
@@ -24,22 +29,43 @@ func (l *loader) define(s *Settings, maxError string) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := l.setKey(s, job); err != nil {
+	if err := cmp.Or(l.setKey(s, job), l.setUniqueBy(&s.Spec, job), l.setPerEvent(&s.Spec, job)); err != nil {
 		return err
 	}
-	if s.Spec.FromSettings() && s.Spec.Keying == 0 {
+	if s.Spec.Alerts, err = parseAlerts(l.job.Get("alerts"), &s.Spec); err != nil {
+		return err
+	}
+	if s.Spec.FromSettings() && s.Spec.Keying == 0 && job.UniqueBy == nil && job.Carry == nil {
 		return nil
 	}
-	var windows []string
-	for _, w := range s.Spec.Windows {
-		windows = append(windows, w.Name)
-	}
-	if err := s.Spec.CheckColumns(windows); err != nil {
-		return l.atDefinition(err)
+	if err := l.checkColumns(&s.Spec); err != nil {
+		return err
 	}
 	s.Job = job
 	_, err = decode.New(s.Source, job, nil)
 	return err
+}
+
+// checkColumns refuses a job that would write a record with two columns of one name.
+func (l *loader) checkColumns(spec *window.Spec) error {
+	if err := spec.CheckColumns(spec.Names()); err != nil {
+		return l.atDefinition(err)
+	}
+	for _, output := range []struct {
+		kind          event.Kind
+		written       bool
+		entry, advice string
+	}{
+		{event.KindTotal, len(spec.Periods) > 0, "periods", "a period's total would have two columns %.80q; rename the measure, or write key as a map with another name"},
+		{event.KindAlert, len(spec.Alerts) > 0, "alerts", "an alert's record would have two columns %.80q; write key as a map, with another name for the part"},
+		{event.KindAnswer, spec.PerEvent, "per_event", "an answer would have two columns %.80q; leave it out of carry, or write carry or key as a map with another name"},
+	} {
+		shape := rowformat.Shape{Kind: output.kind, Set: &spec.Set, Names: spec.Names(), Carry: spec.Carry}
+		if name, found := shape.RepeatedColumn(); found && output.written {
+			return cmp.Or(l.job.Get(output.entry), &l.job).Errorf(output.advice, name)
+		}
+	}
+	return nil
 }
 
 // plainColumn is what the settings alone read from each record.

@@ -67,6 +67,9 @@ func oneMeasure(definition string) string {
 	return oneJob("measures:;   n: {count: true};   m: " + definition)
 }
 
+// oneAlert is a file whose alert is on line 5.
+func oneAlert(definition string) string { return oneJob("alerts:;   a: " + definition) }
+
 func TestJobFile(t *testing.T) {
 	jobs := mustLoadJobs(t, cardsFile, "WINDOWS=5m GRACE=2m")
 	cards, spec := jobs[0], jobs[0].Spec
@@ -166,11 +169,21 @@ var misshapenFiles = []badFile{
 	{oneJob("windows: [[1m]]"), 4, "list of single values"},
 	{oneJob("redis_url: redis://:hunter2@127.0.0.1"), 4, "stay in the environment|SLIDESUM_REDIS_URL"},
 	{oneJob("group: g"), 4, "name is its group"},
-	{oneJob("periods: [day]"), 4, "not supported by this release"},
-	{oneJob("alerts: {}"), 4, "not supported by this release"},
-	{oneJob("unique_by: id"), 4, "not supported by this release"},
-	{oneJob("unique_for: 1h"), 4, "not supported by this release"},
-	{oneJob("per_event: {}"), 4, "not supported by this release"},
+	{oneJob("alerts: [a]"), 4, "map of alerts"},
+	{oneAlert("{for: 1m}"), 5, `alert "a"|needs when`},
+	{oneAlert("{when: sum_1m > 1, untill: sum_1m < 1}"), 5, "nearest is until"},
+	{oneAlert("{when: sum_1m > 1, labels: {a-b: c}}"), 5, "needs a name"},
+	{oneAlert("{when: sum_1m > 1, labels: {__a: c}}"), 5, "needs a name"},
+	{oneAlert("{when: sum_1m > 1, labels: {job: c}}"), 5, "another name"},
+	{oneAlert("{when: sum_1m > 1, labels: {a: [c]}}"), 5, "must be a text"},
+	{oneJob("alerts:;   a b: {when: sum_1m > 1}"), 5, "a name has"},
+	{oneJob("alerts:" + numbered(maxAlerts+1, ";   a%[1]d: {when: true}")), 4, "limit is 32"},
+	{oneJob("unique_by: [a, b]"), 4, "must be an expression"},
+	{oneJob("per_event: [id]"), 4, "{carry: [id]}"},
+	{oneJob("per_event: id"), 4, "{carry: [id]}"},
+	{oneJob("per_event: {cary: [id]}"), 4, "nearest is carry"},
+	{oneJob("per_event: {carry: id}"), 4, "a list of fields"},
+	{oneJob("alertmanager_url: http://u:hunter2@127.0.0.1"), 4, "stay in the environment"},
 	{oneJob("max_keys: many"), 4, "max_keys is"},
 	{oneJob("key: []"), 4, "0 parts"},
 	{oneJob("key: #id"), 4, "quotes"},
@@ -210,6 +223,29 @@ var senselessFiles = []badFile{
 	{oneJob("key: [a.b, a_b]"), 4, "both be the column a_b"},
 	{oneJob("key: [a, offset]"), 4, "every row has a column offset"},
 	{oneJob("key: {m_1m: a}; measures:;   m: {sum: a}"), 6, "m_1m"},
+	{oneJob("periods: [day, year]"), 4, `periods: "year" is not`},
+	{oneJob("periods: day; measures: {start: {count: true}}"), 4, `two columns "start"`},
+	{oneJob("periods: day; measures: {a: {count: true}, a_err: {sum: b}}"), 4, `two columns "a_err"`},
+	{oneJob("periods: day; key: [a, sum]"), 4, `two columns "sum"`},
+	{oneJob("periods: 1h; measures:;   a: {count: true};   a_this: {sum: b}"), 7, "a_this_1h"},
+	{oneJob("key: [city, state]; alerts: {a: {when: sum_1m > 1}}"), 5, `two columns "state"`},
+	{oneJob("per_event: {carry: [source.topic]}"), 4, `two columns "source_topic"`},
+	{oneJob("per_event: {carry: [a.b, a_b]}"), 4, `two columns "a_b"`},
+	{oneJob("key: [a, b]; per_event: {carry: [b]}"), 5, `two columns "b"`},
+	{oneJob("per_event: {carry: [lower(a)]}"), 4, "write carry as a map"},
+	{oneAlert("{when: sum_2m > 1}"), 5, `alert "a": when: |nearest is sum_1m`},
+	{oneAlert("{when: sum_1m > 1, until: sum_1m}"), 5, "until: |not a condition"},
+	{oneAlert("{when: sum_1m > 1, hold: 5}"), 5, "hold: |not a duration"},
+	{oneAlert("{when: sum_1m > 1, for: 1us}"), 5, "whole milliseconds"},
+	{oneAlert("{when: key in ['a', 'b']}"), 5, "quotes"},
+	{oneJob("windows: [10]; alerts: {a: {when: sum_10 > 1}}"), 5, "only for time windows"},
+	{oneJob("windows: [10]; unique_by: id"), 5, "only for time windows"},
+	{oneJob("unique_for: 1h"), 4, "without unique_by"},
+	{oneJob("unique_by: id; unique_for: 0"), 5, "at least 1ms"},
+	{oneJob("unique_by: id; unique_for: 2d; horizon: 1d"), 6, "shorter than unique_for"},
+	{oneJob(`unique_by: '"id"'`), 4, "same id"},
+	{oneJob("per_event: true") + "  k: {input_topics: j.events}", 5, "collides with the job j"},
+	{"jobs:\n  j: {input_topics: j.events, per_event: true}", 2, "the topic of per_event collide"},
 	{oneJob("where: a = 1"), 4, "=="},
 	{oneMeasure("{formula: nn * 2}"), 6, "nearest is n"},
 	{oneMeasure("{sum: a, max_error: 101%}"), 6, "max_error is"},
@@ -364,6 +400,7 @@ func TestKeying(t *testing.T) {
 
 func FuzzJobFile(f *testing.F) {
 	f.Add([]byte(cardsFile))
+	f.Add([]byte(watchedFile))
 	for _, bad := range slices.Concat(misshapenFiles, senselessFiles) {
 		if len(bad.text) < 500 {
 			f.Add([]byte(bad.text))

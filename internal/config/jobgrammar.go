@@ -26,9 +26,13 @@ const (
 	shapeExpression shape = "an expression"
 	shapeKey        shape = "an expression, a list of fields or a map of columns"
 	shapeMeasures   shape = "a map of measures"
+	shapeAlerts     shape = "a map of alerts"
+	shapeLabels     shape = "a map of labels"
+	shapePerEvent   shape = "true, false or a map such as {carry: [id]}"
+	shapeCarry      shape = "a list of fields or a map of columns"
 )
 
-// term is an entry that a job or a measure may have. The parser and docs/job.schema.json both follow the terms.
+// term is an entry that a job or a part of one may have. The parser and docs/job.schema.json both follow the terms.
 //
 //go:generate go test -run TestJobSchemaIsCurrent . -update
 type term struct {
@@ -41,7 +45,7 @@ type term struct {
 type grammar struct {
 	noun  string
 	terms []term
-	// excuse says why a name that is no term is refused, or nothing if it is simply unknown.
+	// excuse, if set, says why a name that is no term is refused, or nothing if it is simply unknown.
 	excuse func(name string) string
 }
 
@@ -76,14 +80,30 @@ var measureGrammar = grammar{
 		term{"max_error", shapeText, "How far apart the bounds may be: an amount in the measure's units, or a percentage. The default is the job's max_error."},
 		term{"limit", shapeLimit, "The number of different values up to which distinct is exact. The default is 1000."},
 	),
-	excuse: func(string) string { return "" },
 }
+
+var alertGrammar = grammar{noun: "an alert", terms: []term{
+	{"when", shapeExpression, "A condition on the columns of a row. The alert fires when it is certainly true."},
+	{"until", shapeExpression, "The alert resolves when this is certainly true. Without it, when the when is certainly false."},
+	{"for", shapeText, "How long when must have been true before the alert fires. The default is 0."},
+	{"hold", shapeText, "The least time from firing to resolving. The default is 0."},
+	{"expire", shapeText, "How long the alert keeps firing once its key would have left. The default is 7d."},
+	{"labels", shapeLabels, "Further labels for Alertmanager, such as severity: page."},
+}}
+
+var perEventGrammar = grammar{noun: "per_event", terms: []term{
+	{"carry", shapeCarry, "What each answer repeats of its event: a list of fields, or a map of column names to expressions."},
+}}
 
 var jobGrammar = sync.OnceValue(func() grammar {
 	terms := []term{
 		{"where", shapeExpression, "Records that fail this condition are skipped."},
 		{"key", shapeKey, "What to group by: an expression, a list of fields, or a map of column names to expressions. Without it, the record's own key."},
 		{"measures", shapeMeasures, "What to compute, by name. Without it, the sum of value_field."},
+		{"unique_by", shapeExpression, "An event's id. An event whose id its key has accepted already is refused as a duplicate."},
+		{"unique_for", shapeText, "How far apart in event time two events with one id are still duplicates. The default is the horizon."},
+		{"alerts", shapeAlerts, "Conditions to watch for each key, by name. Each change is a record in <group>.alerts."},
+		{"per_event", shapePerEvent, "Answer each accepted event with its key's row, in <group>.events."},
 	}
 	for _, s := range catalog() {
 		if s.inJob {
@@ -108,8 +128,6 @@ func shapeOf(goType reflect.Type) shape {
 func excuseInJob(name string) string {
 	variable := Prefix + strings.ToUpper(name)
 	switch s, _ := lookUp(strings.ToUpper(name)); {
-	case slices.Contains([]string{"periods", "alerts", "unique_by", "unique_for", "per_event"}, name):
-		return "is not supported by this release"
 	case name == "group":
 		return "cannot be set in a job, whose name is its group"
 	case !s.inJob && slices.Contains(Names(), variable):
@@ -136,8 +154,8 @@ func (g grammar) check(n *yamltree.Node) error {
 }
 
 func (g grammar) refuse(entry *yamltree.Node) error {
-	if excuse := g.excuse(entry.Name); excuse != "" {
-		return entry.Errorf("%s %s", entry.Name, excuse)
+	if g.excuse != nil && g.excuse(entry.Name) != "" {
+		return entry.Errorf("%s %s", entry.Name, g.excuse(entry.Name))
 	}
 	if strings.ContainsAny(entry.Name, `()[]"'?=<>`) {
 		return entry.Errorf("%.40q is not an entry of %s; if YAML has cut it from an expression, %s", entry.Name, g.noun, yamltree.QuoteIt)
@@ -165,8 +183,12 @@ func (s shape) check(entry *yamltree.Node) error {
 		}
 	case shapeInteger, shapeScale, shapeLimit:
 		entry.Text = strings.TrimSuffix(entry.Text, ".0")
-	case shapeMeasures:
+	case shapeMeasures, shapeAlerts, shapeLabels:
 		fits = entry.Kind == yamltree.Map
+	case shapePerEvent:
+		fits = fits || entry.Kind == yamltree.Map
+	case shapeCarry:
+		fits = entry.Kind == yamltree.List || entry.Kind == yamltree.Map
 	case shapeExpression, shapeKey:
 		return nil // parseExpression has better advice
 	}

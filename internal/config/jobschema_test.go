@@ -75,6 +75,24 @@ func (s shape) schema() object {
 		}
 	case shapeMeasures:
 		return object{"type": "object", "minProperties": 1, "maxProperties": measure.MaxMeasures, "additionalProperties": measureSchema()}
+	case shapeAlerts:
+		rule := alertGrammar.schema()
+		rule["required"] = []string{"when"}
+		return object{"type": "object", "maxProperties": maxAlerts, "propertyNames": object{"pattern": alertName.String()}, "additionalProperties": rule}
+	case shapeLabels:
+		return object{
+			"type": "object", "maxProperties": maxLabels, "propertyNames": object{"pattern": labelName.String(), "not": object{"enum": ownLabels}},
+			"additionalProperties": object{"type": expression, "minLength": 1, "maxLength": maxLabelBytes},
+		}
+	case shapePerEvent:
+		schema := perEventGrammar.schema()
+		schema["type"] = []string{"boolean", "object"}
+		return schema
+	case shapeCarry:
+		return object{
+			"type": []string{"array", "object"}, "items": object{"type": "string"}, "additionalProperties": shapeExpression.schema(),
+			"maxItems": maxCarried, "maxProperties": maxCarried,
+		}
 	}
 	panic("no schema for " + s)
 }
@@ -126,7 +144,7 @@ func TestJobSchemaAgreesWithTheParser(t *testing.T) {
 		return schema.Validate(document)
 	}
 	for _, good := range []string{
-		cardsFile, oneJob("key: {a: lower(b), c: 1}; windows: [10, 100]; repartition: true; max_error: 0; debezium: off"),
+		cardsFile, watchedFile, oneJob("per_event: true; alerts: {}"), oneJob("key: {a: lower(b), c: 1}; windows: [10, 100]; repartition: true; max_error: 0; debezium: off"),
 		"x-base: &base {input_topics: in}\njobs: {a: {<<: *base, key: user}}",
 	} {
 		mustLoadJobs(t, good, "")

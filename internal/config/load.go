@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/url"
 	"strings"
 	"time"
 
@@ -76,7 +77,11 @@ func (l *loader) load(required []string) (*Settings, error) {
 		return nil, err
 	}
 	s := &v.Settings
-	if s.Spec, err = l.spec(v.Sums); err != nil {
+	zone, err := s.Source.Zone()
+	if err != nil {
+		return nil, err
+	}
+	if s.Spec, err = l.spec(v.Sums, zone); err != nil {
 		return nil, err
 	}
 	if err := s.Source.Validate(); err != nil {
@@ -87,7 +92,7 @@ func (l *loader) load(required []string) (*Settings, error) {
 	}
 	if err := cmp.Or(
 		l.settleTopics(s), l.checkProcess(s), l.checkKafka(s), s.Redis.Validate(),
-		s.Registry.Validate(), s.Output.Validate(), s.API.Validate(), l.require(required),
+		s.Registry.Validate(), s.Output.Validate(), s.API.Validate(), checkAlertmanagers(s.AlertmanagerURLs), l.require(required),
 	); err != nil {
 		return nil, err
 	}
@@ -142,6 +147,22 @@ func (l *loader) checkKafka(s *Settings) error {
 	}
 	if s.Kafka.SASL.SendsSecret() && !s.Kafka.Encrypted() {
 		l.warn("SLIDESUM_KAFKA_SASL_MECHANISM=%s sends its secret unencrypted; set SLIDESUM_KAFKA_TLS=true", s.Kafka.SASL.Mechanism)
+	}
+	return nil
+}
+
+const maxAlertmanagers = 8
+
+// checkAlertmanagers never repeats a URL, which may hold a password.
+func checkAlertmanagers(urls []string) error {
+	if len(urls) > maxAlertmanagers {
+		return fmt.Errorf("SLIDESUM_ALERTMANAGER_URL has %d URLs, and the limit is %d", len(urls), maxAlertmanagers)
+	}
+	for i, raw := range urls {
+		u, err := url.Parse(raw)
+		if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(raw, "?#") || strings.Contains(u.Path, "@") {
+			return fmt.Errorf("SLIDESUM_ALERTMANAGER_URL: URL %d must be like http://alertmanager:9093, with no query; in a password, percent-encode , / ? and #", i+1)
+		}
 	}
 	return nil
 }

@@ -28,7 +28,7 @@ type Settings struct {
 	Group       string   `section:"Topics and group" env:"GROUP" envDefault:"slidesum" help:"Consumer group, and the prefix of all Redis keys and transactional ids. A new group starts at the oldest record."`
 	InputTopics []string `section:"Topics and group" job:"true" env:"INPUT_TOPICS" help:"Comma-separated topics to read."`
 	// OutputTopic may hold {window}; see OutputTopics.
-	OutputTopic     string           `section:"Topics and group" job:"true" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window."`
+	OutputTopic     string           `section:"Topics and group" job:"true" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window and period."`
 	DeadLetterTopic string           `section:"Topics and group" job:"true" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
 	Repartition     bool             `section:"Topics and group" job:"true" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
 	RepartitionTrim bool             `section:"Topics and group" job:"true" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
@@ -42,6 +42,8 @@ type Settings struct {
 	Kafka    connect.Kafka      `section:"Kafka connection"`
 	Redis    connect.Redis      `section:"Redis connection"`
 	Registry registry.Settings  `section:"Schema Registry"`
+
+	AlertmanagerURLs []string `section:"Alertmanager" env:"ALERTMANAGER_URL" secret:"true" help:"Comma-separated URLs of the Prometheus Alertmanagers that are told what is firing. One may hold a user and password."`
 
 	LogLevel  slog.Level `section:"Logging" env:"LOG_LEVEL" envDefault:"info" help:"debug, info, warn or error."`
 	LogFormat string     `section:"Logging" env:"LOG_FORMAT" envDefault:"text" help:"text or json. The log goes to standard error."`

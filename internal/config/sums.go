@@ -25,23 +25,25 @@ var (
 // sums holds the settings that become a window.Spec.
 type sums struct {
 	Windows      []string      `env:"WINDOWS" envDefault:"1m,5m,1h,24h" help:"Up to 32 durations (time windows), or plain numbers (a key's last N events), not mixed. The default leaves out those that TICK does not divide."`
-	Tick         time.Duration `env:"TICK" envDefault:"1s" help:"Time resolution, in whole milliseconds. Time windows, HORIZON and EMIT_EVERY are multiples of it."`
-	Horizon      string        `env:"HORIZON" derived:"the largest window" help:"The longest window that can be asked for, now or after a change of WINDOWS."`
+	Periods      []string      `env:"PERIODS" help:"Up to 8 periods to keep exact totals for: durations, which are aligned to the epoch, and day, week and month, which follow TIME_ZONE."`
+	Tick         time.Duration `env:"TICK" envDefault:"1s" help:"Time resolution, in whole milliseconds. Time windows, periods, HORIZON and EMIT_EVERY are multiples of it."`
+	Horizon      string        `env:"HORIZON" derived:"the longest window or period" help:"The longest window that can be asked for, now or after a change of WINDOWS."`
 	MaxError     string        `env:"MAX_ERROR" envDefault:"1%" help:"How far a sum may be from the truth: an integer (0 is exact), or a percentage of the window's sum of absolute values."`
 	MaxValue     int64         `env:"MAX_VALUE" help:"Refuse events outside 0 to this, after VALUE_SCALE. Without it any int64 counts, negative too."`
-	Grace        time.Duration `env:"GRACE" envDefault:"1m" help:"How far an event may trail the newest event of its own key."`
+	Grace        time.Duration `env:"GRACE" envDefault:"1m" help:"How far an event may trail the newest event of its own key. In a job file the default is the horizon."`
+	Delay        time.Duration `env:"DELAY" envDefault:"0" help:"How far the clock stays behind both the wall clock and the newest event, for input that arrives behind time."`
 	MaxClockSkew time.Duration `env:"MAX_CLOCK_SKEW" envDefault:"1m" help:"How far an event may be ahead of the wall clock."`
 	EmitEvery    time.Duration `env:"EMIT_EVERY" envDefault:"10s" help:"Event time between output records of a key; the default is rounded up to a multiple of TICK. For count windows it is wall time, and 0 emits after every event."`
 	KeyTTL       time.Duration `env:"KEY_TTL" help:"With count windows, forget a key that has been silent this long. Without it keys stay."`
 	MaxKeys      int           `env:"MAX_KEYS" envDefault:"5000000" help:"Live keys per partition; events of further keys are refused."`
 }
 
-func (l *loader) spec(s sums) (spec window.Spec, err error) {
+func (l *loader) spec(s sums, zone *time.Location) (spec window.Spec, err error) {
 	spec = window.Spec{MaxValue: s.MaxValue, MaxKeys: s.MaxKeys}
 	if err := cmp.Or(
 		toMs(&spec.TickMs, "TICK", s.Tick), toMs(&spec.GraceMs, "GRACE", s.Grace),
 		toMs(&spec.SkewMs, "MAX_CLOCK_SKEW", s.MaxClockSkew), toMs(&spec.EmitEveryMs, "EMIT_EVERY", s.EmitEvery),
-		toMs(&spec.KeyTTLMs, "KEY_TTL", s.KeyTTL),
+		toMs(&spec.KeyTTLMs, "KEY_TTL", s.KeyTTL), toMs(&spec.DelayMs, "DELAY", s.Delay),
 	); err != nil {
 		return spec, err
 	}
@@ -56,6 +58,9 @@ func (l *loader) spec(s sums) (spec window.Spec, err error) {
 	if err := l.setWindows(&spec, s.Windows); err != nil {
 		return spec, err
 	}
+	if err := cmp.Or(setPeriods(&spec, s.Periods, zone), l.setUniqueFor(&spec)); err != nil {
+		return spec, err
+	}
 	return spec, cmp.Or(setHorizon(&spec, s.Horizon), l.fitToKind(&spec))
 }
 
@@ -67,7 +72,13 @@ func (l *loader) fitToKind(spec *window.Spec) error {
 				l.warn("%s has no effect on the count windows of SLIDESUM_WINDOWS", Prefix+name)
 			}
 		}
+		if spec.DelayMs > 0 {
+			return needsTimeWindows("SLIDESUM_DELAY")
+		}
 		return nil
+	}
+	if l.has("JOB_FILE") && !l.has("GRACE") {
+		spec.GraceMs = spec.Horizon * spec.TickMs
 	}
 	if !l.has("EMIT_EVERY") {
 		spec.EmitEveryMs = (spec.EmitEveryMs + spec.TickMs - 1) / spec.TickMs * spec.TickMs

@@ -62,6 +62,14 @@ func (s *Settings) WrittenTopics() map[string]map[string]*string {
 	for _, name := range s.OutputTopics() {
 		topics[name] = map[string]*string{"message.timestamp.type": new("CreateTime")}
 	}
+	for _, use := range s.furtherTopics() {
+		// A key has a record for each period, alert or event, which compaction would drop.
+		topics[use.topic] = map[string]*string{"message.timestamp.type": new("CreateTime"), "cleanup.policy": new("delete")}
+		if use.topic == s.ChangelogTopic() {
+			// Only closed segments are compacted, and every restore reads the whole topic.
+			topics[use.topic] = map[string]*string{"cleanup.policy": new("compact"), "segment.ms": new("3600000")}
+		}
+	}
 	if s.Repartition {
 		// A repartition record carries the original and its key, so it may be larger than the input allows.
 		topics[s.RepartitionTopic()] = map[string]*string{"cleanup.policy": new("delete"), "max.message.bytes": new("2097152")}
@@ -110,6 +118,23 @@ func (s *Settings) topicUses() (uses []topicUse) {
 	uses = append(uses, topicUse{s.DeadLetterTopic, "SLIDESUM_DEAD_LETTER_TOPIC", true})
 	if s.Repartition {
 		uses = append(uses, topicUse{s.RepartitionTopic(), "the topic of SLIDESUM_REPARTITION", true})
+	}
+	return append(uses, s.furtherTopics()...)
+}
+
+// furtherTopics lists the topics that the job's periods, alerts and answers need.
+func (s *Settings) furtherTopics() (uses []topicUse) {
+	if len(s.Spec.Periods) > 0 {
+		uses = append(uses, topicUse{s.TotalsTopic(), "the topic of SLIDESUM_PERIODS", true})
+	}
+	if len(s.Spec.Alerts) > 0 {
+		uses = append(uses, topicUse{s.AlertsTopic(), "the topic of alerts", true})
+	}
+	if len(uses) > 0 {
+		uses = append(uses, topicUse{s.ChangelogTopic(), "the changelog", true})
+	}
+	if s.Spec.PerEvent {
+		uses = append(uses, topicUse{s.EventsTopic(), "the topic of per_event", true})
 	}
 	return uses
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/duration"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -47,19 +48,32 @@ func (l *loader) setWindows(spec *window.Spec, names []string) error {
 	return nil
 }
 
+// setHorizon needs the windows, the periods, and the unique_for that the job gives.
 func setHorizon(spec *window.Spec, text string) (err error) {
-	largest := slices.MaxFunc(spec.Windows, func(a, b window.Window) int { return cmp.Compare(a.Length, b.Length) })
+	type need struct {
+		what             string
+		least, byDefault int64
+	}
+	ticks := func(ms int64) int64 { return intmath.CeilDiv(ms, spec.TickMs) }
+	needs := []need{{"unique_for", ticks(spec.UniqueForMs), ticks(spec.UniqueForMs)}}
+	for _, w := range spec.Windows {
+		needs = append(needs, need{"the window " + w.Name + " of SLIDESUM_WINDOWS", w.Length, w.Length})
+	}
+	for _, p := range spec.Periods {
+		needs = append(needs, need{"the period " + p.Name + " of SLIDESUM_PERIODS", ticks(p.NominalMs()), ticks(p.LongestMs())})
+	}
 	if text == "" {
-		spec.Horizon = largest.Length
+		spec.Horizon = slices.MaxFunc(needs, func(a, b need) int { return cmp.Compare(a.byDefault, b.byDefault) }).byDefault
 		return nil
 	}
-	if spec.Horizon, err = parseLength(spec, "HORIZON", text); err == nil && spec.Horizon < largest.Length {
-		return fmt.Errorf("SLIDESUM_HORIZON is %.40s, shorter than the window %s of SLIDESUM_WINDOWS", text, largest.Name)
+	largest := slices.MaxFunc(needs, func(a, b need) int { return cmp.Compare(a.least, b.least) })
+	if spec.Horizon, err = parseLength(spec, "HORIZON", text); err == nil && spec.Horizon < largest.least {
+		return fmt.Errorf("SLIDESUM_HORIZON is %.40s, shorter than %s", text, largest.what)
 	}
 	return err
 }
 
-// parseLength reads a window or the horizon, in events if spec.Count and otherwise in ticks.
+// parseLength reads a window, a period or the horizon, in events if spec.Count and otherwise in ticks.
 func parseLength(spec *window.Spec, setting, text string) (int64, error) {
 	d, err := duration.Parse(text)
 	isCount := digits.MatchString(text)

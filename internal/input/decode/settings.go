@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/caarlos0/env/v10"
 
@@ -42,7 +43,7 @@ type Settings struct {
 	KeyFormat     string `env:"KEY_FORMAT" envDefault:"auto" help:"How keys are encoded: auto (text, Connect envelope or Schema Registry framing), text, json, int64 or int32 (big-endian), or hex (any bytes)."`
 	TimeField     string `env:"TIME_FIELD" help:"Dotted path of the event time within the value; without it, the record's timestamp."`
 	TimeFormat    string `env:"TIME_FORMAT" envDefault:"auto" help:"How TIME_FIELD is spelt: auto, s, ms, us, ns, or a layout in Go, Java or strftime notation."`
-	TimeZone      string `env:"TIME_ZONE" envDefault:"UTC" help:"Zone of times that state none: an IANA name such as Europe/Paris, or an offset such as +05:30."`
+	TimeZone      string `env:"TIME_ZONE" envDefault:"UTC" help:"Zone of times that state none, and of the periods day, week and month: an IANA name such as Europe/Paris, or an offset such as +05:30."`
 	Debezium      string `env:"DEBEZIUM" envDefault:"changes" help:"With changes, a Debezium event counts as after minus before; with off, it is an ordinary record."`
 
 	MaxKeyBytes    int `env:"MAX_KEY_BYTES" envDefault:"4096" help:"Longest key, in bytes; a longer one is dead-lettered as too_large."`
@@ -128,3 +129,6 @@ func checkPath(name, path string) error {
 	}
 	return nil
 }
+
+// Zone returns the zone of TIME_ZONE.
+func (s Settings) Zone() (*time.Location, error) { return loadZone(s.TimeZone) }

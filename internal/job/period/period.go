@@ -31,12 +31,14 @@ type Period struct {
 	// LengthMs is 0 for a day, a week or a month, and Zone is nil for any other.
 	LengthMs int64
 	Zone     *time.Location
+	// setBackMs is the most that the zone's clocks go back at once.
+	setBackMs int64
 }
 
 // Parse reads day, week, month, or a duration in whole milliseconds.
 func Parse(name string, zone *time.Location) (Period, error) {
 	if name == Day || name == Week || name == Month {
-		return Period{Name: name, Zone: zone}, nil
+		return Period{Name: name, Zone: zone, setBackMs: setBackMs(zone)}, nil
 	}
 	d, err := duration.Parse(name)
 	if err != nil || d <= 0 || d%time.Millisecond != 0 {
@@ -48,21 +50,58 @@ func Parse(name string, zone *time.Location) (Period, error) {
 // Column is what stands for a window's name in the columns of the running total.
 func (p Period) Column() string { return "this_" + p.Name }
 
-// LongestMs is at least the length of any of the period's stretches.
-func (p Period) LongestMs() int64 {
-	var shiftMs int64
-	if p.Zone != time.UTC {
-		shiftMs = hourMs
-	}
+// NominalMs is the length of a stretch, or of the longest month, in which the clocks do not change.
+func (p Period) NominalMs() int64 {
 	switch p.Name {
 	case Day:
-		return dayMs + shiftMs
+		return dayMs
 	case Week:
-		return 7*dayMs + shiftMs
+		return 7 * dayMs
 	case Month:
-		return 32 * dayMs
+		return 31 * dayMs
 	}
 	return p.LengthMs
+}
+
+// LongestMs is at least the length of any of the period's stretches since 1970.
+func (p Period) LongestMs() int64 {
+	switch {
+	case p.Name == Month:
+		return 32 * dayMs
+	case p.Zone == nil || p.Zone == time.UTC:
+		return p.NominalMs()
+	}
+	// A zone that has no summer time may get one, and the horizon of stored state cannot grow.
+	return p.NominalMs() + max(p.setBackMs, hourMs)
+}
+
+// Zones' rules are looked at up to lastYear, after which they only repeat. Their edges are checked from firstYear.
+const firstYear, lastYear = 2020, 2040
+
+func setBackMs(zone *time.Location) (most int64) {
+	for at := time.Unix(0, 0).In(zone); at.Year() < lastYear; {
+		_, before := at.Zone()
+		_, end := at.ZoneBounds()
+		if end.IsZero() {
+			break
+		} else if !end.After(at) { // as on the last day of a leap year, where the rules repeat
+			end = at.AddDate(0, 0, 1)
+		}
+		_, after := end.Zone()
+		at, most = end, max(most, int64(before-after)*1000)
+	}
+	return most
+}
+
+// EdgeBetweenTicks returns the start of a day, week or month of the present decades that is no multiple of tickMs.
+func (p Period) EdgeBetweenTicks(tickMs int64) (time.Time, bool) {
+	indexOf := func(year int) int64 { return p.Index(time.Date(year, 1, 1, 0, 0, 0, 0, p.Zone).UnixMilli()) }
+	for index, last := indexOf(firstYear), indexOf(lastYear); index < last; index++ {
+		if ms := p.StartMs(index); ms%tickMs != 0 {
+			return time.UnixMilli(ms).In(p.Zone), true
+		}
+	}
+	return time.Time{}, false
 }
 
 // Index returns the index of the stretch that holds an instant.

@@ -54,9 +54,9 @@ func NewEncoder(ctx context.Context, s Settings, reg *registry.Client, topic str
 		}
 		l = l.forSchema()
 	}
-	switch err := l.checkColumns(); {
-	case err != nil:
-		return nil, err
+	switch name, repeated := l.repeatedColumn(); {
+	case repeated:
+		return nil, fmt.Errorf("its records would have two columns %.80q; rename the measure, the part of the key or the carried field", name)
 	case s.Format == FormatJSON:
 		return newJSONEncoder("", l, ""), nil
 	case s.Format == FormatConnect:

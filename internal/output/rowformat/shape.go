@@ -1,8 +1,6 @@
 package rowformat
 
 import (
-	"fmt"
-
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
@@ -70,8 +68,14 @@ func (l *layout) fields() (before, after []field) {
 	return before, after
 }
 
-// checkColumns refuses a layout in which two columns have one name.
-func (l *layout) checkColumns() error {
+// RepeatedColumn returns a name that two of the shape's columns would have in a format with a schema.
+func (s Shape) RepeatedColumn() (string, bool) {
+	l := newLayout(s)
+	l = l.forSchema()
+	return l.repeatedColumn()
+}
+
+func (l *layout) repeatedColumn() (string, bool) {
 	var names []string
 	before, after := l.fields()
 	for _, f := range append(before, after...) {
@@ -83,11 +87,11 @@ func (l *layout) checkColumns() error {
 	taken := map[string]bool{}
 	for _, name := range names {
 		if taken[name] {
-			return fmt.Errorf("its records would have two columns %.80q; rename the measure, the part of the key or the carried field", name)
+			return name, true
 		}
 		taken[name] = true
 	}
-	return nil
+	return "", false
 }
 
 // columns names a measure's two columns. Those of a total have no window in their names.
