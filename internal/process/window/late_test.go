@@ -48,7 +48,7 @@ func TestARaisedGraceTakesEventsForTicksThatWereCompacted(t *testing.T) {
 	var want int64
 	for from, value := range slices.Backward(values) {
 		want += value
-		if got := key.Window(0, 3600, int64(3600-from)); want < got.Sum || want > got.Sum+got.Err || got.Err > want/100 {
+		if got := key.Window(0, epoch/1000+3600, int64(3600-from)); want < got.Sum || want > got.Sum+got.Err || got.Err > want/100 {
 			t.Fatalf("from second %d the sum is %+v, want %d within 1%%", from, got, want)
 		}
 	}
