@@ -317,3 +317,8 @@ func must(t testing.TB, err error) {
 		t.Fatal(err)
 	}
 }
+
+func (oneSum) Running(int32, int, int, int64) event.Sum         { return event.Unknown }
+func (oneSum) Exact(int32, int, int64, int64) (event.Sum, bool) { return event.Sum{}, false }
+func (*fakePartition) Firing(func(view.Firing))                 {}
+func (*fakePartition) Live() bool                               { return true }

@@ -296,3 +296,5 @@ func TestAStuckJobHoldsUpNoOther(t *testing.T) {
 		}
 	}
 }
+
+func (*realPartition) Live() bool { return true }

@@ -35,6 +35,10 @@ func (t *Task) decode(records []*kgo.Record) (n int) {
 		ev.Event = events[0]
 		a.values = append(a.values, ev.Values...)
 		ev.Values = a.values[len(a.values)-len(ev.Values):]
+		if len(ev.Carry) > 0 {
+			a.keys = append(a.keys, ev.Carry...)
+			ev.Carry = a.keys[len(a.keys)-len(ev.Carry):]
+		}
 		if len(r.Key) == 0 || &ev.Key[0] != &r.Key[0] { // it may be in memory that the reader reuses
 			start := len(a.keys)
 			a.keys = append(a.keys, ev.Key...)

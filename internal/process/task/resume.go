@@ -8,6 +8,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/process/changelog"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -30,6 +31,17 @@ type Found struct {
 	Released bool
 	// StateID is a random number, used if the partition starts from nothing.
 	StateID uint64
+	// Changelog must be read after the commit, if NeedsChangelog says so.
+	Changelog changelog.State
+}
+
+// NeedsChangelog reports that the job writes to its changelog, or did under an earlier file and left something there.
+func (t *Task) NeedsChangelog(commit kafka.Commit) bool {
+	last := t.now
+	if m, err := checkpoint.Parse(commit.Metadata); err == nil {
+		last = m
+	}
+	return len(t.setup.Spec.Alerts)+len(t.setup.Spec.Periods) > 0 || last.Window.Logged > 0
 }
 
 // CheckHead decodes a checkpoint's head, and fails with ErrSettings if spec asks more of it than it has.
@@ -100,6 +112,11 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	if t.loaded {
 		t.windows.EndLoad(t.now.Window.Fingerprint)
 	}
+	if entries := int64(found.Changelog.Len()); hasCommit && entries < commit.Window.Logged {
+		t.notice("the changelog has %d of its %d entries, so alerts may fire again and revisions of totals start again; "+
+			"it must be a compacted topic whose partitions are never changed", entries, commit.Window.Logged)
+	}
+	t.windows.UseChangelog(found.Changelog, changelog.Writer{Partition: t.setup.Partition, Log: t.pending.Log})
 	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}
 	lastRefused := int64(-1)
 	switch {
@@ -129,6 +146,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 
 func (t *Task) startAfresh(found Found, wallMs int64) {
 	first := min(max(found.Offset, found.Log.Start), found.Log.End)
+	t.windows.EndRestore(0)
 	t.now = checkpoint.Metadata{StateID: found.StateID, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
 	if first > found.Log.Start {
 		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))

@@ -12,11 +12,13 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -47,6 +49,10 @@ type Setup struct {
 // Tally counts what a task has done since its last commit.
 type Tally struct {
 	Events, Tombstones, Filtered, Misplaced, Gaps int64
+	// Delays has the events that were accepted while the clock followed the wall clock, and Missed counts those of them
+	// that came too late for the shortest window.
+	Delays view.Delays
+	Missed int64
 }
 
 // Task is one partition's state. One goroutine at a time drives it; the methods in view.go are for any goroutine.
@@ -57,6 +63,7 @@ type Task struct {
 	windows  *window.Partition
 	clockMs  atomic.Int64 // as of the last unlock
 	complete atomic.Int64
+	live     atomic.Bool
 
 	now       checkpoint.Metadata // but for Window, which windows holds
 	committed checkpoint.Metadata
@@ -64,12 +71,14 @@ type Task struct {
 	tally     Tally
 	notices   []string
 	batch     batch
+	answer    event.Answer // scratch
 
 	replay     *replay // nil once the task is running
 	refusals   *deadletter.Index
 	lastLetter deadletter.Place
 	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
 	loadedAtMs int64 // when that checkpoint was taken
+	caughtUp   bool  // the task has been at the end of its partition
 	inHistory  bool  // the log was last told that history is being replayed
 }
 
@@ -89,6 +98,7 @@ func (t *Task) unlock() {
 	pos := t.windows.Position()
 	t.clockMs.Store(pos.ClockMs)
 	t.complete.Store(pos.CompleteFromMs())
+	t.live.Store(t.caughtUp && pos.WallOffsetMs == 0)
 	t.mu.Unlock()
 }
 
@@ -160,6 +170,10 @@ func (t *Task) wasRefused(offset int64) bool {
 
 func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) {
 	keys := t.windows.Len()
+	if ev.Answer = nil; t.setup.Spec.PerEvent {
+		t.answer = t.origin(r, &ev.Event)
+		ev.Answer = &t.answer
+	}
 	refusal, done := t.windows.Add(ev, r.Offset, wallMs)
 	switch {
 	case !done:
@@ -169,11 +183,23 @@ func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) 
 		t.now.Accepted++
 		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs}, &t.setup.Spec)
 		t.tally.Events++
+		if live, missed := t.windows.Timeliness(ev.TimeMs); live && t.caughtUp {
+			t.tally.Delays.Observe(wallMs - ev.TimeMs)
+			t.tally.Missed += wire.Bool(missed)
+		}
 		if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
 			t.tally.Misplaced++
 		}
 	}
 	return done
+}
+
+func (t *Task) origin(r *kgo.Record, ev *event.Event) event.Answer {
+	if t.setup.Original != nil {
+		original, _ := t.setup.Original(r)
+		r = &original
+	}
+	return event.Answer{Topic: r.Topic, Partition: r.Partition, Offset: r.Offset, Index: ev.Index, Carry: ev.Carry}
 }
 
 // notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
@@ -236,6 +262,7 @@ func (t *Task) AtEnd(end window.End) (done bool) {
 	t.mu.Lock()
 	defer t.unlock()
 	done = t.windows.AtEnd(end, t.now.NextOffset)
+	t.caughtUp = t.caughtUp || done
 	switch pos := t.windows.Position(); {
 	case pos.WallOffsetMs > 0 && !t.inHistory:
 		t.inHistory = true

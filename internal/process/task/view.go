@@ -42,3 +42,13 @@ func (t *Task) Scan(read func(view.Key)) {
 		cursor = some(cursor)
 	}
 }
+
+// Firing implements view.Partition.
+func (t *Task) Firing(read func(view.Firing)) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	t.windows.Firing(read)
+}
+
+// Live implements view.Partition.
+func (t *Task) Live() bool { return t.live.Load() }

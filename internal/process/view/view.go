@@ -46,6 +46,17 @@ type Partition interface {
 	// CompleteFromMs is the earliest start of a time window that no gap can reach. With either kind of window it
 	// is math.MinInt64 if, and only if, the partition has never had a gap.
 	CompleteFromMs() int64
+	// Firing calls read for each alert that is firing, in no order.
+	Firing(read func(Firing))
+	// Live reports that the partition's clock follows the wall clock: it has caught up, and is not in history.
+	Live() bool
+}
+
+// Firing is one key's alert.
+type Firing struct {
+	Alert   string
+	Key     []byte
+	SinceMs int64
 }
 
 // Key is one key. Positions are ticks (epoch milliseconds divided by TICK, rounded down), or with count windows the
@@ -69,6 +80,8 @@ type Key struct {
 type State interface {
 	Ranker(id int32, aggregate int) *ranker.Series
 	Window(id int32, aggregate int, to, length int64) event.Sum
+	Running(id int32, aggregate, period int, to int64) event.Sum
+	Exact(id int32, aggregate int, from, to int64) (event.Sum, bool)
 	Seen(id int32, aggregate int, from int64) bool
 	Size(id int32) int
 }
@@ -86,6 +99,18 @@ func (k Key) Window(aggregate int, to, length int64) event.Sum {
 		return event.Unknown
 	}
 	return k.State.Window(k.ID, aggregate, to, length)
+}
+
+// Running returns an aggregate as a row that ends at to has it for one of the job's periods. to must not be before the
+// partition's clock.
+func (k Key) Running(aggregate, period int, to int64) event.Sum {
+	return k.State.Running(k.ID, aggregate, period, to)
+}
+
+// Exact returns an aggregate over [from, to) from the totals of a period. ok is false unless from is an edge of one
+// that is still kept, and to is a later edge of it or is not before the partition's clock.
+func (k Key) Exact(aggregate int, from, to int64) (sum event.Sum, ok bool) {
+	return k.State.Exact(k.ID, aggregate, from, to)
 }
 
 // Size is the memory that the key's aggregates take.
@@ -106,6 +131,8 @@ type Stats struct {
 	CheckpointTime, RestoreTime time.Duration
 	// RepartitionLag is the number of input records not yet repartitioned; 0 without repartitioning.
 	RepartitionLag int64
+	// ArrivalDelay counts the events that were accepted while their partition was live.
+	ArrivalDelay Delays
 	// ClockDoubt, unless empty, says what is wrong with the wall clock.
 	ClockDoubt string
 	Partitions []PartitionStats

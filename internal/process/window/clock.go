@@ -1,7 +1,11 @@
 package window
 
 // Position returns the state to commit with the offset.
-func (p *Partition) Position() Position { return p.pos }
+func (p *Partition) Position() Position {
+	pos := p.pos
+	pos.Logged = p.log.entries
+	return pos
+}
 
 // End says that every record written before WallMs has been read.
 type End struct {
@@ -18,7 +22,7 @@ func (s *Spec) Live(pos *Position, wallMs int64) bool {
 }
 
 func (s *Spec) isHistory(newestMs, wallMs int64) bool {
-	return s.RetentionMs() > 0 && wallMs-newestMs > s.RetentionMs()
+	return s.RetentionMs() > 0 && wallMs-s.DelayMs-newestMs > s.RetentionMs()
 }
 
 // AtEnd moves the clock of a partition that is read to its end, up to nextOffset. It returns false if the output
@@ -35,7 +39,7 @@ func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 	if p.pos.WallOffsetMs == noWallOffset && !p.setWallOffset(end.WallMs, end.Quiet) {
 		return true
 	}
-	if clockMs := end.WallMs - p.pos.WallOffsetMs; clockMs > p.pos.ClockMs && !p.windowing.advance(clockMs, nextOffset) {
+	if clockMs := end.WallMs - p.spec.DelayMs - p.pos.WallOffsetMs; clockMs > p.pos.ClockMs && !p.windowing.advance(clockMs, nextOffset) {
 		return false
 	}
 	if p.muted() {
@@ -43,6 +47,13 @@ func (p *Partition) AtEnd(end End, nextOffset int64) (done bool) {
 		p.pos.MutedMs = Never
 	}
 	return true
+}
+
+// Timeliness returns whether the clock follows the wall clock, and whether an event at timeMs is too far behind it to
+// be in any row's shortest window.
+func (p *Partition) Timeliness(timeMs int64) (live, missed bool) {
+	live = p.pos.WallOffsetMs == 0
+	return live, live && !p.spec.Count && timeMs < p.pos.ClockMs-p.shortestMs
 }
 
 // Tick emits count windows when EMIT_EVERY of wall time has passed. It does nothing for time windows.
@@ -59,7 +70,7 @@ func (p *Partition) setWallOffset(wallMs int64, quiet bool) (decided bool) {
 	case !quiet:
 		return false
 	default:
-		p.pos.WallOffsetMs = max(wallMs-p.windowing.historyMs(), 0)
+		p.pos.WallOffsetMs = max(wallMs-p.spec.DelayMs-p.windowing.historyMs(), 0)
 	}
 	return true
 }

@@ -52,10 +52,18 @@ func (c *countWindows) position(id int32, timeMs int64) int64 {
 	return n
 }
 
-func (c *countWindows) added(id int32, nextOffset int64) {
+func (c *countWindows) added(id int32, arrival *Arrival, offset int64) {
 	c.keys.wordsOf(id)[eventsWord]++
-	if c.pos.Fingerprint++; c.spec.EmitEveryMs == 0 && c.replay == nil {
-		c.flush(nextOffset)
+	if c.pos.Fingerprint++; c.replay != nil {
+		return
+	}
+	if e := c.keys.at(id); arrival.Answer != nil {
+		sums := c.measureOne(id, c.events(id))
+		c.hideUnseen(id, sums)
+		c.answer(arrival, c.rowAt(e, max(e.newestMs, c.pos.FloorMs), offset, sums, c.complete(id, stream{0, c.query.columns})))
+	}
+	if c.spec.EmitEveryMs == 0 {
+		c.flush(offset + 1)
 	}
 }
 
@@ -112,21 +120,30 @@ func (c *countWindows) emit(ids []int32, _ bool) {
 	for i, id := range ids {
 		q.ends[i] = c.events(id)
 	}
-	c.measure()
+	c.measure(q)
 	for i, id := range ids {
 		e, sums := c.keys.at(id), q.sumsOf(i)
-		for w, length := range q.lengths {
-			for a := range c.stores {
-				if !c.seen(a, id, q.ends[i]-length) {
-					sums[w*len(c.stores)+a] = event.Unknown
-				}
-			}
-		}
-		_, sinceGap := c.counts(id)
+		c.hideUnseen(id, sums)
 		for n, s := range c.streams {
-			c.write(n, e, max(e.newestMs, c.pos.FloorMs), c.rowOf(sums, s), sinceGap >= slices.Max(q.lengths[s.first:s.end]))
+			c.write(n, e, max(e.newestMs, c.pos.FloorMs), c.rowOf(sums, s), c.complete(id, s))
 		}
 	}
+}
+
+// hideUnseen marks the windows that reach back to before their aggregate began.
+func (c *countWindows) hideUnseen(id int32, sums []event.Sum) {
+	for w, length := range c.query.lengths {
+		for a := range c.stores {
+			if !c.seen(a, id, c.events(id)-length) {
+				sums[w*len(c.stores)+a] = event.Unknown
+			}
+		}
+	}
+}
+
+func (c *countWindows) complete(id int32, s stream) bool {
+	_, sinceGap := c.counts(id)
+	return sinceGap >= slices.Max(c.query.lengths[s.first:s.end])
 }
 
 func (c *countWindows) resume(ids []int32) {

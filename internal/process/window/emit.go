@@ -7,18 +7,16 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 )
 
-// stream is one output topic, which has the windows first to end-1.
+// stream is one output topic, which has the columns first to end-1.
 type stream struct{ first, end int }
 
 // emit looks at every key that may have changed by atMs: those with new events, and those whose timers are due.
 // During a replay it does the same bookkeeping and writes no rows.
 func (p *Partition) emit(atMs, nextOffset int64) {
-	p.pos.BoundaryMs, p.pos.BoundaryOffset = atMs, nextOffset
+	p.previousBoundaryMs, p.pos.BoundaryMs, p.pos.BoundaryOffset = p.pos.BoundaryMs, atMs, nextOffset
 	everyKey := p.pos.Layout != p.layout && p.replay == nil
 	if everyKey {
-		for id, e := range p.keys.all {
-			p.markForEmit(id, e)
-		}
+		p.markAllForEmit()
 		p.pos.Layout = p.layout
 	}
 	for batch := range slices.Chunk(p.dirtyForEmit, BatchSize) {
@@ -31,13 +29,28 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 	p.dirtyForEmit = recycle(p.dirtyForEmit)
 	p.timers.drain(&p.keys, atMs, p.windowing.fire)
 	p.timers.prune(&p.keys)
+	p.expireRevisions()
+	p.expireIDs()
 }
 
-// measure answers p.query, whose ends are set.
-func (p *Partition) measure() {
-	for a, s := range p.stores {
-		s.measure(&p.query, a)
+func (p *Partition) markAllForEmit() {
+	for id, e := range p.keys.all {
+		p.markForEmit(id, e)
 	}
+}
+
+// measure answers a query whose ends are set.
+func (p *Partition) measure(q *query) {
+	for a, s := range p.stores {
+		s.measure(q, a)
+	}
+}
+
+// measureOne returns the windows of one key, and leaves p.query alone.
+func (p *Partition) measureOne(id int32, end int64) []event.Sum {
+	p.single.ids[0], p.single.ends[0] = id, end
+	p.measure(&p.single)
+	return p.single.sumsOf(0)
 }
 
 // rowOf returns the part of a key's sums that goes to a stream.
@@ -45,9 +58,20 @@ func (p *Partition) rowOf(sums []event.Sum, s stream) []event.Sum {
 	return sums[s.first*len(p.stores) : s.end*len(p.stores)]
 }
 
+// rowAt returns a row that is valid until the next call.
+func (p *Partition) rowAt(e *entry, timestampMs, offset int64, sums []event.Sum, complete bool) *event.Row {
+	p.row = event.Row{Key: p.keys.nameOf(e), TimestampMs: timestampMs, Offset: offset, Complete: complete, Sums: sums}
+	return &p.row
+}
+
 func (p *Partition) write(stream int, e *entry, timestampMs int64, sums []event.Sum, complete bool) {
-	p.row = event.Row{Key: p.keys.nameOf(e), TimestampMs: timestampMs, Offset: p.pos.BoundaryOffset - 1, Complete: complete, Sums: sums}
-	p.out.Row(stream, &p.row)
+	p.out.Row(stream, p.rowAt(e, timestampMs, p.pos.BoundaryOffset-1, sums, complete))
+}
+
+// answer writes a row as the answer to an event.
+func (p *Partition) answer(arrival *Arrival, row *event.Row) {
+	row.Answer = arrival.Answer
+	p.out.Row(0, row)
 }
 
 // digest stands for a row in 8 bytes, where its sums would take 16 each. It is 0 for the row of no events, which is

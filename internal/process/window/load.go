@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/process/totals"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -20,6 +21,9 @@ type loading struct {
 	version int64
 	// aggregates holds, for each stored aggregate, the index of the one that takes it over, or -1.
 	aggregates []int
+	// periods is the same for the stored periods, whose totals have the layout totals.
+	periods []int
+	totals  *totals.Layout
 	// last is the encoding of the last aggregate read.
 	last []byte
 }
@@ -49,10 +53,15 @@ func (p *Partition) BeginLoad(pos Position, stored *Stored) {
 			p.active |= 1 << a
 		}
 	}
+	p.loading.totals = totals.NewLayout(stored.Spec.Aggregates)
+	for _, s := range pos.Periods {
+		p.loading.periods = append(p.loading.periods, indexOfSection(p.pos.Periods, s.ID))
+	}
+	periods := p.periodsFrom(pos.Periods)
 	// Changes can be appended only to pieces of the same form.
-	p.saved.stale = stored.Version != Version || !slices.Equal(sections, pos.Sections)
+	p.saved.stale = stored.Version != Version || !slices.Equal(sections, pos.Sections) || !slices.Equal(periods, pos.Periods)
 	p.pos = pos
-	p.pos.Sections, p.pos.Fingerprint = sections, 0 // it is summed again from the keys
+	p.pos.Sections, p.pos.Periods, p.pos.Fingerprint = sections, periods, 0 // it is summed again from the keys
 	p.windowing.setClock(pos.ClockMs)
 	p.widen(&pos)
 }
@@ -69,7 +78,14 @@ func (p *Partition) LoadPiece(piece []byte) error {
 	for r.Len() > 0 {
 		before := r.Len()
 		kind, name := r.Int(), r.Bytes()
-		if len(name) == 0 || kind < recordGone || kind > recordDirty {
+		if kind == recordIDs {
+			if err := p.ids.Load(name); err != nil {
+				return fmt.Errorf("a record of ids is %w", err)
+			}
+			continue
+		}
+		isSigned := kind&recordSigned != 0 || p.loading.version == 1
+		if kind &^= recordSigned; len(name) == 0 || kind < recordGone || kind > recordDirty {
 			return fmt.Errorf("a key's record is %w", wire.ErrCorrupt)
 		}
 		if id := p.keys.find(name); id >= 0 {
@@ -80,16 +96,14 @@ func (p *Partition) LoadPiece(piece []byte) error {
 			continue
 		}
 		id := p.insert(name, newestMs-r.Int())
-		for _, a := range p.loading.aggregates {
-			if p.loading.last = r.Bytes(); a < 0 {
-				continue
-			}
-			if err := p.stores[a].decode(id, p.loading.last); err != nil {
-				return fmt.Errorf("the state of key %q is %w: %w", name, wire.ErrCorrupt, err)
-			}
+		if err := p.loadState(&r, id); err != nil {
+			return fmt.Errorf("the state of key %q is %w: %w", name, wire.ErrCorrupt, err)
 		}
 		p.windowing.loadKey(&r, id, kind == recordDirty)
 		e := p.keys.at(id)
+		if isSigned {
+			e.flags |= signed
+		}
 		if kind == recordDirty && current {
 			e.flags |= dirtyForEmit
 		}
@@ -97,6 +111,22 @@ func (p *Partition) LoadPiece(piece []byte) error {
 		p.saved.liveBytes += int64(e.savedBytes)
 	}
 	return r.Err()
+}
+
+// loadState reads a key's aggregates and totals, passing over those that the job no longer has.
+func (p *Partition) loadState(r *wire.Reader, id int32) (err error) {
+	l := &p.loading
+	for _, a := range l.aggregates {
+		if l.last = r.Bytes(); a >= 0 && err == nil {
+			err = p.stores[a].decode(id, l.last)
+		}
+	}
+	for _, k := range l.periods {
+		if data := r.Bytes(); k >= 0 && err == nil {
+			*p.periods[k].at(id), err = p.totals.Decode(data, l.totals, l.aggregates)
+		}
+	}
+	return err
 }
 
 // EndLoad works out what the checkpoint does not store: the digests and timers of keys with no event since their last

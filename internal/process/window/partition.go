@@ -3,12 +3,13 @@ package window
 import (
 	"fmt"
 	"math/bits"
+	"slices"
 	"time"
-
-	"github.com/cespare/xxhash/v2"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/process/changelog"
+	"github.com/slidesum/slidesum/internal/process/totals"
 )
 
 // Output takes a partition's rows.
@@ -22,12 +23,13 @@ type Output interface {
 // Partition holds the windows of every key in one input partition. It is not safe for concurrent use, except that
 // the methods in read.go may run beside each other.
 type Partition struct {
-	spec      Spec
-	windowing windowing
-	streams   []stream
-	layout    uint64
-	horizonMs int64 // spec.RetentionMs
-	out       Output
+	spec       Spec
+	windowing  windowing
+	streams    []stream
+	layout     uint64
+	horizonMs  int64 // spec.RetentionMs
+	shortestMs int64 // of the windows
+	out        Output
 
 	pos    Position
 	replay *replay
@@ -37,6 +39,15 @@ type Partition struct {
 	active uint64  // the stores that take events, as in event.Event.Present: all, except during a restore
 	open   openness
 	timers timers
+	summed uint64 // the aggregates that are sums
+
+	periods []periodTotals // one for each of spec.Periods
+	totals  *totals.Layout
+	watch   watch
+	log     logged
+	ids     ids
+	// previousBoundaryMs is, during an emit, that of the one before.
+	previousBoundaryMs int64
 
 	dirtyForEmit       []int32 // keys with an event since the last emit
 	dirtyForCheckpoint []int32 // keys changed since the last checkpoint
@@ -45,7 +56,8 @@ type Partition struct {
 	loading            loading
 
 	zeros       []event.Sum      // the sums of a key with no events
-	query       query            // scratch
+	query       query            // scratch, for a batch of keys
+	single      query            // scratch, for one
 	row         event.Row        // scratch
 	prefetchIDs [BatchSize]int32 // scratch
 }
@@ -53,26 +65,32 @@ type Partition struct {
 // New returns an empty partition. destination names where and in what form rows go: when it differs from that of
 // an earlier run, every key is emitted afresh.
 func New(spec Spec, destination string, out Output) (*Partition, error) {
-	p := &Partition{spec: spec, horizonMs: spec.RetentionMs(), out: out, pos: Start(), streams: []stream{{0, len(spec.Windows)}}}
-	if spec.PerWindow {
-		p.streams = nil
-	}
-	layout := fmt.Appendf(nil, "%s %t %t", destination, spec.Count, spec.PerWindow)
-	for i, w := range spec.Windows {
-		layout = fmt.Appendf(layout, " %s=%d", w.Name, w.Length)
-		p.query.lengths = append(p.query.lengths, w.Length)
+	p := &Partition{spec: spec, horizonMs: spec.RetentionMs(), out: out, pos: Start(), layout: spec.layout(destination)}
+	p.query, p.single, p.totals, p.watch = newQuery(&spec, BatchSize), newQuery(&spec, 1), totals.NewLayout(spec.Aggregates), newWatch(&spec)
+	p.single.begin(make([]int32, 1))
+	p.shortestMs = slices.Min(p.query.lengths) * spec.TickMs
+	p.log = logged{alerts: map[int32][]alertState{}, revisions: map[changelog.TotalKey]int64{}, sweptMs: Never}
+	p.log.Log = func(_, _ []byte) {}
+	for i := range p.query.columns {
 		for a := range spec.Aggregates {
 			p.zeros = append(p.zeros, spec.Aggregates[a].Zero())
 		}
-		if spec.PerWindow {
-			p.streams = append(p.streams, stream{i, i + 1})
-		}
+		p.streams = append(p.streams, stream{i, i + 1})
 	}
-	p.layout = xxhash.Sum64(spec.AppendLayout(layout)) | 1
-	p.pos.Layout, p.pos.Keying, p.query.aggregates = p.layout, spec.Keying, len(spec.Aggregates)
+	if !spec.PerWindow {
+		p.streams = []stream{{0, p.query.columns}}
+	}
+	p.pos.Layout, p.pos.Keying, p.pos.Zone = p.layout, spec.Keying, spec.zoneID()
 	for a := range spec.Aggregates {
 		p.stores, p.active = append(p.stores, newStore(&spec.Aggregates[a])), p.active|1<<a
 		p.pos.Sections = append(p.pos.Sections, Section{ID: spec.Aggregates[a].ID, NewestMs: Never})
+		if spec.Aggregates[a].Kind == measure.Sum {
+			p.summed |= 1 << a
+		}
+	}
+	for _, each := range spec.Periods {
+		p.periods = append(p.periods, periodTotals{calendar: calendar{Period: each, tickMs: spec.TickMs}})
+		p.pos.Periods = append(p.pos.Periods, Section{ID: periodID(each), NewestMs: Never})
 	}
 	if spec.Count {
 		p.windowing = newCountWindows(p)
@@ -96,7 +114,7 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 	if refusal = p.check(ev, id); refusal != nil {
 		return refusal, true
 	}
-	if clockMs := min(ev.TimeMs, wallMs); clockMs > p.pos.ClockMs {
+	if clockMs := min(ev.TimeMs, wallMs) - p.spec.DelayMs; clockMs > p.pos.ClockMs {
 		if p.pos.WallOffsetMs != 0 || p.spec.isHistory(ev.TimeMs, wallMs) {
 			p.pos.WallOffsetMs = noWallOffset
 		}
@@ -114,7 +132,7 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 		return event.Refuse(event.TooManyKeys, "the partition already holds %d live keys; raise SLIDESUM_MAX_KEYS or add partitions",
 			p.keys.count), true
 	}
-	return p.apply(ev, id, offset), true
+	return p.apply(arrival, id, offset), true
 }
 
 // RefuseFuture is the refusal of an event that is more than SkewMs ahead of the wall clock.
@@ -134,23 +152,32 @@ func (s *Spec) RefuseValues(ev *event.Event) *event.Refusal {
 	return nil
 }
 
-// check refuses an event that is out of range or late. id is its key's, or -1.
+// check refuses an event that is out of range, late or repeated. id is its key's, or -1.
 func (p *Partition) check(ev *event.Event, id int32) *event.Refusal {
 	if p.spec.MaxValue != 0 {
 		if refusal := p.spec.RefuseValues(ev); refusal != nil {
 			return refusal
 		}
 	}
-	return p.windowing.late(ev, id)
+	if refusal := p.windowing.late(ev, id); refusal != nil || p.spec.UniqueForMs == 0 {
+		return refusal
+	}
+	return p.refuseRepeat(ev)
 }
 
 // apply adds the event to all of its key's aggregates or to none. What it does depends on the key's earlier events
 // alone, never on the clock, so a replay of the accepted events rebuilds the same bytes.
-func (p *Partition) apply(ev *event.Event, id int32, offset int64) *event.Refusal {
+func (p *Partition) apply(arrival *Arrival, id int32, offset int64) *event.Refusal {
+	ev := &arrival.Event
 	if id < 0 {
 		id = p.insert(ev.Key, ev.TimeMs) // a new key takes any event
 	}
 	position, present := p.windowing.position(id, ev.TimeMs), ev.Present&p.active
+	if len(p.periods) > 0 {
+		if a := p.overflowsTotal(id, position, ev.Values, present); a >= 0 {
+			return p.refuseOverflow(ev, a)
+		}
+	}
 	// The first add is its own check.
 	for rest := present & (present - 1); rest != 0; rest &= rest - 1 {
 		a := bits.TrailingZeros64(rest)
@@ -158,18 +185,27 @@ func (p *Partition) apply(ev *event.Event, id int32, offset int64) *event.Refusa
 			return p.refuseOverflow(ev, a)
 		}
 	}
+	e := p.keys.at(id)
 	for rest := present; rest != 0; rest &= rest - 1 {
 		a := bits.TrailingZeros64(rest)
 		if err := p.stores[a].add(id, position, ev.Values[a]); err != nil {
 			return p.refuseOverflow(ev, a)
 		}
+		if ev.Values[a] < 0 && p.summed&(1<<a) != 0 {
+			e.flags |= signed
+		}
 	}
-	e := p.keys.at(id)
+	if len(p.periods) > 0 {
+		p.addToTotals(id, position, ev.Values, present)
+	}
+	if p.spec.UniqueForMs != 0 && ev.ID != 0 {
+		p.rememberID(ev)
+	}
 	e.newestMs = max(e.newestMs, ev.TimeMs)
 	p.pos.NewestMs = max(p.pos.NewestMs, ev.TimeMs)
 	p.markForEmit(id, e)
 	p.markForCheckpoint(id, e)
-	p.windowing.added(id, offset+1)
+	p.windowing.added(id, arrival, offset)
 	return nil
 }
 
@@ -192,6 +228,12 @@ func (p *Partition) insert(name []byte, newestMs int64) int32 {
 func (p *Partition) resetStores(id int32) {
 	for _, s := range p.stores {
 		s.reset(id)
+	}
+	for k := range p.periods {
+		p.periods[k].set(id, totals.Series{})
+	}
+	if len(p.spec.Alerts) > 0 {
+		p.watch.reset(id, true)
 	}
 }
 

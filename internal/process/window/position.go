@@ -18,13 +18,14 @@ const noWallOffset = -1
 type Position struct {
 	// ClockMs is the partition's clock, and NewestMs its newest accepted event time.
 	ClockMs, NewestMs int64
-	// WallOffsetMs is how far behind the wall clock the clock runs while the partition is read to its end.
+	// WallOffsetMs is how far behind the wall clock, less Spec.DelayMs, the clock runs while the partition is read to its end.
 	WallOffsetMs int64
 	// BoundaryMs is the clock at the last emit, and BoundaryOffset the first offset that it did not cover.
 	BoundaryMs, BoundaryOffset int64
 	// GapMs is the latest time that a lost event may have had.
 	GapMs int64
-	// FloorMs is the least timestamp of a count window's row. See countWindows.renumber.
+	// FloorMs is the least timestamp of a count window's row. See countWindows.renumber. With time windows, totals
+	// that ended by then may have had a record that the state does not know of.
 	FloorMs int64
 	// MutedMs, unless Never, holds back output until the partition is read to its end. It is the wall time after
 	// which an earlier owner may have emitted rows that nothing has a record of.
@@ -37,6 +38,11 @@ type Position struct {
 	// Keying is the Spec's, and Sections has one element for each of its aggregates. They are never changed in place.
 	Keying   uint64
 	Sections []Section
+	// Periods has an element for each of the Spec's periods, and Zone identifies their time zone, or is 0.
+	Periods []Section
+	Zone    uint64
+	// Logged is the number of the partition's entries in the changelog.
+	Logged int64
 }
 
 // Start is the position of a partition that has read nothing.
@@ -59,11 +65,23 @@ func (p Position) CompleteFromMs() int64 {
 func (p Position) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.WallOffsetMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
 	dst = wire.AppendWord(wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint), p.Keying)
-	dst = wire.AppendInts(dst, int64(len(p.Sections)))
-	for _, s := range p.Sections {
+	dst = appendSections(appendSections(dst, p.Sections), p.Periods)
+	return wire.AppendInts(wire.AppendWord(dst, p.Zone), p.Logged)
+}
+
+func appendSections(dst []byte, sections []Section) []byte {
+	dst = wire.AppendInts(dst, int64(len(sections)))
+	for _, s := range sections {
 		dst = wire.AppendInts(wire.AppendWord(dst, s.ID), s.Accepted, s.NewestMs)
 	}
 	return dst
+}
+
+func readSections(r *wire.Reader) (sections []Section) {
+	for range min(r.Int(), measure.MaxAggregates) {
+		sections = append(sections, Section{r.Word(), r.Int(), r.Int()})
+	}
+	return sections
 }
 
 // ReadPosition decodes what Append wrote, in this or an earlier version.
@@ -78,9 +96,6 @@ func ReadPosition(r *wire.Reader, version int64) Position {
 		p.Sections = []Section{{NewestMs: Never}}
 		return p
 	}
-	p.Keying = r.Word()
-	for range min(r.Int(), measure.MaxAggregates) {
-		p.Sections = append(p.Sections, Section{r.Word(), r.Int(), r.Int()})
-	}
+	p.Keying, p.Sections, p.Periods, p.Zone, p.Logged = r.Word(), readSections(r), readSections(r), r.Word(), r.Int()
 	return p
 }

@@ -12,6 +12,8 @@ const BatchSize = 128
 // Arrival is an event on its way into a partition.
 type Arrival struct {
 	event.Event
+	// Answer, if set, has the event answered with its key's row.
+	Answer *event.Answer
 	// guess is the id at which Prefetch saw the key's hash. Any other value only costs a search.
 	guess int32
 }
@@ -61,6 +63,9 @@ func (p *Partition) prefetch(ids []int32) {
 	}
 	for _, s := range p.stores {
 		sum += s.prefetch(ids)
+	}
+	for i := 0; len(p.spec.Alerts) > 0 && i < len(ids); i++ {
+		sum += byte(p.watch.wordsOf(ids[i])[0])
 	}
 	p.keys.prefetched = sum
 }

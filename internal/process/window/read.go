@@ -36,6 +36,17 @@ func (p *Partition) Scan(cursor, limit int, read func(view.Key)) int {
 	return end
 }
 
+// Firing reads each alert that is firing.
+func (p *Partition) Firing(read func(view.Firing)) {
+	for id, states := range p.log.alerts {
+		for _, s := range states {
+			if s.Firing {
+				read(view.Firing{Alert: s.name, Key: p.keys.nameOf(p.keys.at(id)), SinceMs: s.SinceMs})
+			}
+		}
+	}
+}
+
 func (p *Partition) viewOf(id int32) view.Key {
 	e := p.keys.at(id)
 	key := view.Key{Name: p.keys.nameOf(e), NewestMs: e.newestMs, ClockMs: p.pos.ClockMs, ID: id, State: (*state)(p)}
@@ -57,6 +68,24 @@ func (s *state) Window(id int32, aggregate int, to, length int64) event.Sum {
 	return s.stores[aggregate].window(id, to, length)
 }
 
+func (s *state) Running(id int32, aggregate, period int, to int64) event.Sum {
+	return (*Partition)(s).running(id, period, aggregate, s.periods[period].lookUp(to-1), to)
+}
+
+func (s *state) Exact(id int32, aggregate int, from, to int64) (event.Sum, bool) {
+	p := (*Partition)(s)
+	for k := 0; k < len(p.periods) && from < to; k++ {
+		first, last := p.periods[k].lookUp(from), p.periods[k].lookUp(to-1)
+		if first.start != from || last.end != to && to < p.tickOf(p.pos.ClockMs) {
+			continue
+		}
+		if sum, ok := p.exact(id, k, aggregate, first, last, to); ok {
+			return sum, true
+		}
+	}
+	return event.Sum{}, false
+}
+
 func (s *state) Seen(id int32, aggregate int, from int64) bool {
 	return s.windowing.seen(aggregate, id, from)
 }
@@ -64,6 +93,9 @@ func (s *state) Seen(id int32, aggregate int, from int64) bool {
 func (s *state) Size(id int32) (bytes int) {
 	for _, store := range s.stores {
 		bytes += store.size(id)
+	}
+	for k := range s.periods {
+		bytes += s.periods[k].at(id).Size()
 	}
 	return bytes
 }

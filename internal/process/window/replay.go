@@ -13,6 +13,7 @@ type replay struct {
 // loaded state. Until EndReplay, events go to Replay and no rows are written.
 func (p *Partition) BeginReplay(target Position, accepted int64) {
 	p.followSections(target.Sections, accepted)
+	p.pos.Periods = p.periodsFrom(target.Periods)
 	p.widen(&target)
 	p.replay = &replay{
 		target:   target,
@@ -31,11 +32,11 @@ func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 	}
 	if offset >= r.target.BoundaryOffset {
 		p.repeatLastEmit()
-	} else if atMs := min(ev.TimeMs-p.spec.SkewMs, r.target.BoundaryMs-1); p.horizonMs > 0 && atMs-p.pos.BoundaryMs > p.horizonMs/4 {
+	} else if atMs := min(ev.TimeMs-p.spec.SkewMs-p.spec.DelayMs, r.target.BoundaryMs-1); p.horizonMs > 0 && atMs-p.pos.BoundaryMs > p.horizonMs/4 {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
-	return p.apply(ev, p.keys.idOf(arrival), offset) == nil
+	return p.apply(arrival, p.keys.idOf(arrival), offset) == nil
 }
 
 // Matters reports, during a replay, whether an event at timeMs may be in a row that readers hold, or in a later answer.
@@ -46,6 +47,9 @@ func (p *Partition) Matters(timeMs int64) bool {
 func (p *Partition) repeatLastEmit() {
 	if r := p.replay; !r.emitted && r.target.BoundaryMs != Never {
 		r.emitted = true
+		if len(p.periods) > 0 { // every total that had ended was reported, even if timers now have other steps
+			p.markAllForEmit()
+		}
 		p.emit(r.target.BoundaryMs, r.target.BoundaryOffset)
 	}
 }
@@ -58,7 +62,8 @@ func (p *Partition) EndReplay(doubtMs int64) {
 	renumber := p.windowing.endReplay(doubtMs)
 	rebuilt, target := p.pos, p.replay.target
 	p.pos, p.replay = target, nil
-	p.pos.Fingerprint, p.pos.Sections, p.pos.GapMs = rebuilt.Fingerprint, rebuilt.Sections, max(target.GapMs, rebuilt.GapMs)
+	p.pos.Fingerprint, p.pos.GapMs = rebuilt.Fingerprint, max(target.GapMs, rebuilt.GapMs)
+	p.pos.Sections, p.pos.Periods = rebuilt.Sections, rebuilt.Periods
 	if renumber || p.pos.Fingerprint != target.Fingerprint || p.pos.GapMs != target.GapMs {
 		p.pos.Layout = 0
 	}

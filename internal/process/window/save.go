@@ -2,8 +2,10 @@ package window
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/process/dedup"
 )
 
 // pieceBytes is just under one of Redis's allocation sizes, leaving room for its headers and the store's checksum.
@@ -14,6 +16,9 @@ const (
 	recordGone    = 0
 	recordSettled = 1 // the key's latest rows follow from its state
 	recordDirty   = 2 // it has had events since, so its digests are stored too
+	recordIDs     = 3
+	// recordSigned is added to the kind of a key that has the flag signed.
+	recordSigned = 4
 )
 
 // savedTotals tracks how much of the stored checkpoint is still current.
@@ -50,8 +55,10 @@ func (p *Partition) forget(id int32) {
 	p.keys.remove(id)
 }
 
-// SavedBytes is the encoded size of the live keys as of the last Save.
-func (p *Partition) SavedBytes() int64 { return p.saved.liveBytes }
+// SavedBytes is the encoded size of the live keys as of the last Save, and of the ids.
+func (p *Partition) SavedBytes() int64 {
+	return p.saved.liveBytes + int64(p.ids.Len())*dedup.EntryBytes
+}
 
 // Save encodes the keys that changed since the last Save, as pieces to append to those stored. It encodes every
 // key instead, to replace them, if asked to or if the stored pieces have gathered too much that is out of date.
@@ -62,7 +69,12 @@ func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
 		for id := range p.keys.all {
 			w.key(id)
 		}
+		for shard := 0; shard < dedup.Shards && p.ids.Len() > 0; shard++ {
+			w.state = p.ids.AppendShard(w.state[:0], uint8(shard))
+			w.ids(w.state)
+		}
 	} else {
+		w.ids(p.ids.unsaved)
 		if len(p.gone) > 0 {
 			w.add(p.gone)
 		}
@@ -75,7 +87,7 @@ func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
 	for _, id := range p.dirtyForCheckpoint {
 		p.keys.at(id).flags &^= dirtyForCheckpoint
 	}
-	p.dirtyForCheckpoint, p.gone = recycle(p.dirtyForCheckpoint), recycle(p.gone)
+	p.dirtyForCheckpoint, p.gone, p.ids.unsaved = recycle(p.dirtyForCheckpoint), recycle(p.gone), recycle(p.ids.unsaved)
 	p.saved.pieces += len(w.pieces)
 	return w.pieces, snapshot
 }
@@ -84,11 +96,11 @@ func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
 // bounded number of small pieces, and a removed key is gone from Redis within an eighth of the horizon.
 func (p *Partition) needsCompaction() bool {
 	s := p.saved
-	outdated := s.storedBytes - s.liveBytes + int64(len(p.gone))
+	outdated := s.storedBytes - p.SavedBytes() + int64(len(p.gone)+len(p.ids.unsaved))
 	for _, id := range p.dirtyForCheckpoint {
 		outdated += int64(p.keys.at(id).savedBytes)
 	}
-	return s.stale || outdated > s.liveBytes/3 ||
+	return s.stale || outdated > p.SavedBytes()/3 ||
 		s.pieces > 1000+int(2*s.storedBytes/pieceBytes) ||
 		s.firstGoneMs != 0 && p.pos.ClockMs-s.firstGoneMs >= p.horizonMs/8
 }
@@ -102,9 +114,12 @@ type pieceWriter struct {
 func (w *pieceWriter) key(id int32) {
 	p := w.p
 	e := p.keys.at(id)
-	kind := int64(recordSettled)
-	if e.flags&dirtyForEmit != 0 {
+	kind, dirty := int64(recordSettled), e.flags&dirtyForEmit != 0
+	if dirty {
 		kind = recordDirty
+	}
+	if e.flags&signed != 0 {
+		kind += recordSigned
 	}
 	b := wire.AppendInts(wire.AppendBytes(wire.AppendInts(w.record[:0], kind), p.keys.nameOf(e)), p.pos.NewestMs-e.newestMs)
 	for _, s := range p.stores {
@@ -114,11 +129,22 @@ func (w *pieceWriter) key(id int32) {
 		}
 		b = wire.AppendBytes(b, w.state)
 	}
-	b = p.windowing.appendKey(b, id, kind == recordDirty)
+	for k := range p.periods {
+		w.state = p.totals.Append(w.state[:0], p.periods[k].at(id), p.tickOf(p.pos.BoundaryMs))
+		b = wire.AppendBytes(b, w.state)
+	}
+	b = p.windowing.appendKey(b, id, dirty)
 	w.record = b
 	p.saved.liveBytes += int64(len(b)) - int64(e.savedBytes)
 	e.savedBytes = uint32(len(b))
 	w.add(b)
+}
+
+func (w *pieceWriter) ids(entries []byte) {
+	for some := range slices.Chunk(entries, pieceBytes/4/dedup.EntryBytes*dedup.EntryBytes) {
+		w.record = wire.AppendBytes(wire.AppendInts(w.record[:0], recordIDs), some)
+		w.add(w.record)
+	}
 }
 
 func (w *pieceWriter) add(records []byte) {

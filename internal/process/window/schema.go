@@ -45,6 +45,8 @@ func (s *Spec) Continues(pos *Position) error {
 	switch {
 	case s.Keying != pos.Keying && (pos.Keying != 0 || !s.PlainKeying):
 		return errors.New("the job's key or where is not the one that its state was kept under")
+	case pos.Zone != 0 && s.zoneID() != 0 && pos.Zone != s.zoneID():
+		return errors.New("SLIDESUM_TIME_ZONE (time_zone) is not the one that the stored days, weeks or months were kept in")
 	case s.FromSettings() && sectionFor(&s.Aggregates[0], pos.Sections) < 0:
 		return errors.New("the state was kept for the measures of a job file (SLIDESUM_JOB_FILE)")
 	}

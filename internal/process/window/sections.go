@@ -7,7 +7,7 @@ import (
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
-// Section says since when an aggregate has been kept. A job's file can gain one at any restart.
+// Section says since when an aggregate or a period has been kept. A job's file can gain one at any restart.
 type Section struct {
 	ID uint64
 	// Accepted is the number of events that the partition had accepted before, and NewestMs their newest time.
@@ -19,10 +19,10 @@ func notBegun(id uint64) Section { return Section{id, math.MaxInt64, -Never} }
 
 // sectionFor returns the index of the section that holds an aggregate's past, or -1.
 func sectionFor(a *measure.Aggregate, sections []Section) int {
-	if i := slices.IndexFunc(sections, func(s Section) bool { return s.ID == a.ID }); i >= 0 || !a.Plain {
+	if i := indexOfSection(sections, a.ID); i >= 0 || !a.Plain {
 		return i
 	}
-	return slices.IndexFunc(sections, func(s Section) bool { return s.ID == 0 })
+	return indexOfSection(sections, 0)
 }
 
 // SectionOf returns the section that holds an aggregate's past, and false if the partition does not keep it.
@@ -31,6 +31,22 @@ func (p Position) SectionOf(a *measure.Aggregate) (Section, bool) {
 		return p.Sections[i], true
 	}
 	return Section{}, false
+}
+
+// periodsFrom returns the sections of the partition's periods that go on from those given.
+func (p *Partition) periodsFrom(sections []Section) (periods []Section) {
+	for _, own := range p.pos.Periods {
+		if i := indexOfSection(sections, own.ID); i >= 0 {
+			periods = append(periods, sections[i])
+		} else {
+			periods = append(periods, notBegun(own.ID))
+		}
+	}
+	return periods
+}
+
+func indexOfSection(sections []Section, id uint64) int {
+	return slices.IndexFunc(sections, func(s Section) bool { return s.ID == id })
 }
 
 // followSections decides, before a replay, which aggregates it continues and from which event. accepted is the
@@ -78,13 +94,23 @@ func (p *Partition) BeginAggregates(accepted int64) (active uint64, room int64) 
 
 // EndRestore readies a loaded or replayed partition for its first Add. accepted is the number of its events so far.
 func (p *Partition) EndRestore(accepted int64) {
-	p.pos.Sections = slices.Clone(p.pos.Sections)
-	for a, s := range p.pos.Sections {
-		if s == notBegun(s.ID) {
-			p.pos.Sections[a], p.pos.Layout = Section{s.ID, accepted, p.pos.NewestMs}, 0
+	p.pos.Sections, p.pos.Periods = slices.Clone(p.pos.Sections), slices.Clone(p.pos.Periods)
+	for _, sections := range [][]Section{p.pos.Sections, p.pos.Periods} {
+		for i, s := range sections {
+			if s == notBegun(s.ID) {
+				sections[i], p.pos.Layout = Section{s.ID, accepted, p.pos.NewestMs}, 0
+			}
 		}
 	}
 	p.BeginAggregates(math.MaxInt64)
-	p.pos.Keying = p.spec.Keying
+	p.pos.Keying, p.pos.Zone = p.spec.Keying, p.spec.zoneID()
+	for id := range p.log.alerts {
+		p.markForEmit(id, p.keys.at(id)) // which sets its alerts' timers
+	}
+	if len(p.spec.Alerts) > 0 {
+		for id := range p.keys.all {
+			p.watch.reset(id, false)
+		}
+	}
 	p.narrow()
 }

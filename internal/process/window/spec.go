@@ -3,6 +3,10 @@
 package window
 
 import (
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/slidesum/slidesum/internal/job/alert"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/job/period"
@@ -63,6 +67,30 @@ func (s *Spec) Names() (names []string) {
 		names = append(names, p.Column())
 	}
 	return names
+}
+
+// layout identifies the form of the rows, and what is judged on them.
+func (s *Spec) layout(destination string) uint64 {
+	text := fmt.Appendf(nil, "%s %t %t", destination, s.Count, s.PerWindow)
+	for _, w := range s.Windows {
+		text = fmt.Appendf(text, " %s=%d", w.Name, w.Length)
+	}
+	for _, p := range s.Periods {
+		text = fmt.Appendf(text, " %s", p.Column())
+	}
+	for _, r := range s.Alerts {
+		text = fmt.Appendf(text, " %q %x %d", r.Name, r.When.ID, r.ExpireMs)
+	}
+	return xxhash.Sum64(s.AppendLayout(text)) | 1
+}
+
+// reachMs is how far back an event can still be in a window or in a total that is kept.
+func (s *Spec) reachMs() int64 {
+	var longestMs int64
+	for _, p := range s.Periods {
+		longestMs = max(longestMs, p.LongestMs())
+	}
+	return s.RetentionMs() + longestMs
 }
 
 // ExpiryMs is how far the clock must be past a key's newest event for KEY_TTL to remove it. It allows for events in

@@ -50,17 +50,25 @@ type query struct {
 	ids []int32
 	// ends holds where each key's windows end, and next the first later end at which any of them may differ.
 	ends, next []int64
-	lengths    []int64
-	aggregates int
+	// lengths are the windows'. A row's columns are those and the periods.
+	lengths             []int64
+	columns, aggregates int
 	// sums holds each key's as event.Row does.
 	sums []event.Sum
+}
+
+func newQuery(spec *Spec, keys int) query {
+	q := query{ends: make([]int64, keys), next: make([]int64, keys), columns: len(spec.Windows) + len(spec.Periods), aggregates: len(spec.Aggregates)}
+	for _, w := range spec.Windows {
+		q.lengths = append(q.lengths, w.Length)
+	}
+	return q
 }
 
 // begin sets the keys, whose ends the caller then fills in.
 func (q *query) begin(ids []int32) {
 	if q.sums == nil {
-		q.ends, q.next = make([]int64, BatchSize), make([]int64, BatchSize)
-		q.sums = make([]event.Sum, BatchSize*len(q.lengths)*q.aggregates)
+		q.sums = make([]event.Sum, len(q.ends)*q.columns*q.aggregates)
 	}
 	q.ids = ids
 	for i := range ids {
@@ -69,7 +77,7 @@ func (q *query) begin(ids []int32) {
 }
 
 func (q *query) sumsOf(key int) []event.Sum {
-	n := len(q.lengths) * q.aggregates
+	n := q.columns * q.aggregates
 	return q.sums[key*n:][:n]
 }
 
@@ -78,20 +86,25 @@ type policy[S any] interface {
 	Decode([]byte) (S, error)
 }
 
-// states holds a value for each id, in pages as the key table's entries are.
+// pages holds a value for each id, in pages as the key table's entries are.
+type pages[S any] []*[pageSize]S
+
+func (p pages[S]) at(id int32) *S { return &p[uint32(id)/pageSize][uint32(id)%pageSize] }
+
+func (p *pages[S]) set(id int32, value S) {
+	for int(id)/pageSize >= len(*p) {
+		*p = append(*p, new([pageSize]S))
+	}
+	*p.at(id) = value
+}
+
+// states holds each key's state of one aggregate.
 type states[S any] struct {
 	policy policy[S]
-	pages  []*[pageSize]S
+	pages[S]
 }
 
-func (s *states[S]) at(id int32) *S { return &s.pages[uint32(id)/pageSize][uint32(id)%pageSize] }
-
-func (s *states[S]) reset(id int32) {
-	for int(id)/pageSize >= len(s.pages) {
-		s.pages = append(s.pages, new([pageSize]S))
-	}
-	*s.at(id) = s.policy.New()
-}
+func (s *states[S]) reset(id int32) { s.set(id, s.policy.New()) }
 
 func (s *states[S]) decode(id int32, data []byte) (err error) {
 	*s.at(id), err = s.policy.Decode(data)

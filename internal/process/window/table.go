@@ -18,6 +18,8 @@ const (
 	live               uint8 = 1 << iota
 	dirtyForEmit             // listed in Partition.dirtyForEmit
 	dirtyForCheckpoint       // listed in Partition.dirtyForCheckpoint; outlives the key, so that the list never holds an id twice
+	alerting                 // listed in logged.alerts
+	signed                   // some sum of it has had a negative value, or may have
 )
 
 // entry is one key. Every byte of it is paid once per key.

@@ -15,18 +15,19 @@ import (
 type timeWindows struct {
 	*Partition
 	nextBoundaryMs int64 // the first multiple of EmitEveryMs after pos.ClockMs
+
+	total  event.Total // scratch
+	change event.Alert // scratch
 }
 
 func newTimeWindows(p *Partition) windowing {
 	p.keys, p.timers = newTable(len(p.streams)), newTimers(p.spec.EmitEveryMs)
-	return &timeWindows{p, Never}
+	return &timeWindows{Partition: p, nextBoundaryMs: Never}
 }
-
-func (t *timeWindows) tickOf(ms int64) int64 { return intmath.FloorDiv(ms, t.spec.TickMs) }
 
 func (t *timeWindows) openness(pos *Position) openness {
 	// Windows that end at the clock must stay precise while a key's newest event is ahead of it.
-	aheadMs := max(t.spec.SkewMs, pos.NewestMs-pos.ClockMs)
+	aheadMs := max(t.spec.SkewMs+t.spec.DelayMs, pos.NewestMs-pos.ClockMs)
 	return openness{grace: t.tickOf(aheadMs-1) + 1, ahead: t.tickOf(aheadMs-1) + 2}
 }
 
@@ -44,6 +45,18 @@ func (t *timeWindows) late(ev *event.Event, id int32) *event.Refusal {
 }
 
 func (t *timeWindows) position(_ int32, timeMs int64) int64 { return t.tickOf(timeMs) }
+
+func (t *timeWindows) added(id int32, arrival *Arrival, offset int64) {
+	if t.replay != nil {
+		return
+	}
+	if arrival.Answer != nil {
+		t.answer(arrival, t.wholeRow(id, t.judgedTo(id), offset))
+	}
+	if len(t.spec.Alerts) > 0 {
+		t.watchEvent(id, &arrival.Event, offset)
+	}
+}
 
 func (t *timeWindows) forget(id int32) {
 	for i := range t.streams {
@@ -97,56 +110,51 @@ func (t *timeWindows) fire(ids []int32) {
 
 func (t *timeWindows) resume(ids []int32) { t.review(ids, false, false, true) }
 
-// review brings keys up to the current boundary, writing the rows that differ from their latest, or always. It then
-// sets each key's timer, or removes a key that has left the horizon unless told to keep it.
+// review brings keys up to the current boundary, writing the rows that differ from their latest, or always, with the
+// totals and alerts that are due. It then sets each key's timer, or removes a key that has left the horizon, unless
+// told to keep it.
 func (t *timeWindows) review(ids []int32, write, always, keep bool) {
+	if len(ids) == 0 {
+		return
+	}
 	q, to := &t.query, t.tickOf(t.pos.BoundaryMs)
 	q.begin(ids)
 	for i := range ids {
 		q.ends[i] = to
 	}
-	t.measure()
-	gapTick := t.tickOf(t.pos.GapMs)
+	t.measure(q)
+	lost, lostDue := t.incomplete(to)
 	for i, id := range ids {
 		e, digests, sums := t.keys.at(id), t.keys.wordsOf(id), q.sumsOf(i)
-		newest, seed := t.tickOf(e.newestMs), xxhash.Sum64(t.keys.nameOf(e))
-		due := min(q.next[i], newest+t.spec.Horizon+1, t.hideUnseen(sums, to, newest))
+		due, seed := min(q.next[i], lostDue, t.finish(id, to, sums)), xxhash.Sum64(t.keys.nameOf(e))
 		for n, s := range t.streams {
-			row, complete := t.rowOf(sums, s), true
-			for _, length := range q.lengths[s.first:s.end] {
-				if to-length <= gapTick {
-					complete, due = false, min(due, gapTick+length+1)
-				}
-			}
+			row, complete := t.rowOf(sums, s), lost&s.columns() == 0
 			d := t.digest(seed, row, complete)
 			if write && (always || d != digests[n]) {
 				t.write(n, e, t.pos.BoundaryMs, row, complete)
 			}
 			t.setDigest(&digests[n], d)
 		}
-		if dueMs := min(due, math.MaxInt64/2/t.spec.TickMs) * t.spec.TickMs; dueMs > t.pos.BoundaryMs || keep {
-			t.timers.add(id, e, max(dueMs, t.pos.BoundaryMs+1))
-		} else {
-			t.evict(id)
+		if write && (len(t.spec.Alerts) > 0 || e.flags&alerting != 0) {
+			judgedTo := t.judgedTo(id)
+			if judgedTo != to {
+				sums = nil
+			}
+			due = min(due, t.judge(id, judgedTo, t.pos.BoundaryOffset-1, sums))
 		}
-	}
-}
-
-// hideUnseen marks the windows that reach back to before their aggregate began, and returns when the first no longer will.
-func (t *timeWindows) hideUnseen(sums []event.Sum, to, newest int64) (due int64) {
-	due = math.MaxInt64
-	for a, section := range t.pos.Sections {
-		if section.NewestMs == Never {
+		totalsDue := t.closeTotals(id, to, write)
+		switch leaves := t.tickOf(e.newestMs) + t.spec.Horizon + 1; {
+		case leaves > to:
+			due = min(due, leaves)
+		case totalsDue != math.MaxInt64 || e.flags&alerting != 0:
+		case keep:
+			due = to
+		default:
+			t.evict(id)
 			continue
 		}
-		unseen := min(t.tickOf(section.NewestMs), newest)
-		for w, length := range t.query.lengths {
-			if to-length <= unseen {
-				sums[w*len(t.stores)+a], due = event.Unknown, min(due, unseen+length+1)
-			}
-		}
+		t.timers.add(id, e, max(min(due, totalsDue, math.MaxInt64/2/t.spec.TickMs)*t.spec.TickMs, t.pos.BoundaryMs+1))
 	}
-	return due
 }
 
 func (t *timeWindows) seen(aggregate int, id int32, from int64) bool {
@@ -155,8 +163,11 @@ func (t *timeWindows) seen(aggregate int, id int32, from int64) bool {
 
 func (t *timeWindows) gap(latestMs int64) { t.pos.GapMs = max(t.pos.GapMs, latestMs) }
 
+// unmute allows for totals that an owner whose commits are lost may have written.
+func (t *timeWindows) unmute() { t.pos.FloorMs = t.pos.ClockMs }
+
 func (t *timeWindows) matters(timeMs int64) bool {
-	return t.tickOf(timeMs) >= t.tickOf(t.replay.target.BoundaryMs)-t.spec.Horizon
+	return t.tickOf(timeMs) >= t.tickOf(t.replay.target.BoundaryMs-t.spec.reachMs())
 }
 
 func (t *timeWindows) beginReplay(target *Position) { t.gap(target.GapMs) }
@@ -195,10 +206,8 @@ func (t *timeWindows) loadKey(r *wire.Reader, id int32, dirty bool) {
 	}
 }
 
-func (*timeWindows) added(int32, int64) {}
 func (*timeWindows) tick(int64, int64)  {}
 func (*timeWindows) renumber()          {}
-func (*timeWindows) unmute()            {}
 func (*timeWindows) beginAggregate(int) {}
 
 func (*timeWindows) counts(int32) (events, sinceGap int64) { return 0, math.MaxInt64 }

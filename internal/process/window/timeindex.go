@@ -48,7 +48,7 @@ func stepOf(timeMs int64, spec *Spec) int64 {
 	if spec.Count {
 		return wire.Bool(timeMs != Never)
 	}
-	return intmath.FloorDiv(timeMs, max(spec.RetentionMs()/segmentsPerHorizon, 1))
+	return intmath.FloorDiv(timeMs, max(spec.reachMs()/segmentsPerHorizon, 1))
 }
 
 // After returns the segments that hold events beyond the first accepted ones.

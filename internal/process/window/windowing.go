@@ -15,7 +15,7 @@ type windowing interface {
 	late(ev *event.Event, id int32) *event.Refusal
 	// position is where a key's next event goes in its stores, and added follows once it is there.
 	position(id int32, timeMs int64) int64
-	added(id int32, nextOffset int64)
+	added(id int32, arrival *Arrival, offset int64)
 	// forget precedes the removal of a key.
 	forget(id int32)
 

@@ -13,6 +13,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/process/changelog"
 	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/operator/internal/trouble"
@@ -35,6 +36,9 @@ func (l *Loop) restore(o *owned, member string) {
 		return err
 	})
 	try(func() error { return l.find(o.ctx, t, &found) })
+	if err == nil && t.NeedsChangelog(found.Commit) {
+		try(func() error { return l.readChangelog(o.ctx, o.id, &found.Changelog) })
+	}
 	var index *deadletter.Index
 	if err == nil {
 		index, err = t.Resume(found, l.Clock.Now().NowMs)
@@ -121,16 +125,35 @@ func (l *Loop) find(ctx context.Context, t *task.Task, found *task.Found) error 
 	return err
 }
 
+// readChangelog reads all that the changelog holds for a partition.
+func (l *Loop) readChangelog(ctx context.Context, id int32, state *changelog.State) error {
+	topic := l.Settings.ChangelogTopic()
+	all, err := l.spansIfAny(ctx, topic)
+	if err != nil {
+		return err
+	}
+	*state = changelog.State{}
+	home := id % int32(max(len(all), 1))
+	return kafka.Read(ctx, l.Kafka.Options(), topic, map[int32]kafka.Span{home: all[home]}, func(r *kgo.Record) error {
+		return state.Apply(id, r.Key, r.Value)
+	})
+}
+
+// spansIfAny returns no span for a topic that does not exist.
+func (l *Loop) spansIfAny(ctx context.Context, topic string) (map[int32]kafka.Span, error) {
+	all, err := trouble.Briefly(ctx, func(ctx context.Context) (map[int32]kafka.Span, error) { return l.Kafka.Admin.Spans(ctx, topic) })
+	if errors.Is(err, kerr.UnknownTopicOrPartition) {
+		return nil, nil
+	}
+	return all, err
+}
+
 var errIndexWhole = errors.New("every dead letter has been found")
 
 // readDeadLetters fills index from the dead-letter topic: first from where its dead letters should be, then from all of it.
 func (l *Loop) readDeadLetters(ctx context.Context, id int32, index *deadletter.Index) error {
 	topic := l.Settings.DeadLetterTopic
-	all, err := trouble.Briefly(ctx, func(ctx context.Context) (map[int32]kafka.Span, error) { return l.Kafka.Admin.Spans(ctx, topic) })
-	if errors.Is(err, kerr.UnknownTopicOrPartition) {
-		index.Whole()
-		return nil
-	}
+	all, err := l.spansIfAny(ctx, topic)
 	if err != nil {
 		return err
 	}

@@ -38,11 +38,12 @@ type Status struct {
 	log             *slog.Logger
 	deadLetterTopic string
 
-	mu      sync.Mutex
-	stats   view.Stats
-	recent  map[event.Reason][]view.DeadLetter
-	waiting map[string]error // why the start is held up, by what holds it
-	logged  map[event.Reason]loggedRefusals
+	mu       sync.Mutex
+	stats    view.Stats
+	recent   map[event.Reason][]view.DeadLetter
+	waiting  map[string]error // why the start is held up, by what holds it
+	logged   map[event.Reason]loggedRefusals
+	lateness lateness
 }
 
 // loggedRefusals is how many dead letters of a reason the log has told of, and when it last did.
@@ -136,6 +137,8 @@ func (s *Status) Committed(tally task.Tally, rows int, deadLetters []deadletter.
 	s.stats.Filtered += tally.Filtered
 	s.stats.MisplacedKeys += tally.Misplaced
 	s.stats.Gaps += tally.Gaps
+	s.stats.ArrivalDelay.Add(&tally.Delays)
+	s.lateness.judge(s.log, &tally, time.Now())
 	s.stats.Outputs += int64(rows)
 	now := time.Now()
 	for _, l := range deadLetters {
