@@ -25,7 +25,7 @@ type Set struct {
 	count  int
 }
 
-// shard is an open-addressed table that is kept from 78% to 90% full.
+// shard is an open-addressed table that is kept from 85% to 92% full, which leaves room for the rounding of allocations.
 type shard struct {
 	// A slot's head is the last 56 bits of an id and the first 8 of its time, or 0, and its tail the rest of the time.
 	heads []uint64
@@ -78,9 +78,7 @@ func (s *shard) next(slot int) int {
 // Add remembers an id at a time.
 func (s *Set) Add(id uint64, timeMs int64) {
 	t := &s.shards[id>>56]
-	if (t.count+1)*10 > len(t.heads)*9 {
-		t.resize(t.count + 1)
-	}
+	t.makeRoom(1)
 	t.put(split(id, timeMs))
 	s.count++
 }
@@ -94,10 +92,16 @@ func (s *shard) put(head uint64, tail uint32) {
 	s.count++
 }
 
+func (s *shard) makeRoom(more int) {
+	if (s.count+more)*100 > len(s.heads)*92 {
+		s.resize(s.count + more)
+	}
+}
+
 func (s *shard) resize(count int) {
 	old := *s
 	if *s = (shard{}); count > 0 {
-		slots := count + count/4 + 1
+		slots := count + count/6 + 1
 		s.heads, s.tails = make([]uint64, slots), make([]uint32, slots)
 	}
 	for slot, head := range old.heads {
@@ -150,9 +154,7 @@ func (s *Set) Load(entries []byte) error {
 		more[entry[7]]++
 	}
 	for i, n := range more {
-		if t := &s.shards[i]; (t.count+n)*10 > len(t.heads)*9 {
-			t.resize(t.count + n)
-		}
+		s.shards[i].makeRoom(n)
 	}
 	for entry := range slices.Chunk(entries, EntryBytes) {
 		s.Add(binary.LittleEndian.Uint64(entry), int64(entry[8])<<32|int64(binary.LittleEndian.Uint32(entry[9:])))

@@ -153,7 +153,8 @@ func (t Total) Report() (again bool) {
 // Whole is the end, for Before, that leaves out no event.
 const Whole = math.MaxInt64
 
-// Before returns a min, max or distinct over the period's events before a tick. A sum or a count is over all of them.
+// Before returns a min, max or distinct over the period's events before a tick, which is not before any that was given
+// as sealed. A sum or a count is over all of them.
 func (t Total) Before(aggregate int, to int64) event.Sum {
 	list := t.layout.list[aggregate]
 	if list < 0 {

@@ -49,6 +49,9 @@ func (p *Partition) exact(id int32, period, aggregate int, first, last stretch, 
 	case !p.keeps(period, first) || !p.windowing.seen(aggregate, id, first.start):
 		return event.Unknown, false
 	}
+	if to == last.end {
+		return p.totals.Over(p.periods[period].at(id), aggregate, first.index, last.index+1, totals.Whole)
+	}
 	sum, ok = p.totals.Over(p.periods[period].at(id), aggregate, first.index, last.index+1, to)
 	if end := min(last.end, newest+1); end > to && p.spec.Aggregates[aggregate].Additive() {
 		ahead := p.stores[aggregate].window(id, end, end-to) // exact, as ticks ahead of the clock are open
