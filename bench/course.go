@@ -64,8 +64,8 @@ func (c *course) verifyRows(ctx context.Context, group string) (rows int64, err 
 }
 
 // sample notes what slidesum wrote.
-func (c *course) sample(ctx context.Context, group string) error {
-	return c.read(ctx, outputOf(group), func(r *kgo.Record) error {
+func (c *course) sample(ctx context.Context, topic string) error {
+	return c.read(ctx, topic, func(r *kgo.Record) error {
 		if c.rows++; c.rows <= sampleRows {
 			c.samples = fmt.Appendf(c.samples, "%s\t%s\n", r.Key, r.Value)
 		}

@@ -20,28 +20,57 @@ const liveSpan = 4 * often
 // checkpointing keeps checkpoints coming so fast that one meets every boundary.
 var checkpointing = setup{environ: []string{"SLIDESUM_CHECKPOINT_EVERY=250ms"}}
 
-// latency measures the time from a boundary until a read_committed consumer has its rows, at half the top rate.
-func (r *rig) latency(ctx context.Context) error {
-	var perSecond float64
-	// The top rate is that of a backlog with few boundaries, since live traffic this fast has as few for its events.
-	findRate := func(ctx context.Context) error {
-		c, err := r.newCourse(ctx, r.hot(), seldom)
-		for i := 0; err == nil && i < 2; i++ {
-			var s report.Sample
-			s, err = c.runSlidesum(ctx, setup{})
-			perSecond = max(perSecond, cmp.Or(s.Rate, float64(s.Events)/s.Wall)/2)
-		}
-		return err
-	}
-	live := func(with setup) func(context.Context) (report.Sample, error) {
-		return func(ctx context.Context) (report.Sample, error) { return r.runLive(ctx, perSecond, with) }
-	}
-	return r.race(ctx, report.Latency, 3,
-		entrant{name: report.Slidesum, prepare: findRate, run: live(setup{})},
-		entrant{name: report.Checkpointing, run: live(checkpointing)})
+// timing is what a live run times.
+type timing struct {
+	// suffix ends the name of the topic that is read.
+	suffix string
+	setup  func(c *course, group string) (setup, error)
+	// delays reads the topic while traffic lasts, which is until end, and check follows.
+	delays func(ctx context.Context, c *course, reader *kgo.Client, end time.Time) ([]time.Duration, error)
+	check  func(ctx context.Context, c *course, group string) (rows int64, err error)
 }
 
-func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s report.Sample, err error) {
+func rowTiming(with setup) timing {
+	return timing{".sums", func(*course, string) (setup, error) { return with, nil }, timeRows, checkLiveRows}
+}
+
+// latency measures the time from a boundary until a read_committed consumer has its rows, at half the top rate.
+func (r *rig) latency(ctx context.Context) error {
+	return r.raceLive(ctx, report.Latency, []string{report.Slidesum, report.Checkpointing}, rowTiming(setup{}), rowTiming(checkpointing))
+}
+
+// raceLive runs an entrant for each timing, at half the top rate of the first.
+func (r *rig) raceLive(ctx context.Context, race string, names []string, timings ...timing) error {
+	var perSecond float64
+	entrants := make([]entrant, len(timings))
+	for i, t := range timings {
+		entrants[i] = entrant{name: names[i], run: func(ctx context.Context) (report.Sample, error) { return r.runLive(ctx, perSecond, t) }}
+	}
+	entrants[0].prepare = func(ctx context.Context) (err error) {
+		perSecond, err = r.topRate(ctx, timings[0])
+		perSecond /= 2
+		return err
+	}
+	return r.race(ctx, race, 3, entrants...)
+}
+
+// topRate is that of a backlog with few boundaries, since live traffic this fast has as few for its events.
+func (r *rig) topRate(ctx context.Context, t timing) (perSecond float64, err error) {
+	c, err := r.newCourse(ctx, r.hot(), seldom)
+	for i := 0; err == nil && i < 2; i++ {
+		group := fresh("slidesum")
+		var s report.Sample
+		var with setup
+		if with, err = t.setup(c, group); err == nil {
+			s, err = c.backfill(ctx, group, with)
+		}
+		c.forget(ctx, group)
+		perSecond = max(perSecond, cmp.Or(s.Rate, float64(s.Events)/s.Wall))
+	}
+	return perSecond, err
+}
+
+func (r *rig) runLive(ctx context.Context, perSecond float64, t timing) (s report.Sample, err error) {
 	span, emitEvery := liveSpan, often
 	if r.quick {
 		span, emitEvery = 2*time.Second, time.Second
@@ -49,8 +78,9 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	w := workload.Live(r.scaled(hotKeys), int(perSecond*span.Seconds()), span)
 	group := fresh("live")
 	defer r.forget(ctx, group)
-	c := &course{rig: r, Model: &check.Model{Workload: w}, topic: group + ".events", emitEvery: emitEvery}
-	if err := errors.Join(r.createTopic(ctx, c.topic), r.createTopic(ctx, outputOf(group))); err != nil {
+	c := &course{rig: r, Model: &check.Model{Workload: w}, topic: group + ".input", emitEvery: emitEvery}
+	with, err := t.setup(c, group)
+	if err := errors.Join(err, r.createTopic(ctx, c.topic), r.createTopic(ctx, group+t.suffix)); err != nil {
 		return s, err
 	}
 	o, err := c.startReplica(ctx, group, with)
@@ -61,7 +91,7 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	if err := o.awaitOK(ctx, "/readyz"); err != nil {
 		return s, err
 	}
-	reader, err := r.newReader(outputOf(group))
+	reader, err := r.newReader(group + t.suffix)
 	if err != nil {
 		return s, err
 	}
@@ -72,7 +102,8 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	w.StartAt(begin)
 	var delays []time.Duration
 	var reading sync.WaitGroup
-	reading.Go(func() { delays = timeRows(ctx, reader, begin.Add(span)) })
+	var readErr error
+	reading.Go(func() { delays, readErr = t.delays(ctx, c, reader, begin.Add(span)) })
 	inputDelay, err := w.Send(ctx, r.brokers, c.topic, w.Records)
 	if err != nil {
 		return s, err
@@ -81,7 +112,9 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 	if _, err := o.catchUp(ctx); err != nil {
 		return s, err
 	}
-	reading.Wait()
+	if reading.Wait(); readErr != nil {
+		return s, readErr
+	}
 	checkpoints, err := o.metric(ctx, "slidesum_checkpoint_duration_seconds_count")
 	if err != nil {
 		return s, err
@@ -90,28 +123,31 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, with setup) (s rep
 		return s, err
 	}
 	if len(delays) == 0 {
-		return s, errors.New("no row came for any boundary during the traffic")
+		return s, errors.New("nothing came to be timed during the traffic")
 	}
 	slices.Sort(delays)
 	s.P50, s.P99, s.Worst = delays[len(delays)/2].Seconds(), delays[len(delays)*99/100].Seconds(), delays[len(delays)-1].Seconds()
 	s.Rate, s.WantedRate, s.Checkpoints, s.InputDelay = rate, perSecond, checkpoints, inputDelay.Seconds()
-
-	rows := check.NewLiveRows(check.NewModel(w), emitEvery)
-	if err := r.read(ctx, outputOf(group), func(r *kgo.Record) error { rows.Preview(r.Key, r.Value); return nil }); err != nil {
-		return s, err
-	}
-	s.Rows, err = c.verify(ctx, group, rows)
+	s.Rows, err = t.check(ctx, c, group)
 	return s, err
+}
+
+func checkLiveRows(ctx context.Context, c *course, group string) (int64, error) {
+	rows := check.NewLiveRows(check.NewModel(c.Workload), c.emitEvery)
+	if err := c.read(ctx, outputOf(group), func(r *kgo.Record) error { rows.Preview(r.Key, r.Value); return nil }); err != nil {
+		return 0, err
+	}
+	return c.verify(ctx, group, rows)
 }
 
 // timeRows returns how long after its boundary each row came, for the boundaries up to end. It reads until every
 // partition has a later row.
-func timeRows(ctx context.Context, reader *kgo.Client, end time.Time) (delays []time.Duration) {
+func timeRows(ctx context.Context, _ *course, reader *kgo.Client, end time.Time) (delays []time.Duration, err error) {
 	past := map[int32]bool{}
 	for len(past) < workload.Partitions {
 		fetches := reader.PollFetches(ctx)
-		if fetches.IsClientClosed() || ctx.Err() != nil {
-			return nil
+		if err := fetches.Err(); fetches.IsClientClosed() || ctx.Err() != nil {
+			return nil, err
 		}
 		now := time.Now()
 		fetches.EachRecord(func(r *kgo.Record) {
@@ -124,5 +160,5 @@ func timeRows(ctx context.Context, reader *kgo.Client, end time.Time) (delays []
 			}
 		})
 	}
-	return delays
+	return delays, nil
 }

@@ -31,6 +31,8 @@ var parts = []part{
 	{report.HotSeldom, (*rig).hotSeldom},
 	{report.HotOften, (*rig).hotOften},
 	{report.HotJob, (*rig).hotJob},
+	{report.HotAnswers, (*rig).hotAnswers},
+	{report.AlertLatency, (*rig).alertLatency},
 	{report.Wide, (*rig).wide},
 	{report.Restore, (*rig).restore},
 	{report.Latency, (*rig).latency},

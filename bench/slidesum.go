@@ -170,16 +170,27 @@ func (c *course) runSlidesum(ctx context.Context, with setup) (report.Sample, er
 }
 
 // rehearse runs slidesum once, unmeasured, to show the writing floors what to write.
-func (c *course) rehearse(ctx context.Context) error {
+func (c *course) rehearse(ctx context.Context) error { return c.rehearseWith(ctx, "", ".sums") }
+
+// rehearseWith runs the job file with more after it, if that is not empty, and samples the group's topics.
+func (c *course) rehearseWith(ctx context.Context, more string, suffixes ...string) (err error) {
 	if c.rows > 0 {
 		return nil
 	}
-	group := fresh("slidesum")
+	group, with := fresh("slidesum"), setup{}
 	defer c.forget(ctx, group)
-	if _, err := c.backfill(ctx, group, setup{}); err != nil {
-		return err
+	if more != "" {
+		with, err = c.withJob(group, more)
 	}
-	return c.sample(ctx, group)
+	if err == nil {
+		_, err = c.backfill(ctx, group, with)
+	}
+	for _, suffix := range suffixes {
+		if err == nil {
+			err = c.sample(ctx, group+suffix)
+		}
+	}
+	return err
 }
 
 // profile runs slidesum once more, for the given seconds at least, and saves its CPU and heap profiles.

@@ -26,6 +26,7 @@ const (
 const (
 	RoomyStreams  = Streams + "/large-heap"
 	Checkpointing = Slidesum + "/checkpointing"
+	Alerting      = Slidesum + "/alert"
 	Baseline      = Slidesum + "/baseline"
 	OneCore       = Slidesum + "/1-core"
 	TwoCores      = Slidesum + "/2-cores"
@@ -33,18 +34,20 @@ const (
 
 // The races.
 const (
-	HotSeldom = "hot-5m"
-	HotOften  = "hot-10s"
-	HotJob    = "hot-job"
-	Wide      = "wide"
-	Restore   = "restore"
-	Latency   = "latency"
-	Parallel  = "parallel"
-	Steady    = "steady"
-	Idle      = "idle"
-	Wider     = "wide-10m"
-	Real      = "real"
-	Tuning    = "tuning"
+	HotSeldom    = "hot-5m"
+	HotOften     = "hot-10s"
+	HotJob       = "hot-job"
+	HotAnswers   = "hot-answers"
+	AlertLatency = "alert-latency"
+	Wide         = "wide"
+	Restore      = "restore"
+	Latency      = "latency"
+	Parallel     = "parallel"
+	Steady       = "steady"
+	Idle         = "idle"
+	Wider        = "wide-10m"
+	Real         = "real"
+	Tuning       = "tuning"
 )
 
 // Contestants lists them in the order of the tables.

@@ -41,7 +41,7 @@ func (r *Results) cell(race, entrant string, of measure) string {
 
 func (r *Results) backlogs() string {
 	t := newTable("Workload", "Contestant", "Rounds:", "Events:", "Rows:", "CPU, ns/event:", "Broker, ns/event:", "Peak MB:", "Redis MB:")
-	for _, race := range []string{HotSeldom, HotOften, HotJob, Wide, Wider, Steady, Real} {
+	for _, race := range []string{HotSeldom, HotOften, HotJob, HotAnswers, Wide, Wider, Steady, Real} {
 		for _, e := range r.entrants(race) {
 			t.row(race, titleOf(e), fmt.Sprint(len(r.Races[race].Samples[e])), r.cell(race, e, events), r.cell(race, e, rows), r.cell(race, e, nanos),
 				r.cell(race, e, func(s Sample) float64 { return s.BrokerCPU * 1e9 / events(s) }), r.cell(race, e, peakMB),
@@ -56,12 +56,14 @@ func (r *Results) timings() string {
 	for _, e := range r.entrants(Restore) {
 		t.row(Restore, titleOf(e), fmt.Sprintf("%s keys in %s s", r.cell(Restore, e, keys), r.cell(Restore, e, wall)))
 	}
-	for _, e := range r.entrants(Latency) {
-		t.row(Latency, titleOf(e), fmt.Sprintf("p50 %s s and worst %s s, with %s events/s sent of %s planned and up to %s s late, and %s checkpoints of a partition",
-			r.cell(Latency, e, func(s Sample) float64 { return s.P50 }), r.cell(Latency, e, func(s Sample) float64 { return s.Worst }),
-			r.cell(Latency, e, rate), r.cell(Latency, e, func(s Sample) float64 { return s.WantedRate }),
-			r.cell(Latency, e, func(s Sample) float64 { return s.InputDelay }),
-			r.cell(Latency, e, func(s Sample) float64 { return float64(s.Checkpoints) })))
+	for _, race := range []string{Latency, AlertLatency} {
+		for _, e := range r.entrants(race) {
+			t.row(race, titleOf(e), fmt.Sprintf("p50 %s s and worst %s s, with %s events/s sent of %s planned and up to %s s late, and %s checkpoints of a partition",
+				r.cell(race, e, func(s Sample) float64 { return s.P50 }), r.cell(race, e, func(s Sample) float64 { return s.Worst }),
+				r.cell(race, e, rate), r.cell(race, e, func(s Sample) float64 { return s.WantedRate }),
+				r.cell(race, e, func(s Sample) float64 { return s.InputDelay }),
+				r.cell(race, e, func(s Sample) float64 { return float64(s.Checkpoints) })))
+		}
 	}
 	for _, e := range r.entrants(Parallel) {
 		t.row(Parallel, titleOf(e), fmt.Sprintf("%s events/s, while the broker used %s cores", r.cell(Parallel, e, rate),

@@ -56,6 +56,9 @@ func (r *Results) targets() []target {
 		{"The same at its highest, while checkpoints go on", " B", 1100, false,
 			r.values(Steady, Checkpointing, func(s Sample) float64 { return float64(s.RedisPeakBytes) / keys(s) })},
 		{"CPU per record of a job with a filter and five measures over the floor that fetches", "×", 3, false, r.ratios(HotJob, Slidesum, Fetch, nanos)},
+		{"CPU of that job with an alert over that without", "×", 1.15, false, r.ratios(HotJob, Alerting, Slidesum, nanos)},
+		{"From an event to its committed alert at half the top rate, p99", " s", 0.3, false, r.values(AlertLatency, Slidesum, p99)},
+		{"CPU of the job with an answer for each event over the floor that writes as many records", "×", 2, false, r.ratios(HotAnswers, Slidesum, Write, nanos)},
 	}
 }
 
