@@ -59,7 +59,7 @@ func TestEachFeatureStandsAlone(t *testing.T) {
 		"periods: 1h":                                          "false 86400000 0 changelog dead sums totals",
 		"alerts: {a: {when: sum_1m > 1}}":                      "false 86400000 0 alerts changelog dead sums",
 		"unique_by: id; unique_for: 1s":                        "true 86400000 1000 dead sums",
-		"unique_by: id; unique_for: 2d":                        "true 172800000 172800000 dead sums",
+		"unique_by: id; unique_for: 2d":                        "true 86400000 172800000 dead sums",
 		"key: [state, end]":                                    "true 86400000 0 dead repartition sums",
 	} {
 		s := mustLoadJobs(t, oneJob(entries), "")[0]

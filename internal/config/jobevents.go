@@ -3,13 +3,18 @@ package config
 import (
 	"errors"
 
+	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/config/yamltree"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-const maxCarried = 16
+const (
+	maxCarried = 16
+	// maxIDLife is well within what a dedup.Set can tell apart.
+	maxIDLife = 3650 * duration.Day
+)
 
 var errConstantID = errors.New("it reads no field, so every event would have the same id; a field's name takes no quotes")
 
@@ -38,7 +43,10 @@ func (l *loader) setUniqueBy(spec *window.Spec, job *decode.Job) (err error) {
 		return e.CheckText()
 	})
 	if job.UniqueBy != nil && spec.UniqueForMs == 0 {
-		spec.UniqueForMs = spec.Horizon * spec.TickMs
+		spec.UniqueForMs = spec.RetentionMs()
+	}
+	if job.UniqueBy != nil && spec.UniqueForMs+spec.RetentionMs() > maxIDLife.Milliseconds() {
+		return l.job.Get("unique_by").Errorf("ids are kept for unique_for and then the horizon, and the limit for both together is %s", duration.Format(maxIDLife))
 	}
 	return err
 }

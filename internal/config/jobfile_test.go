@@ -242,7 +242,7 @@ var senselessFiles = []badFile{
 	{oneJob("windows: [10]; unique_by: id"), 5, "only for time windows"},
 	{oneJob("unique_for: 1h"), 4, "without unique_by"},
 	{oneJob("unique_by: id; unique_for: 0"), 5, "at least 1ms"},
-	{oneJob("unique_by: id; unique_for: 2d; horizon: 1d"), 6, "shorter than unique_for"},
+	{oneJob("unique_by: id; unique_for: 3650d"), 4, "the limit for both together is"},
 	{oneJob(`unique_by: '"id"'`), 4, "same id"},
 	{oneJob("per_event: true") + "  k: {input_topics: j.events}", 5, "collides with the job j"},
 	{"jobs:\n  j: {input_topics: j.events, per_event: true}", 2, "the topic of per_event collide"},

@@ -48,14 +48,14 @@ func (l *loader) setWindows(spec *window.Spec, names []string) error {
 	return nil
 }
 
-// setHorizon needs the windows, the periods, and the unique_for that the job gives.
+// setHorizon needs the windows and the periods.
 func setHorizon(spec *window.Spec, text string) (err error) {
 	type need struct {
 		what             string
 		least, byDefault int64
 	}
 	ticks := func(ms int64) int64 { return intmath.CeilDiv(ms, spec.TickMs) }
-	needs := []need{{"unique_for", ticks(spec.UniqueForMs), ticks(spec.UniqueForMs)}}
+	var needs []need
 	for _, w := range spec.Windows {
 		needs = append(needs, need{"the window " + w.Name + " of SLIDESUM_WINDOWS", w.Length, w.Length})
 	}

@@ -14,9 +14,8 @@ const (
 	Shards = 256
 	// EntryBytes is the size of an encoded id with its time.
 	EntryBytes = 13
-	// MaxSpanMs is how far apart the times in a Set may be, about 17 years. It keeps only their last timeBits.
-	MaxSpanMs = 1<<(timeBits-1) - 1
-	timeBits  = 40
+	// timeBits of each time are kept, so the times in a Set must be within 17 years of each other.
+	timeBits = 40
 )
 
 // Set holds 64-bit ids, each with one or more times. The zero value is empty.
