@@ -18,21 +18,38 @@ const (
 	topicHeader     = "slidesum.topic"
 	partitionHeader = "slidesum.partition"
 	offsetHeader    = "slidesum.offset"
+	indexHeader     = "slidesum.index"
 	reasonHeader    = "slidesum.reason"
 	detailHeader    = "slidesum.detail"
 	chainHeader     = "slidesum.chain"
 	cutHeader       = "slidesum.cut"
 )
 
-// Letter is a refused record.
+// NotKept is the Cut of a letter whose record could not be read, or carried, whole.
+const NotKept = "the original could not be kept whole"
+
+// Letter is a refused record, or a refused event of one.
 type Letter struct {
 	Refusal *event.Refusal
 	// Original has the key, value, headers and coordinates of the user's record.
 	Original kgo.Record
-	// Cut says that Original already lacks some of them.
-	Cut bool
+	// Index is the refused event's, as in event.Event.
+	Index int32
+	// Cut, unless empty, says why Original lacks some of them.
+	Cut string
 	// Chain is what Chain.Link returned, or empty.
 	Chain string
+}
+
+// repeatedBytes is the largest record that each of its refused events repeats whole.
+const repeatedBytes = 16 << 10
+
+// Follow leaves out a large original if previous has it already, so that a batch of bad events is not written once for each.
+func (l *Letter) Follow(previous *Letter) {
+	if from := &l.Original; kafka.OriginOf(from) == kafka.OriginOf(&previous.Original) && kafka.RecordBytes(from) > repeatedBytes {
+		from.Value, from.Headers, l.Cut = nil, nil, "an earlier dead letter of this record holds its value"
+		from.Key = from.Key[:min(len(from.Key), repeatedBytes)]
+	}
 }
 
 // Place is a position in the dead-letter topic.
@@ -54,19 +71,25 @@ func (l *Letter) Record(limit int, needsKey bool) *kgo.Record {
 		{Key: reasonHeader, Value: []byte(l.Refusal.Reason)},
 		{Key: detailHeader, Value: []byte(strings.ToValidUTF8(detail[:min(len(detail), limit/3)], ""))},
 	}
+	if l.Index > 0 {
+		own = append(own, kgo.RecordHeader{Key: indexHeader, Value: strconv.AppendInt(nil, int64(l.Index-1), 10)})
+	}
 	if l.Chain != "" {
 		own = append(own, kgo.RecordHeader{Key: chainHeader, Value: []byte(l.Chain)})
 	}
 	r := &kgo.Record{Key: from.Key, Value: from.Value, Headers: from.Headers}
 	if needsKey = needsKey && r.Key == nil; needsKey {
 		r.Key = fmt.Appendf(nil, "%s/%d/%d", from.Topic, from.Partition, from.Offset)
+		if l.Index > 0 {
+			r.Key = fmt.Appendf(r.Key, "/%d", l.Index-1)
+		}
 	}
 	room := limit - kafka.RecordBytes(&kgo.Record{Headers: own})
-	if fits := kafka.RecordBytes(r) <= room; !fits || l.Cut || needsKey {
-		note := "the original could not be kept whole"
-		if fits && !l.Cut {
+	if fits := kafka.RecordBytes(r) <= room; !fits || l.Cut != "" || needsKey {
+		note := l.Cut
+		if fits && note == "" {
 			note = "the original had no key, which a compacted topic needs"
-		} else if !l.Cut {
+		} else if note == "" {
 			note = fmt.Sprintf("the original had a key of %d bytes, a value of %d and %d headers", len(from.Key), len(r.Value), len(r.Headers))
 		}
 		own = append(own, kgo.RecordHeader{Key: cutHeader, Value: []byte(note)})

@@ -10,10 +10,11 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
 )
 
-// Index is the offsets that were dead-lettered in a stretch that is about to be read again. A refusal may rest on
+// Index is the places that were dead-lettered in a stretch that is about to be read again. A refusal may rest on
 // the wall clock or on settings that have changed since, so a replay looks it up and does not decide afresh.
 //
 // Each dead letter names the one before it, and the commit names the last, so a letter that is gone is noticed.
@@ -22,13 +23,16 @@ type Index struct {
 	From Place
 
 	chain       Chain
-	first, last int64 // the offsets that matter
-	runs        []run // ascending
-	certainFrom int64
+	first, last event.Place // those that matter
+	runs        []run       // ascending
+	certainFrom event.Place
 }
 
-// run is consecutive refused offsets, and the refused offset before them.
-type run struct{ previous, first, last int64 }
+// Open is the end of a stretch whose last letter is not known.
+var Open = event.Place{Offset: math.MaxInt64}
+
+// run is consecutive refused places, and the refused place before them.
+type run struct{ previous, first, last event.Place }
 
 // Chain starts the slidesum.chain header: a version, and a name for a partition's state and log incarnation.
 type Chain string
@@ -38,70 +42,84 @@ func NewChain(stateID uint64, incarnation int64) Chain {
 	return Chain(fmt.Sprintf("1:%x:", xxhash.Sum64(wire.AppendInts(wire.AppendWord(nil, stateID), incarnation))))
 }
 
-// Link is the header of the record refused at offset, after the one at previous.
-func (c Chain) Link(offset, previous int64) string {
-	return string(c) + strconv.FormatInt(offset, 10) + ":" + strconv.FormatInt(previous, 10)
+// Link is the header of what is refused at a place, after the refusal at previous.
+func (c Chain) Link(at, previous event.Place) string {
+	return string(appendPlace(append(appendPlace([]byte(c), at), ':'), previous))
 }
 
-// Previous reads the offset that a header names as refused before its own.
-func Previous(header string) (offset int64, ok bool) {
-	offset, err := strconv.ParseInt(header[strings.LastIndexByte(header, ':')+1:], 10, 64)
-	return offset, err == nil
+func appendPlace(dst []byte, p event.Place) []byte {
+	if dst = strconv.AppendInt(dst, p.Offset, 10); p.Step > 0 {
+		dst = strconv.AppendInt(append(dst, '.'), p.Step, 10)
+	}
+	return dst
 }
 
-// NewIndex returns an empty index of the offsets first to last. With math.MaxInt64, the last is not known.
-func NewIndex(chain Chain, from Place, first, last int64) *Index {
+func parsePlace(text string) (p event.Place, ok bool) {
+	offset, step, inside := strings.Cut(text, ".")
+	var err error
+	if p.Offset, err = strconv.ParseInt(offset, 10, 64); err == nil && inside {
+		p.Step, err = strconv.ParseInt(step, 10, 64)
+	}
+	return p, err == nil && p.Step >= 0
+}
+
+// ParseLink reads what Link wrote.
+func ParseLink(header string) (c Chain, at, previous event.Place, ok bool) {
+	parts := strings.SplitN(header, ":", 4)
+	if len(parts) < 4 {
+		return "", at, previous, false
+	}
+	at, atOK := parsePlace(parts[2])
+	previous, ok = parsePlace(parts[3])
+	return Chain(header[:len(parts[0])+len(parts[1])+2]), at, previous, ok && atOK && previous.Before(at)
+}
+
+// NewIndex returns an empty index of the places first to last.
+func NewIndex(chain Chain, from Place, first, last event.Place) *Index {
 	return &Index{From: from, chain: chain, first: first, last: last}
 }
 
 // Add takes the slidesum.chain header of a committed dead letter, and reports whether it is the stretch's last.
 // Other partitions' letters are ignored.
 func (x *Index) Add(header string) (last bool) {
-	rest, ours := strings.CutPrefix(header, string(x.chain))
-	if !ours {
+	chain, at, previous, ok := ParseLink(header)
+	if !ok || chain != x.chain || at.Before(x.first) || x.last.Before(at) || x.Holds(at) {
 		return false
 	}
-	a, b, _ := strings.Cut(rest, ":")
-	offset, errA := strconv.ParseInt(a, 10, 64)
-	previous, errB := strconv.ParseInt(b, 10, 64)
-	if errA != nil || errB != nil || previous >= offset || offset < x.first || offset > x.last || x.Holds(offset) {
-		return false
-	}
-	i := x.search(offset)
-	if i > 0 && x.runs[i-1].last == previous && previous+1 == offset {
-		x.runs[i-1].last = offset
+	i := x.search(at)
+	if i > 0 && x.runs[i-1].last == previous && previous.Next() == at {
+		x.runs[i-1].last = at
 	} else {
-		x.runs = slices.Insert(x.runs, i, run{previous, offset, offset})
+		x.runs = slices.Insert(x.runs, i, run{previous, at, at})
 	}
-	return offset == x.last
+	return at == x.last
 }
 
-// search returns the index of the first run that ends at or after offset.
-func (x *Index) search(offset int64) int {
-	return sort.Search(len(x.runs), func(i int) bool { return x.runs[i].last >= offset })
+// search returns the index of the first run that ends at or after a place.
+func (x *Index) search(at event.Place) int {
+	return sort.Search(len(x.runs), func(i int) bool { return !x.runs[i].last.Before(at) })
 }
 
-// Holds reports that the record at offset was refused. A nil index holds none.
-func (x *Index) Holds(offset int64) bool {
-	if x == nil {
-		return false
-	}
-	i := x.search(offset)
-	return i < len(x.runs) && x.runs[i].first <= offset
+// Holds reports that the record or the event at a place was refused. A nil index holds none.
+func (x *Index) Holds(at event.Place) bool { return x != nil && x.holds(at) }
+
+func (x *Index) holds(at event.Place) bool {
+	i := x.search(at)
+	return i < len(x.runs) && !at.Before(x.runs[i].first)
 }
 
 // Whole reports that every letter of the stretch has been added. Call it after the last Add.
 func (x *Index) Whole() bool {
-	if x.last == math.MaxInt64 {
+	if x.last == Open {
 		return false // with no commit to name the last letter, there may always be another
 	}
 	missing := x.last
-	for missing >= x.first && x.Holds(missing) {
+	for !missing.Before(x.first) && x.Holds(missing) {
 		missing = x.runs[x.search(missing)].previous
 	}
-	x.certainFrom = missing + 1
-	return missing < x.first
+	x.certainFrom = missing.Next()
+	return missing.Before(x.first)
 }
 
-// Covers reports that a record at offset that the index does not hold was not refused.
-func (x *Index) Covers(offset int64) bool { return x == nil || offset >= x.certainFrom }
+// Covers reports that what is at a place was not refused, unless the index holds it.
+func (x *Index) Covers(at event.Place) bool { return x == nil || !at.Before(x.certainFrom) }

@@ -13,6 +13,8 @@ import (
 // Headers is what the headers of a dead letter say.
 type Headers struct {
 	kafka.Origin
+	// Index is set for an element of a batch, and counts from 0.
+	Index  *int32       `json:"index,omitempty"`
 	Reason event.Reason `json:"reason"`
 	Detail string       `json:"detail"`
 	// Cut is empty unless the letter holds only part of the original.
@@ -39,6 +41,9 @@ func Parse(record *kgo.Record) (Headers, error) {
 	if partitionErr != nil || offsetErr != nil || letter.Topic == "" || letter.Reason == "" || letter.Detail == "" {
 		return Headers{}, fmt.Errorf("%v is not a dead letter: it lacks one of the headers slidesum.topic, .partition, .offset, .reason and .detail",
 			kafka.OriginOf(record))
+	}
+	if index, err := strconv.ParseInt(headers[indexHeader], 10, 32); err == nil {
+		letter.Index = new(int32(index))
 	}
 	return letter, nil
 }

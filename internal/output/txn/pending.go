@@ -2,6 +2,7 @@ package txn
 
 import (
 	"bytes"
+	"cmp"
 	"iter"
 	"slices"
 
@@ -24,6 +25,8 @@ const (
 // Pending is what a partition has produced and Kafka has not yet committed. Keeping it until the commit is what lets
 // an aborted transaction be sent again, with no state to roll back. The zero value is empty.
 type Pending struct {
+	// Limit, if set, is the number of bytes at which it is full until the next Reset.
+	Limit int
 	// Rows are packed as varints, at about a tenth of the size of a record with its JSON.
 	chunks [][]byte
 	counts [event.Kinds]int
@@ -157,6 +160,9 @@ func (p *Pending) HasLog() bool { return len(p.changelog) > 0 }
 
 // Refuse adds a dead letter, copying what it needs of the original.
 func (p *Pending) Refuse(l deadletter.Letter) {
+	if n := len(p.Letters); n > 0 {
+		l.Follow(&p.Letters[n-1])
+	}
 	from := &l.Original
 	l.Original = kgo.Record{
 		Topic: from.Topic, Partition: from.Partition, Offset: from.Offset,
@@ -173,7 +179,7 @@ func (p *Pending) Count(kind event.Kind) int { return p.counts[kind] }
 func (p *Pending) Bytes() int { return p.bytes }
 
 // Full reports that the output should be committed before more is added.
-func (p *Pending) Full() bool { return p.bytes >= fullBytes }
+func (p *Pending) Full() bool { return p.bytes >= cmp.Or(p.Limit, fullBytes) }
 
 // Reset forgets the output once it is committed.
 func (p *Pending) Reset() {

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
@@ -36,10 +37,12 @@ type Metadata struct {
 	TopicID     kafka.ID
 	FirstOffset int64
 	NextOffset  int64
+	// Taken is how many events of the record at NextOffset are done with, if the commit falls inside it.
+	Taken int64
 	// LeaderEpoch is that of the record before NextOffset, or -1. The broker can tell from it if that record is gone.
 	LeaderEpoch int32
-	// LastRefused is the offset of the newest dead-lettered record, or -1.
-	LastRefused int64
+	// LastRefused is the place of the newest dead letter, or event.Nowhere.
+	LastRefused event.Place
 	// Accepted counts the state's accepted events.
 	Accepted int64
 	Window   window.Position
@@ -48,22 +51,25 @@ type Metadata struct {
 
 func (m *Metadata) append(dst []byte) []byte {
 	dst = append(wire.AppendWord(dst, m.StateID), m.TopicID[:]...)
-	dst = wire.AppendInts(dst, m.Seq, m.Incarnation, m.FirstOffset, m.NextOffset, m.LastRefused, m.Accepted)
-	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch)))
+	dst = wire.AppendInts(dst, m.Seq, m.Incarnation, m.FirstOffset, m.NextOffset, m.LastRefused.Offset, m.Accepted)
+	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch), m.Taken, m.LastRefused.Step))
 }
 
 func read(r *wire.Reader, version int64) Metadata {
 	m := Metadata{StateID: r.Word()}
 	copy(m.TopicID[:], r.Take(int64(len(m.TopicID))))
-	r.Ints(&m.Seq, &m.Incarnation, &m.FirstOffset, &m.NextOffset, &m.LastRefused, &m.Accepted)
+	r.Ints(&m.Seq, &m.Incarnation, &m.FirstOffset, &m.NextOffset, &m.LastRefused.Offset, &m.Accepted)
 	if m.Window = window.ReadPosition(r, version); version == 1 {
 		m.LeaderEpoch = -1
-		m.Index = window.NewTimeIndex(window.Segment{EndOffset: m.NextOffset, Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
+		m.Index = window.NewTimeIndex(window.Segment{End: m.Progress(), Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
 		return m
 	}
-	m.LeaderEpoch, m.Index = int32(r.Int()), window.ReadTimeIndex(r)
+	m.LeaderEpoch, m.Taken, m.LastRefused.Step, m.Index = int32(r.Int()), r.Int(), r.Int(), window.ReadTimeIndex(r)
 	return m
 }
+
+// Progress is NextOffset and Taken.
+func (m *Metadata) Progress() event.Place { return event.Place{Offset: m.NextOffset, Step: m.Taken} }
 
 // Chain names the partition's dead letters.
 func (m *Metadata) Chain() deadletter.Chain { return deadletter.NewChain(m.StateID, m.Incarnation) }

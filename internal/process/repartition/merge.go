@@ -136,6 +136,10 @@ func (m *Merge) Run(budget int, wallMs int64) (used int, waiting bool, err error
 			return used, true, nil
 		}
 		for i := range q.head {
+			if ev := &q.head[i]; ev.Refusal != nil {
+				q.Pending.Refuse(deadletter.Letter{Refusal: ev.Refusal, Original: *q.front(), Index: ev.Index})
+				continue
+			}
 			record := m.columns.Wrap(m.topic, &q.head[i], q.front())
 			m.Records, used = append(m.Records, record), used+kafka.RecordBytes(record)
 		}
@@ -183,6 +187,7 @@ func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error
 				q.Filtered++
 			case err != nil:
 				return used, fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, err)
+			case len(events) == 0:
 			case events[0].TimeMs > wallMs+m.spec.SkewMs: // it would hold its queue back behind all others
 				refusal = m.spec.RefuseFuture(events[0].TimeMs, wallMs)
 			default:
@@ -192,7 +197,11 @@ func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error
 		}
 		if refusal != nil {
 			before := q.Pending.Bytes()
-			q.Pending.Refuse(deadletter.Letter{Refusal: refusal, Original: *r, Cut: q.arrivals[0].refusal != nil})
+			letter := deadletter.Letter{Refusal: refusal, Original: *r}
+			if q.arrivals[0].refusal != nil {
+				letter.Cut = deadletter.NotKept
+			}
+			q.Pending.Refuse(letter)
 			used += q.Pending.Bytes() - before
 		}
 		q.pop()

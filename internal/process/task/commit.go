@@ -28,7 +28,7 @@ func (t *Task) Uncommitted() bool {
 
 // Progressed reports that a running task has something to commit that others can see: output or an offset.
 func (t *Task) Progressed() bool {
-	return t.replay == nil && (t.pending.Bytes() > 0 || t.now.NextOffset != t.committed.NextOffset)
+	return t.replay == nil && (t.pending.Bytes() > 0 || t.now.Progress() != t.committed.Progress())
 }
 
 // Committed records that Metadata and Pending, unchanged since they were sent, are in Kafka. lastLetter is where the last

@@ -31,8 +31,8 @@ func windowsOf(spec *window.Spec, stream int) (windows []window.Window, topic st
 // truth is the exact model: the accepted events, by key.
 type truth struct {
 	*world
-	// letterOf is the index of each refused offset's dead letter.
-	letterOf map[int64]int
+	// letterOf is the index of each dead letter.
+	letterOf map[name]int
 	// expired holds, for each key, the offsets after which KEY_TTL removed it.
 	expired map[string][]int64
 }
@@ -41,12 +41,13 @@ type truth struct {
 func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.Sample) {
 	newestMs := int64(window.Never)
 	for at := range offset + 1 {
-		ev, ok := t.events[at]
-		if i, refused := t.letterOf[at]; ok && string(ev.Key) == key && (!refused || i >= letters) {
-			if t.spec.KeyTTLMs > 0 && ev.TimeMs > newestMs+t.spec.KeyTTLMs {
-				events = nil
+		for _, ev := range t.events[at] {
+			if i, refused := t.letterOf[ev.name]; string(ev.Key) == key && (!refused || i >= letters) {
+				if t.spec.KeyTTLMs > 0 && ev.TimeMs > newestMs+t.spec.KeyTTLMs {
+					events = nil
+				}
+				events, newestMs = append(events, ev.Sample), max(newestMs, ev.TimeMs)
 			}
-			events, newestMs = append(events, ev), max(newestMs, ev.TimeMs)
 		}
 		if slices.Contains(t.expired[key], at) {
 			events, newestMs = nil, window.Never
@@ -90,15 +91,15 @@ func (w *world) audit(strict strictness) error {
 	lossless := strict.complete && w.gaps == 0 && w.lastCommit.Window.GapMs == window.Never
 	// A replay cannot know when the wall clock removed a key under KEY_TTL.
 	strict.complete = strict.complete && !w.redecided && w.spec.KeyTTLMs == 0
-	t := &truth{w, map[int64]int{}, map[string][]int64{}}
+	t := &truth{w, map[name]int{}, map[string][]int64{}}
 	for i, l := range w.letters {
-		if _, twice := t.letterOf[l.offset]; twice {
+		if _, twice := t.letterOf[l.name]; twice {
 			return fmt.Errorf("offset %d was dead-lettered twice", l.offset)
 		}
 		if l.overdue && !w.redecided {
 			return fmt.Errorf("offset %d was counted, and then dead-lettered", l.offset)
 		}
-		t.letterOf[l.offset] = i
+		t.letterOf[l.name] = i
 	}
 	latest := map[series]emitted{}
 	for _, row := range w.rows {
@@ -143,16 +144,19 @@ func (w *world) audit(strict strictness) error {
 
 func (t *truth) keys() map[string]bool {
 	keys := map[string]bool{}
-	for _, r := range t.input {
-		keys[string(r.Key)] = true
+	for _, events := range t.events {
+		for _, ev := range events {
+			keys[string(ev.Key)] = true
+		}
 	}
+	delete(keys, "")
 	return keys
 }
 
 // auditQueries checks what the API would call complete: windows of every length that end now, for any key.
 func (t *truth) auditQueries() (err error) {
 	clockMs, ok := t.task.ClockMs()
-	if !ok || t.spec.Count || !t.task.Running() || t.task.Uncommitted() {
+	if !ok || t.spec.Count || !t.task.Running() || t.task.Uncommitted() || t.lastCommit.Taken > 0 {
 		return nil
 	}
 	to := clockMs/t.spec.TickMs + 1
@@ -179,14 +183,15 @@ func (t *truth) auditLatest(latest map[series]emitted) error {
 	m, spec := &t.lastCommit, t.emitShape.spec
 	var accepted int64
 	for _, r := range t.input[:m.NextOffset] {
-		_, isEvent := t.events[r.Offset]
-		if _, refused := t.letterOf[r.Offset]; isEvent && !refused {
-			accepted++
-		} else if r.Value != nil && !refused {
-			return fmt.Errorf("offset %d was neither counted nor dead-lettered", r.Offset)
+		for _, ev := range t.events[r.Offset] {
+			if _, refused := t.letterOf[ev.name]; ev.Key != nil && !refused {
+				accepted++
+			} else if !refused {
+				return fmt.Errorf("offset %d was neither counted nor dead-lettered", r.Offset)
+			}
 		}
 	}
-	if accepted != m.Accepted {
+	if m.Accepted < accepted || m.Accepted > accepted+m.Taken {
 		return fmt.Errorf("%d events were counted, want %d", m.Accepted, accepted)
 	}
 	for key := range t.keys() {

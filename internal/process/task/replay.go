@@ -8,6 +8,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -19,6 +21,8 @@ type replay struct {
 	target checkpoint.Metadata
 	// segments are those of the target's index that have yet to be checked.
 	segments []window.Segment
+	// reselectAt is the number of accepted events at which the next aggregate begins.
+	reselectAt int64
 	// skipped says which offsets could not be read again. They explain what is missing before skippedTo.
 	skipped   string
 	skippedTo int64
@@ -28,13 +32,14 @@ type replay struct {
 }
 
 func (t *Task) beginReplay(commit checkpoint.Metadata) {
-	if !t.loaded && commit.NextOffset > commit.FirstOffset {
+	if !t.loaded && (commit.NextOffset > commit.FirstOffset || commit.Taken > 0) {
 		t.notice("there is no usable checkpoint; rebuilding from the input up to offset %d", commit.NextOffset)
 	}
 	if !t.loaded || t.now.Incarnation != commit.Incarnation {
 		// Earlier incarnations cannot be read again. The commit already carries the gap that ended the last one.
 		t.now.StateID, t.now.Incarnation, t.now.TopicID = commit.StateID, commit.Incarnation, commit.TopicID
-		t.now.NextOffset, t.now.LeaderEpoch = commit.FirstOffset, -1
+		t.now.LeaderEpoch = -1
+		t.moveTo(commit.FirstOffset)
 	}
 	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
 	t.windows.BeginReplay(commit.Window, t.now.Accepted)
@@ -53,18 +58,24 @@ func (t *Task) beginReplayBatch(records []*kgo.Record) int {
 		}
 	}
 	active, room := t.windows.BeginAggregates(t.now.Accepted)
-	t.setup.Reader.Select(active)
+	t.choose(active)
+	t.replay.reselectAt = t.now.Accepted + min(room, math.MaxInt64-t.now.Accepted)
 	endOffset := t.replay.target.NextOffset
 	if len(t.replay.segments) > 0 {
-		endOffset = t.replay.segments[0].EndOffset
+		endOffset = t.replay.segments[0].End.Offset
 	}
 	return max(sort.Search(int(min(int64(len(records)), room)), func(i int) bool { return records[i].Offset >= endOffset }), 1)
 }
 
+func (t *Task) choose(aggregates uint64) {
+	t.selected = aggregates
+	t.setup.Reader.Select(aggregates)
+}
+
 // replayEvent counts an event that is not known to have been refused.
-func (t *Task) replayEvent(ev *window.Arrival, offset int64) {
+func (t *Task) replayEvent(ev *window.Arrival, at event.Place) {
 	r := t.replay
-	certain := t.refusals.Covers(offset)
+	certain := t.refusals.Covers(at)
 	if len(r.segments) == 0 || ev.TimeMs > r.segments[0].NewestMs {
 		if certain {
 			t.doubt(r.target.Window.NewestMs, "the input is read differently now")
@@ -74,7 +85,7 @@ func (t *Task) replayEvent(ev *window.Arrival, offset int64) {
 	if !certain {
 		t.doubt(r.segments[0].NewestMs, "dead letters that the replay needed are gone")
 	}
-	if t.windows.Replay(ev, offset, certain) {
+	if t.windows.Replay(ev, at.Offset, certain) {
 		t.now.Accepted++
 	}
 }
@@ -82,17 +93,17 @@ func (t *Task) replayEvent(ev *window.Arrival, offset int64) {
 // checkReplay checks the segments that the task has read past, and ends the replay at its target.
 func (t *Task) checkReplay() {
 	r := t.replay
-	for ; len(r.segments) > 0 && t.now.NextOffset >= r.segments[0].EndOffset; r.segments = r.segments[1:] {
+	for ; len(r.segments) > 0 && !t.now.Progress().Before(r.segments[0].End); r.segments = r.segments[1:] {
 		s := &r.segments[0]
 		if t.now.Accepted != s.Accepted && (r.skipped == "" || !t.setup.Spec.Count) {
 			t.doubt(s.NewestMs, cmp.Or(r.skipped, fmt.Sprintf(
 				"the replay accepted %d events where there were %d: the input was compacted, or is read differently now", t.now.Accepted, s.Accepted)))
 		}
-		if t.now.Accepted = s.Accepted; s.EndOffset >= r.skippedTo {
+		if t.now.Accepted = s.Accepted; s.End.Offset >= r.skippedTo {
 			r.skipped = ""
 		}
 	}
-	if t.now.NextOffset < r.target.NextOffset {
+	if t.now.Progress().Before(r.target.Progress()) {
 		return
 	}
 	t.windows.EndReplay(r.doubtMs)
@@ -100,7 +111,7 @@ func (t *Task) checkReplay() {
 		t.reportGap(cmp.Or(r.doubt, "the replay cannot tell which events came before a key's removal under SLIDESUM_KEY_TTL, or before an earlier gap"))
 	}
 	t.windows.EndRestore(r.target.Accepted)
-	t.setup.Reader.Select(math.MaxUint64)
+	t.choose(math.MaxUint64)
 	t.now, t.committed = r.target, r.target
 	if t.replay = nil; !t.windows.Muted() {
 		t.refusals = nil
@@ -116,9 +127,10 @@ func (t *Task) doubt(latestMs int64, cause string) {
 // alignReplay skips what the log no longer holds.
 func (t *Task) alignReplay(log kafka.Span) {
 	r, next := t.replay, t.now.NextOffset
-	resume := min(log.Start, r.target.NextOffset)
-	if r.target.TopicID.Differs(log.TopicID) || r.target.NextOffset > log.End {
-		resume = r.target.NextOffset
+	end := r.target.NextOffset + wire.Bool(r.target.Taken > 0)
+	resume := min(log.Start, end)
+	if r.target.TopicID.Differs(log.TopicID) || end > log.End {
+		resume = end
 	}
 	if resume <= next {
 		return

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/changelog"
@@ -118,7 +118,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	}
 	t.windows.UseChangelog(found.Changelog, changelog.Writer{Partition: t.setup.Partition, Log: t.pending.Log})
 	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}
-	lastRefused := int64(-1)
+	lastRefused := event.Nowhere
 	switch {
 	case hasCommit && commit.Seq >= t.now.Seq:
 		t.beginReplay(commit)
@@ -133,21 +133,21 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 		t.startAfresh(found, wallMs)
 	}
 	if t.windows.Muted() {
-		lastRefused = math.MaxInt64 // an owner whose commits are lost may have gone further
+		lastRefused = deadletter.Open // an owner whose commits are lost may have gone further
 	}
 	incarnation := t.now.Incarnation
 	t.align(found.Log, wallMs)
-	if t.now.Incarnation != incarnation || lastRefused < t.now.NextOffset {
+	if t.now.Incarnation != incarnation || lastRefused.Offset < t.now.NextOffset {
 		return nil, nil
 	}
-	t.refusals = deadletter.NewIndex(t.now.Chain(), t.lastLetter, t.now.NextOffset, lastRefused)
+	t.refusals = deadletter.NewIndex(t.now.Chain(), t.lastLetter, t.now.Progress(), lastRefused)
 	return t.refusals, nil
 }
 
 func (t *Task) startAfresh(found Found, wallMs int64) {
 	first := min(max(found.Offset, found.Log.Start), found.Log.End)
 	t.windows.EndRestore(0)
-	t.now = checkpoint.Metadata{StateID: found.StateID, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: -1}
+	t.now = checkpoint.Metadata{StateID: found.StateID, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: event.Nowhere}
 	if first > found.Log.Start {
 		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))
 	}
@@ -165,6 +165,9 @@ func (t *Task) align(log kafka.Span, wallMs int64) {
 		t.alignReplay(log)
 	}
 	offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset)
+	if lost == "" && t.now.Taken > 0 && offset == log.End {
+		lost, rewound = fmt.Sprintf("the log was truncated at offset %d", offset), true
+	}
 	if t.replay != nil || lost == "" {
 		return
 	}
@@ -172,11 +175,12 @@ func (t *Task) align(log kafka.Span, wallMs int64) {
 		lost = fmt.Sprintf("%s, so reading goes on from offset %d", lost, offset)
 	}
 	t.gap(wallMs, lost)
-	if t.now.NextOffset, t.now.LeaderEpoch = offset, -1; rewound {
+	t.moveTo(offset)
+	if t.now.LeaderEpoch = -1; rewound {
 		t.windows.Rewind()
 		t.now.Incarnation++
-		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.refusals = log.TopicID, offset, -1, nil
-		t.now.Index = window.NewTimeIndex(window.Segment{EndOffset: offset, Accepted: t.now.Accepted, NewestMs: window.Never})
+		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.refusals = log.TopicID, offset, event.Nowhere, nil
+		t.now.Index = window.NewTimeIndex(window.Segment{End: t.now.Progress(), Accepted: t.now.Accepted, NewestMs: window.Never})
 	}
 }
 

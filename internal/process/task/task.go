@@ -5,6 +5,7 @@ package task
 import (
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,7 +25,7 @@ import (
 
 // Reader turns a partition's records into events.
 type Reader interface {
-	// Decode gives one event, or fails as decode.Decoder does, or with an *event.Gap.
+	// Decode is as decode.Decoder's, and may also fail with an *event.Gap.
 	Decode(*kgo.Record) ([]event.Event, error)
 	// Select limits the values that Decode reads to some, named as in event.Event.Present.
 	Select(aggregates uint64)
@@ -71,6 +72,8 @@ type Task struct {
 	tally     Tally
 	notices   []string
 	batch     batch
+	elements  elements
+	selected  uint64       // as last given to the reader
 	answer    event.Answer // scratch
 
 	replay     *replay // nil once the task is running
@@ -84,12 +87,12 @@ type Task struct {
 
 // New returns a task with no state. Call LoadHead and LoadPiece if there is a checkpoint, and then Resume.
 func New(setup Setup) (*Task, error) {
-	t := &Task{setup: setup}
+	t := &Task{setup: setup, selected: math.MaxUint64}
 	return t, t.clear()
 }
 
 func (t *Task) clear() (err error) {
-	t.now, t.lastLetter, t.loaded = checkpoint.Metadata{LeaderEpoch: -1, LastRefused: -1}, deadletter.Place{Partition: -1}, false
+	t.now, t.lastLetter, t.loaded = checkpoint.Metadata{LeaderEpoch: -1, LastRefused: event.Nowhere}, deadletter.Place{Partition: -1}, false
 	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.pending)
 	return err
 }
@@ -105,23 +108,28 @@ func (t *Task) unlock() {
 // Process takes records in offset order and returns how many it is done with. It stops short when the pending output is
 // full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
-	for done := true; done && n < len(records); {
+	for more := true; more && n < len(records); {
 		some := records[n:]
 		if t.replay != nil {
 			some = some[:t.beginReplayBatch(some)]
 		}
-		size := t.decode(some)
+		size, many := t.decode(some)
 		t.mu.Lock()
-		for i := 0; done && i < size; i++ {
+		for i := 0; more && i < size; i++ {
 			var failure error
 			if i == size-1 {
 				failure = t.batch.failure
 			}
-			if done, err = t.step(records[n], &t.batch.events[i], failure, wallMs); done {
+			if more, err = t.step(records[n], &t.batch.events[i], failure, wallMs); more {
 				n++
 			}
 		}
-		t.unlock()
+		if t.unlock(); more && many {
+			var done bool
+			if done, more, err = t.takeMany(records[n], wallMs); done {
+				n, more = n+1, true
+			}
+		}
 	}
 	return n, err
 }
@@ -137,63 +145,82 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 	if t.pending.Full() {
 		return false, nil
 	}
-	if !r.Attrs.IsControl() && !t.wasRefused(r.Offset) {
-		switch {
-		case failure != nil:
-			if err = t.notAnEvent(r, failure); err != nil {
-				return false, err
-			}
-		case t.replay != nil:
-			t.replayEvent(ev, r.Offset)
-		case !t.add(r, ev, wallMs):
-			return false, nil
+	switch at := (event.Place{Offset: r.Offset}); {
+	case r.Attrs.IsControl() || t.refusals != nil && t.wasRefused(at):
+	case failure != nil:
+		if err = t.notAnEvent(r, failure); err != nil {
+			return false, err
 		}
+	case !t.take(r, ev, at, wallMs):
+		return false, nil
 	}
 	t.now.LeaderEpoch = r.LeaderEpoch
 	t.pass(r.Offset + 1)
 	return true, nil
 }
 
+// pass moves on to an offset, if the task is not there yet.
 func (t *Task) pass(nextOffset int64) {
-	if t.now.NextOffset = nextOffset; t.replay != nil {
+	if nextOffset > t.now.NextOffset {
+		t.moveTo(nextOffset)
+	}
+	if t.replay != nil {
 		t.checkReplay()
 	}
 }
 
-func (t *Task) wasRefused(offset int64) bool {
-	if !t.refusals.Holds(offset) {
+func (t *Task) moveTo(nextOffset int64) {
+	t.now.NextOffset, t.now.Taken = nextOffset, 0
+	t.windows.Step(0)
+}
+
+func (t *Task) wasRefused(at event.Place) bool {
+	if !t.refusals.Holds(at) {
 		return false
 	}
-	t.now.LastRefused = offset
+	t.now.LastRefused = at
 	return true
 }
 
-func (t *Task) add(r *kgo.Record, ev *window.Arrival, wallMs int64) (done bool) {
-	keys := t.windows.Len()
-	if ev.Answer = nil; t.setup.Spec.PerEvent {
-		t.answer = t.origin(r, &ev.Event)
-		ev.Answer = &t.answer
-	}
-	refusal, done := t.windows.Add(ev, r.Offset, wallMs)
-	switch {
-	case !done:
-	case refusal != nil:
-		t.refuse(r, refusal, false)
-	default:
-		t.now.Accepted++
-		t.now.Index.Add(window.Segment{EndOffset: r.Offset + 1, Accepted: t.now.Accepted, NewestMs: ev.TimeMs}, &t.setup.Spec)
-		t.tally.Events++
-		if live, missed := t.windows.Timeliness(ev.TimeMs); live && t.caughtUp {
-			t.tally.Delays.Observe(wallMs - ev.TimeMs)
-			t.tally.Missed += wire.Bool(missed)
+// take counts or refuses one event. It returns false if the pending output filled up first.
+func (t *Task) take(r *kgo.Record, ev *window.Arrival, at event.Place, wallMs int64) (done bool) {
+	if t.replay != nil {
+		if ev.Refusal == nil {
+			t.replayEvent(ev, at)
 		}
-		if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
-			t.tally.Misplaced++
+		return true
+	}
+	keys, refusal := t.windows.Len(), ev.Refusal
+	if refusal == nil {
+		if ev.Answer = nil; t.setup.Spec.PerEvent {
+			t.answer = t.origin(r, &ev.Event)
+			ev.Answer = &t.answer
+		}
+		if refusal, done = t.windows.Add(ev, r.Offset, wallMs); !done {
+			return false
 		}
 	}
-	return done
+	if refusal != nil {
+		t.refuse(at, t.letter(r, ev.Index, refusal))
+		return true
+	}
+	if at.Step == 0 {
+		at.Offset++
+	}
+	t.now.Accepted++
+	t.now.Index.Add(window.Segment{End: at, Accepted: t.now.Accepted, NewestMs: ev.TimeMs}, &t.setup.Spec)
+	t.tally.Events++
+	if live, missed := t.windows.Timeliness(ev.TimeMs); live && t.caughtUp {
+		t.tally.Delays.Observe(wallMs - ev.TimeMs)
+		t.tally.Missed += wire.Bool(missed)
+	}
+	if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
+		t.tally.Misplaced++
+	}
+	return true
 }
 
+// origin names the user's record that an event of r was read from.
 func (t *Task) origin(r *kgo.Record, ev *event.Event) event.Answer {
 	if t.setup.Original != nil {
 		original, _ := t.setup.Original(r)
@@ -219,21 +246,36 @@ func (t *Task) notAnEvent(r *kgo.Record, err error) error {
 		}
 	case *event.Refusal:
 		if t.replay == nil {
-			t.refuse(r, failure, false)
+			t.refuse(event.Place{Offset: r.Offset}, t.letter(r, 0, failure))
 		}
 	default:
-		return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
+		return t.unread(r, err)
 	}
 	return nil
 }
 
-func (t *Task) refuse(r *kgo.Record, refusal *event.Refusal, cut bool) {
-	letter := deadletter.Letter{Refusal: refusal, Original: *r, Cut: cut, Chain: t.now.Chain().Link(r.Offset, t.now.LastRefused)}
-	if t.setup.Original != nil && !cut {
-		letter.Original, letter.Cut = t.setup.Original(r)
+func (t *Task) unread(r *kgo.Record, err error) error {
+	return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
+}
+
+func (t *Task) letter(r *kgo.Record, index int32, refusal *event.Refusal) deadletter.Letter {
+	letter := deadletter.Letter{Refusal: refusal, Original: *r, Index: index}
+	if t.setup.Original != nil {
+		var cut bool
+		if letter.Original, cut = t.setup.Original(r); cut {
+			letter.Cut = deadletter.NotKept
+		}
 	}
+	return letter
+}
+
+func (t *Task) refuse(at event.Place, letter deadletter.Letter) {
+	if at.Step == 0 && at.Offset == t.now.NextOffset && t.now.Taken > 0 { // earlier settings let some of the record be taken
+		at.Step = t.now.Taken + 1
+	}
+	letter.Chain = t.now.Chain().Link(at, t.now.LastRefused)
 	t.pending.Refuse(letter)
-	t.now.LastRefused = r.Offset
+	t.now.LastRefused = at
 }
 
 // Unreadable dead-letters the offsets from first up to end, whose records cannot be fetched. It returns false if
@@ -245,8 +287,9 @@ func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) 
 		if t.pending.Full() {
 			return false
 		}
-		if !t.wasRefused(offset) && t.replay == nil {
-			t.refuse(&kgo.Record{Topic: t.setup.Topic, Partition: t.setup.Partition, Offset: offset}, refusal, true)
+		if at := (event.Place{Offset: offset}); !t.wasRefused(at) && t.replay == nil {
+			original := kgo.Record{Topic: t.setup.Topic, Partition: t.setup.Partition, Offset: offset}
+			t.refuse(at, deadletter.Letter{Refusal: refusal, Original: original, Cut: deadletter.NotKept})
 		}
 		t.now.LeaderEpoch = -1
 		t.pass(offset + 1)
@@ -256,7 +299,7 @@ func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) 
 
 // AtEnd moves the clock of a running task that has read all that was written. See window.Partition.AtEnd.
 func (t *Task) AtEnd(end window.End) (done bool) {
-	if t.replay != nil {
+	if t.replay != nil || t.now.Taken > 0 {
 		return true
 	}
 	t.mu.Lock()
@@ -283,7 +326,7 @@ func (t *Task) BehindTheWall() bool {
 
 // Tick emits count windows if they are due.
 func (t *Task) Tick(wallMs int64) {
-	if t.replay == nil && t.setup.Spec.Count && !t.pending.Full() {
+	if t.replay == nil && t.setup.Spec.Count && t.now.Taken == 0 && !t.pending.Full() {
 		t.mu.Lock()
 		defer t.unlock()
 		t.windows.Tick(wallMs, t.now.NextOffset)

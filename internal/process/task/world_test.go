@@ -32,15 +32,17 @@ type world struct {
 	fickle, jumpy bool
 	// filed worlds have a job file, or come to have one. In repartitioned ones, a record is decoded as it is written.
 	filed, repartitioned bool
-	maxError             int64
-	maxShare             float64
-	decoder              *decode.Decoder // the repartitioner's
+	// batched worlds have records of many events, and output that fills up inside them.
+	batched  bool
+	maxError int64
+	maxShare float64
+	decoder  *decode.Decoder // the repartitioner's
 	// liveFromMs is when another partition of the job gets current traffic.
 	liveFromMs int64
 
 	input  []*kgo.Record
-	events map[int64]event.Sample // by offset, for the records that hold one
-	start  int64                  // retention has deleted the input below this
+	events map[int64][]element // by offset, in the record's order
+	start  int64               // retention has deleted the input below this
 	// horizonOfLossMs is the latest time at which the owner would have accepted the events that it found deleted.
 	horizonOfLossMs int64
 
@@ -79,9 +81,21 @@ type emitted struct {
 	letters int
 }
 
-type letter struct {
+// name is what a dead letter calls an event or a whole record.
+type name struct {
 	offset int64
-	chain  string
+	index  int32
+}
+
+// element is an event, or with no key a record or an element of one that must be refused.
+type element struct {
+	event.Sample
+	name name
+}
+
+type letter struct {
+	name
+	chain string
 	// overdue says that an earlier commit had passed the offset.
 	overdue bool
 }
@@ -106,10 +120,11 @@ func (w *world) pick(of ...int64) int64 { return of[w.random.IntN(len(of))] }
 func (w *world) oneIn(n int) bool { return w.random.IntN(n) == 0 }
 
 func newWorld(seed uint64) *world {
-	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64]event.Sample{}, commit: kafka.Commit{Offset: -1}}
+	w := &world{random: rand.New(rand.NewPCG(seed, 1)), trueMs: 1_800_000_000_000, events: map[int64][]element{}, commit: kafka.Commit{Offset: -1}}
 	w.behindMs, w.liveFromMs = w.pick(0, 0, 0, 3000, 1e9), w.trueMs+w.pick(0, 20_000, 1e9)
 	w.fickle, w.jumpy = w.oneIn(2), w.oneIn(3)
 	w.filed, w.repartitioned = w.oneIn(2), w.oneIn(3)
+	w.batched = !w.repartitioned && w.oneIn(2)
 	if w.maxError = w.pick(0, 0, 0, 2500, 150_000); w.maxError == 0 && w.oneIn(2) {
 		w.maxShare = 0.2
 	}
@@ -150,7 +165,7 @@ func (w *world) wallMs() int64 { return w.trueMs + w.wrongMs }
 
 func (w *world) end() int64 { return int64(len(w.input)) }
 
-func (w *world) produce() {
+func (w *world) sample() event.Sample {
 	r := w.random
 	// No sum of up to 63 such values is 0, so a row of zeros is an empty window.
 	ev := event.Sample{Key: []byte(fmt.Sprint("k", r.IntN(1+r.IntN(5)))), TimeMs: w.trueMs - w.behindMs, Value: 64*r.Int64N(1000) + 1}
@@ -166,14 +181,23 @@ func (w *world) produce() {
 	case 5:
 		ev.Key = []byte("a key too long to be kept inline")
 	}
+	return ev
+}
+
+func (w *world) produce() {
+	if w.batched && w.oneIn(2) {
+		w.produceBatch()
+		return
+	}
+	r, ev := w.random, w.sample()
 	record := &kgo.Record{Offset: w.end(), Key: ev.Key, Value: recordOf(ev.Value), Timestamp: time.UnixMilli(ev.TimeMs)}
 	switch r.IntN(25) {
 	case 0:
-		record.Value = []byte("{")
+		record.Value, w.events[record.Offset] = []byte("{"), []element{{name: name{offset: record.Offset}}}
 	case 1:
 		record.Value = nil
 	default:
-		w.events[record.Offset] = ev
+		w.events[record.Offset] = []element{{ev, name{offset: record.Offset}}}
 	}
 	if w.repartitioned {
 		events, err := w.decoder.Decode(record)
@@ -190,7 +214,11 @@ func (w *world) produce() {
 // fetch processes some records, and lets the clock follow the wall if that reaches the end.
 func (w *world) fetch(most int, quiet bool) {
 	next := w.task.NextOffset()
+	if w.batched && most < len(w.input) && w.oneIn(2) {
+		w.task.pending.Limit = w.task.pending.Bytes() + 1 + w.random.IntN(400)
+	}
 	must(w.task.Process(w.input[next:min(next+int64(most), w.end())], w.wallMs()))
+	w.task.pending.Limit = 0
 	if w.task.NextOffset() == w.end() {
 		w.task.AtEnd(window.End{WallMs: w.wallMs(), Quiet: quiet, JobLive: w.trueMs >= w.liveFromMs})
 	}
@@ -201,12 +229,10 @@ func (w *world) fetch(most int, quiet bool) {
 func (w *world) transact() {
 	m := w.task.Metadata()
 	for offset := w.lastCommit.NextOffset; offset < w.start; offset++ {
-		if w.events[offset].TimeMs > w.horizonOfLossMs {
-			delete(w.events, offset)
-		}
+		w.events[offset] = slices.DeleteFunc(w.events[offset], func(e element) bool { return e.TimeMs > w.horizonOfLossMs })
 	}
 	for _, l := range w.task.Pending().Letters {
-		w.letters = append(w.letters, letter{l.Original.Offset, l.Chain, l.Original.Offset < w.furthest})
+		w.letters = append(w.letters, letter{name{l.Original.Offset, l.Index}, l.Chain, l.Original.Offset < w.furthest})
 	}
 	for stream, row := range w.task.Pending().Rows(0) {
 		copied := emitted{*row, shape{w.spec, m.Window.Sections}, stream, len(w.letters)}
@@ -263,7 +289,7 @@ func (w *world) restart() {
 	if w.trueMs++; w.fickle && w.oneIn(2) {
 		w.drawSettings()
 	}
-	var reader Reader = decoderFor(&w.spec.Set)
+	var reader Reader = batchReader{decoderFor(&w.spec.Set)}
 	if w.repartitioned {
 		reader = repartition.NewReader(&w.spec.Set, decoderFor(&w.spec.Set))
 	}

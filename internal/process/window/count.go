@@ -62,7 +62,7 @@ func (c *countWindows) added(id int32, arrival *Arrival, offset int64) {
 		c.hideUnseen(id, sums)
 		c.answer(arrival, c.rowAt(e, max(e.newestMs, c.pos.FloorMs), offset, sums, c.complete(id, stream{0, c.query.columns})))
 	}
-	if c.spec.EmitEveryMs == 0 {
+	if c.spec.EmitEveryMs == 0 && c.step == 0 {
 		c.flush(offset + 1)
 	}
 }

@@ -13,7 +13,8 @@ type stream struct{ first, end int }
 // emit looks at every key that may have changed by atMs: those with new events, and those whose timers are due.
 // During a replay it does the same bookkeeping and writes no rows.
 func (p *Partition) emit(atMs, nextOffset int64) {
-	p.previousBoundaryMs, p.pos.BoundaryMs, p.pos.BoundaryOffset = p.pos.BoundaryMs, atMs, nextOffset
+	p.previousBoundaryMs = p.pos.BoundaryMs
+	p.setBoundary(atMs, nextOffset)
 	everyKey := p.pos.Layout != p.layout && p.replay == nil
 	if everyKey {
 		p.markAllForEmit()

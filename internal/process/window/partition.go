@@ -33,6 +33,7 @@ type Partition struct {
 
 	pos    Position
 	replay *replay
+	step   int64 // as given to Step
 
 	keys   table
 	stores []store // one for each of spec.Aggregates

@@ -22,6 +22,8 @@ type Position struct {
 	WallOffsetMs int64
 	// BoundaryMs is the clock at the last emit, and BoundaryOffset the first offset that it did not cover.
 	BoundaryMs, BoundaryOffset int64
+	// BoundaryStep is 0, or if that emit fell inside the last record that it covers, the step of the event after it.
+	BoundaryStep int64
 	// GapMs is the latest time that a lost event may have had.
 	GapMs int64
 	// FloorMs is the least timestamp of a count window's row. See countWindows.renumber. With time windows, totals
@@ -66,7 +68,7 @@ func (p Position) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, p.ClockMs, p.NewestMs, p.WallOffsetMs, p.BoundaryMs, p.BoundaryOffset, p.GapMs, p.FloorMs, p.MutedMs)
 	dst = wire.AppendWord(wire.AppendWord(wire.AppendWord(dst, p.Layout), p.Fingerprint), p.Keying)
 	dst = appendSections(appendSections(dst, p.Sections), p.Periods)
-	return wire.AppendInts(wire.AppendWord(dst, p.Zone), p.Logged)
+	return wire.AppendInts(wire.AppendWord(dst, p.Zone), p.Logged, p.BoundaryStep)
 }
 
 func appendSections(dst []byte, sections []Section) []byte {
@@ -97,5 +99,6 @@ func ReadPosition(r *wire.Reader, version int64) Position {
 		return p
 	}
 	p.Keying, p.Sections, p.Periods, p.Zone, p.Logged = r.Word(), readSections(r), readSections(r), r.Word(), r.Int()
+	p.BoundaryStep = r.Int()
 	return p
 }

@@ -30,7 +30,7 @@ func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 	if !certain && p.check(ev, p.keys.idOf(arrival)) != nil {
 		return false
 	}
-	if offset >= r.target.BoundaryOffset {
+	if p.follows(&r.target, offset) {
 		p.repeatLastEmit()
 	} else if atMs := min(ev.TimeMs-p.spec.SkewMs-p.spec.DelayMs, r.target.BoundaryMs-1); p.horizonMs > 0 && atMs-p.pos.BoundaryMs > p.horizonMs/4 {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.

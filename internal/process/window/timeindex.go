@@ -1,6 +1,7 @@
 package window
 
 import (
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/base/wire"
 )
@@ -13,8 +14,10 @@ const (
 
 // Segment describes a stretch of a partition's accepted events, from the end of the segment before it.
 type Segment struct {
-	// EndOffset follows the stretch's last accepted event. Accepted and NewestMs cover all events before it.
-	EndOffset, Accepted, NewestMs int64
+	// End is how far the partition had come after the stretch's last accepted event: the next offset, and how many of
+	// its events were taken. Accepted and NewestMs cover all events up to there.
+	End                event.Place
+	Accepted, NewestMs int64
 }
 
 // TimeIndex maps offsets to event times, as Kafka's index of that name does, in steps of an eighth of the horizon.
@@ -32,7 +35,7 @@ func (x *TimeIndex) Add(next Segment, spec *Spec) {
 	if x.n > 0 {
 		last := &x.segments[x.n-1]
 		if next.NewestMs <= last.NewestMs || stepOf(next.NewestMs, spec) == stepOf(last.NewestMs, spec) {
-			*last = Segment{next.EndOffset, next.Accepted, max(last.NewestMs, next.NewestMs)}
+			*last = Segment{next.End, next.Accepted, max(last.NewestMs, next.NewestMs)}
 			return
 		}
 	}
@@ -65,7 +68,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, int64(x.n))
 	var last Segment
 	for _, s := range x.segments[:x.n] {
-		dst = wire.AppendInts(dst, s.EndOffset-last.EndOffset, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs)
+		dst = wire.AppendInts(dst, s.End.Offset-last.End.Offset, s.End.Step, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs)
 		last = s
 	}
 	return dst
@@ -75,7 +78,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 func ReadTimeIndex(r *wire.Reader) (x TimeIndex) {
 	var last Segment
 	for n := r.Int(); int64(x.n) < min(n, maxSegments); x.n++ {
-		last = Segment{last.EndOffset + r.Int(), last.Accepted + r.Int(), last.NewestMs + r.Int()}
+		last = Segment{event.Place{Offset: last.End.Offset + r.Int(), Step: r.Int()}, last.Accepted + r.Int(), last.NewestMs + r.Int()}
 		x.segments[x.n] = last
 	}
 	return x

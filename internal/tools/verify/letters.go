@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -80,8 +79,8 @@ func isTrimmed(ranges map[int32]kafka.Span) bool {
 
 // previousRefusal reads the last field of a slidesum.chain header.
 func previousRefusal(chain string) int64 {
-	if previous, ok := deadletter.Previous(chain); ok {
-		return previous
+	if _, _, previous, ok := deadletter.ParseLink(chain); ok {
+		return previous.Offset
 	}
 	return latest
 }
@@ -114,8 +113,8 @@ func (p *partition) letterOf(i int) *letter {
 		return first
 	}
 	for _, dead := range at.letters() {
-		ours := p.mark == nil || strings.HasPrefix(dead.chain, string(p.mark.Chain()))
-		if ours && strings.HasSuffix(dead.chain, deadletter.Chain(":").Link(p.records[i].offset, dead.previous)) {
+		chain, refused, _, _ := deadletter.ParseLink(dead.chain)
+		if (p.mark == nil || chain == p.mark.Chain()) && refused.Offset == p.records[i].offset {
 			return dead
 		}
 	}

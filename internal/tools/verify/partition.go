@@ -120,7 +120,7 @@ func (p *partition) lastLostLetter() int64 {
 	if p.mark == nil {
 		return p.next - 1
 	}
-	return p.mark.LastRefused
+	return p.mark.LastRefused.Offset
 }
 
 // firstEmitCovering returns the first timestamp whose rows are known to cover the offset, or latest.
