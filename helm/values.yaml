@@ -18,6 +18,7 @@ jobs:
 # Other settings of docs/settings.md, without the prefix SLIDESUM_.
 #   WINDOWS: 5m,1h,7d
 #   MAX_ERROR: 0.5%
+#   KAFKA_COMPRESSION: gzip
 settings: {}
 
 # Settings taken from existing Secrets. For a name that ends in _FILE, the key is mounted as a file.
@@ -93,6 +94,7 @@ fullnameOverride: ""
 commonLabels: {}
 podLabels: {}
 podAnnotations: {}
+# For Amazon MSK with settings.KAFKA_SASL_MECHANISM: AWS_MSK_IAM, an account that is bound to an IAM role.
 serviceAccountName: ""
 priorityClassName: ""
 nodeSelector: {}

@@ -108,8 +108,11 @@ func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
 	})
 }
 
-// warnOfLimits names the settings of the written topics that cost something, or may stall a partition.
+// warnOfLimits names the settings of the topics that cost something, or may stall a partition.
 func (j *job) warnOfLimits(ctx context.Context) error {
+	for _, warning := range j.kafka.Admin.InputWarnings(ctx, j.settings.InputTopics, j.settings.HorizonMs()) {
+		j.log.Warn(warning)
+	}
 	rowBytes, err := j.largestRow(ctx)
 	for topic, limits := range j.kafka.Admin.DescribeLimits(ctx, maps.Keys(j.settings.WrittenTopics())) {
 		isOutput := slices.Contains(j.settings.OutputTopics(), topic)

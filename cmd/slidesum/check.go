@@ -100,7 +100,7 @@ func (c checker) check(ctx context.Context, in invocation, fs *pflag.FlagSet, se
 		fallthrough
 	default:
 		c.sampler.count = cmp.Or(c.sampler.count, plainSample)
-		err = c.sampler.sampleInput(ctx, settings, add)
+		err = c.sampler.sampleInput(ctx, in, settings, add)
 	}
 	if err != nil {
 		return err

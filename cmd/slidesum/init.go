@@ -50,7 +50,7 @@ func initCommand(in invocation) *cobra.Command {
 		if reading.Whole(); *file != "" {
 			err = sampleFile(in, settings, *file, reading, *count, add)
 		} else {
-			err = sampler{count: *count}.sampleInput(ctx, settings, add)
+			err = sampler{count: *count}.sampleInput(ctx, in, settings, add)
 		}
 		if err != nil {
 			return err

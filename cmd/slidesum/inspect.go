@@ -16,6 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kerr"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/window"
@@ -130,14 +131,28 @@ func reachServers(ctx context.Context, settings *config.Settings) (admin kafka.A
 
 // describeGroup gives a group that Kafka does not know the state Dead, as older brokers do.
 func describeGroup(ctx context.Context, admin kafka.Admin, name string) (kadm.DescribedGroup, error) {
-	groups, err := admin.DescribeGroups(ctx, name)
-	switch err = cmp.Or(err, groups.Error()); {
+	// A fresh cluster sets its coordinators up only when it is first asked for one.
+	const coordinatorWait = 30 * time.Second
+	var groups kadm.DescribedGroups
+	deadline := time.Now().Add(coordinatorWait)
+	err := retry.Every(250*time.Millisecond).Do(ctx, func() (err error) {
+		groups, err = admin.DescribeGroups(ctx, name)
+		return cmp.Or(err, groups.Error())
+	}, func(err error) bool { return lacksCoordinator(err) && time.Now().Before(deadline) })
+	if lacksCoordinator(err) {
+		err = cmp.Or(admin.CheckReplication(ctx), err)
+	}
+	switch {
 	case errors.Is(err, kerr.GroupIDNotFound):
 		return kadm.DescribedGroup{Group: name, State: "Dead"}, nil
 	case err != nil:
 		return kadm.DescribedGroup{}, fmt.Errorf("describe group %s: %w", name, err)
 	}
 	return groups[name], nil
+}
+
+func lacksCoordinator(err error) bool {
+	return errors.Is(err, kerr.CoordinatorNotAvailable) || errors.Is(err, kerr.NotCoordinator) || errors.Is(err, kerr.CoordinatorLoadInProgress)
 }
 
 // memberName is the URL that a replica puts in its client ID, or for any other member that ID and its host.
@@ -177,7 +192,7 @@ func inspectGroup(ctx context.Context, admin kafka.Admin, settings *config.Setti
 		if errors.Is(err, kerr.UnknownTopicOrPartition) && !slices.Contains(settings.InputTopics, topic) {
 			continue // The operator creates the repartition topic when it first runs.
 		} else if err != nil {
-			return nil, err
+			return nil, kafka.InputError(topic, err)
 		}
 		for _, p := range partitions {
 			line := partitionReport{Topic: topic, Partition: p.ID, Owner: ownerOf(group, topic, p.ID), Committed: p.Committed, Lag: p.Lag()}

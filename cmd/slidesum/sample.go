@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
@@ -76,14 +75,15 @@ func sampleFile(in invocation, settings *config.Settings, path string, reading e
 	return nil
 }
 
-// sampleInput takes records from each input topic.
-func (s sampler) sampleInput(ctx context.Context, settings *config.Settings, visit visitor) error {
+// sampleInput takes records from each input topic, and warns of one that loses events.
+func (s sampler) sampleInput(ctx context.Context, in invocation, settings *config.Settings, visit visitor) error {
 	client, connection, err := reachKafka(ctx, settings, 0)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
 	s.admin, s.connection = kafka.NewAdmin(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
+	in.warn(s.admin.InputWarnings(ctx, settings.InputTopics, settings.HorizonMs()))
 	for _, topic := range settings.InputTopics {
 		err := s.sample(ctx, topic, visit)
 		if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
@@ -108,10 +108,8 @@ const sampleWait = 30 * time.Second
 
 func (s sampler) sample(ctx context.Context, topic string, visit visitor) error {
 	ranges, err := s.admin.Spans(ctx, topic)
-	if errors.Is(err, kerr.UnknownTopicOrPartition) {
-		return fmt.Errorf("there is no topic %s (SLIDESUM_INPUT_TOPICS)", topic)
-	} else if err != nil {
-		return err
+	if err != nil {
+		return kafka.InputError(topic, err)
 	}
 	stable, err := s.admin.ListCommittedOffsets(ctx, topic)
 	if err = errors.Join(err, stable.Error()); err != nil {

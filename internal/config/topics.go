@@ -160,3 +160,11 @@ func checkTopics(uses []topicUse) error {
 	}
 	return nil
 }
+
+// HorizonMs is how long an input event matters. It is 0 for count windows, which reach back any length of time.
+func (s *Settings) HorizonMs() int64 {
+	if s.Spec.Count {
+		return 0
+	}
+	return s.Spec.Horizon * s.Spec.TickMs
+}

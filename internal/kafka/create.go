@@ -22,7 +22,7 @@ func (a Admin) Ensure(ctx context.Context, topics map[string]map[string]*string,
 	partitions := 1
 	for _, name := range inputs {
 		if err := details[name].Err; err != nil {
-			return fmt.Errorf("input topic %s (SLIDESUM_INPUT_TOPICS): %w", name, err)
+			return InputError(name, fmt.Errorf("input topic %s (SLIDESUM_INPUT_TOPICS): %w", name, err))
 		}
 		partitions = max(partitions, len(details[name].Partitions))
 	}

@@ -72,8 +72,8 @@ export function parseLength(text, settings) {
   if (settings.count) {
     [n, rest] = [Number(rest), ""];
   } else {
-    rest = rest.replace(/(\d+(?:\.\d+)?)(ms|[smhd])/g, (_, number, unit) => {
-      n += Math.round(Number(number) * (new Map(UNITS).get(unit) ?? NaN));
+    rest = rest.replace(/(\d+(?:\.\d+)?)(ms|[smhdw])/g, (_, number, unit) => {
+      n += Math.round(Number(number) * (new Map(UNITS).set("w", 604_800_000).get(unit) ?? NaN));
       return "";
     });
   }

@@ -1,4 +1,4 @@
-// Package duration reads and writes durations as users spell them: Go's units, and d for 24 hours.
+// Package duration reads and writes durations as users spell them: Go's units, d for 24 hours and w for 7 days.
 package duration
 
 import (
@@ -13,7 +13,7 @@ import (
 // Day is the length of the unit d. It ignores calendars and daylight saving.
 const Day = 24 * time.Hour
 
-const termPattern = `(\d+\.?\d*|\.\d+)(ns|us|µs|μs|ms|s|m|h|d)`
+const termPattern = `(\d+\.?\d*|\.\d+)(ns|us|µs|μs|ms|s|m|h|d|w)`
 
 var (
 	term  = regexp.MustCompile(termPattern)
@@ -27,13 +27,16 @@ func Parse(text string) (time.Duration, error) {
 		return 0, nil
 	}
 	if !terms.MatchString(text) {
-		return 0, fmt.Errorf("%.40q is not a duration such as 500ms, 90s, 5m, 1h30m or 7d", text)
+		return 0, fmt.Errorf("%.40q is not a duration such as 500ms, 90s, 5m, 1h30m, 7d or 2w", text)
 	}
 	var total time.Duration
 	for _, match := range term.FindAllStringSubmatch(text, -1) {
 		number, unit, factor := match[1], match[2], int64(1)
-		if unit == "d" {
+		switch unit {
+		case "d":
 			unit, factor = "h", 24
+		case "w":
+			unit, factor = "h", 7*24
 		}
 		part, err := time.ParseDuration(number + unit)
 		if err != nil || int64(part) > int64(math.MaxInt64-total)/factor {

@@ -11,6 +11,7 @@ func TestParse(t *testing.T) {
 	for text, want := range map[string]time.Duration{
 		"0": 0, "0s": 0, "500ms": 500 * time.Millisecond, "1h30m": 90 * time.Minute, "7d": 7 * Day,
 		"1.5d": 36 * time.Hour, ".5d": 12 * time.Hour, "1d12h1ms": 36*time.Hour + time.Millisecond,
+		"1w": 7 * Day, "1.5w1d": 276 * time.Hour,
 		"106751d23h47m16.854775807s": math.MaxInt64,
 	} {
 		if got, err := Parse(text); err != nil || got != want {
@@ -21,8 +22,8 @@ func TestParse(t *testing.T) {
 
 func TestParseRefuses(t *testing.T) {
 	for cause, texts := range map[string][]string{
-		"is not a duration": {"", "5", "d", "-1s", "+1s", "1w", "1D", "1 s", "1s\n", "1e3s", ".s", "1..2s", "1h5"},
-		"is too long":       {"106752d", "106751d23h47m16.854775808s", "2562048h", strings.Repeat("9", 500) + "s"},
+		"is not a duration": {"", "5", "d", "-1s", "+1s", "1y", "w", "1D", "1 s", "1s\n", "1e3s", ".s", "1..2s", "1h5"},
+		"is too long":       {"106752d", "15251w", "106751d23h47m16.854775808s", "2562048h", strings.Repeat("9", 500) + "s"},
 	} {
 		for _, text := range texts {
 			if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), cause) || len(err.Error()) > 120 {

@@ -3,6 +3,7 @@
 package connect
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -21,13 +22,18 @@ const (
 	kafkaTLSPrefix = "SLIDESUM_KAFKA_TLS_"
 )
 
+var codecs = map[string]kgo.CompressionCodec{
+	"none": kgo.NoCompression(), "gzip": kgo.GzipCompression(), "snappy": kgo.SnappyCompression(), "lz4": kgo.Lz4Compression(), "zstd": kgo.ZstdCompression(),
+}
+
 // Kafka says how to reach the brokers.
 type Kafka struct {
-	Brokers  []string `env:"BROKERS" help:"Kafka brokers to start from, as comma-separated host:port."`
-	ClientID string   `env:"KAFKA_CLIENT_ID" envDefault:"slidesum" help:"Client id that the brokers' logs and quotas see."`
-	UseTLS   bool     `env:"KAFKA_TLS" derived:"true with any KAFKA_TLS_ setting" help:"Connect to Kafka over TLS."`
-	TLS      TLS      `envPrefix:"KAFKA_TLS_"`
-	SASL     SASL
+	Brokers     []string `env:"BROKERS" help:"Kafka brokers to start from, as comma-separated host:port."`
+	ClientID    string   `env:"KAFKA_CLIENT_ID" envDefault:"slidesum" help:"Client id that the brokers' logs and quotas see."`
+	Compression string   `env:"KAFKA_COMPRESSION" envDefault:"snappy" help:"Compression of all that is produced: none, gzip, snappy, lz4 or zstd."`
+	UseTLS      bool     `env:"KAFKA_TLS" derived:"true with any KAFKA_TLS_ setting" help:"Connect to Kafka over TLS."`
+	TLS         TLS      `envPrefix:"KAFKA_TLS_"`
+	SASL        SASL
 }
 
 // Validate checks the settings without touching files or the network. It accepts an empty list of brokers.
@@ -40,11 +46,17 @@ func (k Kafka) Validate() error {
 	if len(k.ClientID) > 255 {
 		return errors.New("SLIDESUM_KAFKA_CLIENT_ID is longer than 255 bytes")
 	}
+	if _, ok := codecs[k.Codec()]; !ok {
+		return fmt.Errorf("SLIDESUM_KAFKA_COMPRESSION is %.40q; it must be none, gzip, snappy, lz4 or zstd", k.Compression)
+	}
 	if err := k.TLS.validate(kafkaTLSPrefix); err != nil {
 		return err
 	}
 	return k.SASL.validate()
 }
+
+// Codec is the name of the compression, as Kafka spells it.
+func (k Kafka) Codec() string { return cmp.Or(strings.ToLower(k.Compression), "snappy") }
 
 // Encrypted reports whether connections use TLS.
 func (k Kafka) Encrypted() bool { return k.UseTLS || k.TLS != TLS{} }
@@ -68,7 +80,7 @@ func (k Kafka) Options() ([]kgo.Opt, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(DialTimeout)}
+	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(DialTimeout), kgo.ProducerBatchCompression(codecs[k.Codec()])}
 	if k.ClientID != "" {
 		options = append(options, kgo.ClientID(k.ClientID))
 	}

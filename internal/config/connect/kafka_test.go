@@ -28,12 +28,17 @@ func checkRefusal(t *testing.T, err error, want string) {
 
 func startBroker(t *testing.T, options ...kfake.Opt) []string {
 	t.Helper()
+	return startCluster(t, options...).ListenAddrs()
+}
+
+func startCluster(t *testing.T, options ...kfake.Opt) *kfake.Cluster {
+	t.Helper()
 	cluster, err := kfake.NewCluster(append(options, kfake.NumBrokers(1), kfake.SeedTopics(1, "t"))...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(cluster.Close)
-	return cluster.ListenAddrs()
+	return cluster
 }
 
 func mustOptions(t *testing.T, k connect.Kafka) []kgo.Opt {

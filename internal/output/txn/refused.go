@@ -42,7 +42,7 @@ func remedy(err error) string {
 	case kerr.TopicAuthorizationFailed:
 		return "allow this user to write to it"
 	case kerr.UnsupportedCompressionType, kerr.UnsupportedForMessageFormat, kerr.PolicyViolation:
-		return "check its compression.type and message format"
+		return "check its compression.type and message format, and that the broker takes SLIDESUM_KAFKA_COMPRESSION"
 	}
 	return ""
 }

@@ -42,6 +42,10 @@ func NewSender(settings *config.Settings, topic string, patience time.Duration) 
 	if err != nil {
 		return nil, err
 	}
+	var compression kafka.Compression
+	if err := compression.UnmarshalText([]byte(settings.Kafka.Codec())); err != nil {
+		return nil, err
+	}
 	transport.MetadataTopics = []string{topic}
 	return &Sender{shape: shape, transport: transport, writer: &kafka.Writer{
 		Addr:      kafka.TCP(settings.Kafka.Addresses()...),
@@ -50,6 +54,7 @@ func NewSender(settings *config.Settings, topic string, patience time.Duration) 
 		// The default balancer ignores keys, which would spread each key's sum over the partitions.
 		Balancer:     kafka.Murmur2Balancer{},
 		RequiredAcks: kafka.RequireAll,
+		Compression:  compression,
 		BatchSize:    batchRecords,
 		BatchBytes:   batchBytes,
 		BatchTimeout: time.Millisecond, // Send gathers the batches, so there is nothing more to wait for.

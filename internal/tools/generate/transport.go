@@ -2,6 +2,8 @@ package generate
 
 import (
 	"context"
+	"net"
+	"strconv"
 
 	"github.com/segmentio/kafka-go"
 	kafkasasl "github.com/segmentio/kafka-go/sasl"
@@ -23,12 +25,12 @@ func Transport(k connect.Kafka) (*kafka.Transport, error) {
 	return transport, nil
 }
 
-// adaptedMechanism lends franz-go's SASL to kafka-go, which has no OAUTHBEARER of its own.
+// adaptedMechanism lends franz-go's SASL to kafka-go, which has no OAUTHBEARER or AWS_MSK_IAM of its own.
 type adaptedMechanism struct{ sasl.Mechanism }
 
 func (m adaptedMechanism) Start(ctx context.Context) (kafkasasl.StateMachine, []byte, error) {
-	// None of our mechanisms looks at the broker's address.
-	session, first, err := m.Authenticate(ctx, "")
+	broker := kafkasasl.MetadataFromContext(ctx) // MSK's sign-in covers the host.
+	session, first, err := m.Authenticate(ctx, net.JoinHostPort(broker.Host, strconv.Itoa(broker.Port)))
 	return adaptedSession{session}, first, err
 }
 

@@ -61,6 +61,9 @@ func (a *auditor) collect(ctx context.Context) (err error) {
 // openLogs returns a topic's partitions, by number, with their extents and commits.
 func (a *auditor) openLogs(ctx context.Context, topic string, commits kafka.Commits) (logs []*log, err error) {
 	partitions, err := progress.Of(ctx, a.admin, topic, commits)
+	if slices.Contains(a.settings.InputTopics, topic) {
+		err = kafka.InputError(topic, err)
+	}
 	if err != nil {
 		return nil, err
 	}
