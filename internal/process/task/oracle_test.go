@@ -1,6 +1,7 @@
 package task
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -23,7 +24,7 @@ type series struct{ key, topic string }
 
 func windowsOf(spec *window.Spec, stream int) (windows []window.Window, topic string) {
 	if spec.PerWindow {
-		return spec.Windows[stream : stream+1], spec.Windows[stream].Name
+		return spec.Windows[min(stream, len(spec.Windows)):min(stream+1, len(spec.Windows))], spec.Names()[stream]
 	}
 	return spec.Windows, "all"
 }
@@ -118,7 +119,8 @@ func (w *world) audit(strict strictness) error {
 			return fmt.Errorf("%+v repeats %+v", row, last)
 		case row.Complete:
 			check := func() error {
-				return holds(t.eventsOf(s.key, row.Offset, row.letters), row.shape, windows, row.Sums, row.TimestampMs)
+				events := t.eventsOf(s.key, row.Offset, row.letters)
+				return cmp.Or(holds(events, row.shape, windows, row.Sums, row.TimestampMs), holdsPeriods(events, row, row.stream))
 			}
 			// Where the record of an expiry is lost, the key may go on with its earlier events.
 			for !lossless && len(t.expired[s.key]) > 0 && check() != nil {
@@ -130,7 +132,7 @@ func (w *world) audit(strict strictness) error {
 		}
 		latest[s] = row
 	}
-	if err := t.auditQueries(); err != nil || !strict.complete || w.emitShape.spec == nil {
+	if err := cmp.Or(t.auditQueries(), t.auditActions(strict)); err != nil || !strict.complete || w.emitShape.spec == nil {
 		return err
 	}
 	if w.lostPast != "" {
@@ -169,9 +171,12 @@ func (t *truth) auditQueries() (err error) {
 					sums = append(sums, k.Window(a, to, length))
 				}
 			})
-			if err := holds(events, shape{t.spec, t.lastCommit.Window.Sections}, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
+			if err := holds(events, shapeOf(t.spec, &t.lastCommit), []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
 				return fmt.Errorf("a query for %s: %w", key, err)
 			}
+		}
+		if err := t.auditExactQueries(key, events, to); err != nil {
+			return fmt.Errorf("a query for %s: %w", key, err)
 		}
 	}
 	return nil
@@ -209,6 +214,11 @@ func (t *truth) auditLatest(latest map[series]emitted) error {
 			}
 			if err := holds(t.eventsOf(key, m.Window.BoundaryOffset-1, len(t.letters)), t.emitShape, windows, row.Sums, m.Window.BoundaryMs); err != nil {
 				return fmt.Errorf("the latest row of %s, %+v, is stale: %w", key, row, err)
+			}
+			if row.TimestampMs = m.Window.BoundaryMs; row.spec == spec && row.Sums != nil {
+				if err := holdsPeriods(t.eventsOf(key, m.Window.BoundaryOffset-1, len(t.letters)), row, row.stream); err != nil {
+					return fmt.Errorf("the latest row of %s, %+v, is stale: %w", key, row, err)
+				}
 			}
 		}
 	}

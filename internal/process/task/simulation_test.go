@@ -3,8 +3,10 @@ package task
 import (
 	"flag"
 	"fmt"
+	"slices"
 	"testing"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/kafka"
 )
 
@@ -20,7 +22,7 @@ func eachSeed(t *testing.T, count uint64, run func(seed uint64) error) {
 			continue
 		}
 		if err := run(seed); err != nil {
-			t.Fatalf("%v\nfirst settings %+v\nrerun with -run %s -seed %d", err, *newWorld(seed).spec, t.Name(), seed)
+			t.Fatalf("%v\nrerun with -run %s -seed %d", err, t.Name(), seed)
 		}
 	}
 }
@@ -33,6 +35,9 @@ func (w *world) conclude(strict strictness) error {
 	w.finish()
 	if keys, _ := w.task.Size(); !w.spec.Count && (keys != 0 || len(w.stored[len(w.stored)-1].pieces) != 0) {
 		return fmt.Errorf("%d keys are still held past the horizon, and %d pieces stored", keys, len(w.stored[len(w.stored)-1].pieces))
+	}
+	if w.log.Len() > 0 {
+		return fmt.Errorf("the changelog still holds %+v", w.log)
 	}
 	if w.commit.Offset != w.end() {
 		return fmt.Errorf("committed %d of %d records", w.commit.Offset, w.end())
@@ -124,6 +129,9 @@ func TestLosingWhatIsPastTheHorizonIsNoGap(t *testing.T) {
 	eachSeed(t, *seeds, func(seed uint64) error {
 		w := newWorld(seed)
 		keptMs := (w.spec.Horizon + 1) * w.spec.TickMs * 9 / 8
+		if w.acting { // for the longest period, and for ids
+			keptMs += 7*w.spec.TickMs*9/8 + w.uniqueForMs
+		}
 		return w.stormy(200, strictness{complete: true}, func() {
 			for !w.spec.Count && w.start < w.lastCommit.NextOffset && w.input[w.start].Timestamp.UnixMilli() < w.lastCommit.Window.BoundaryMs-keptMs {
 				w.start++
@@ -152,6 +160,7 @@ func TestLostOffsetsCountNothingTwice(t *testing.T) {
 				w.checkpoint(true, true)
 			}
 			w.redecided = w.redecided || (w.fickle || w.jumpy) && !w.stored[len(w.stored)-1].released
+			w.offsetsLost = w.offsetsLost || !w.stored[len(w.stored)-1].released
 			w.commit = kafka.Commit{Offset: w.random.Int64N(w.end()+2) - 1}
 			w.restart()
 		}
@@ -173,7 +182,7 @@ func TestOracleCatchesPlantedFaults(t *testing.T) {
 	} {
 		// The first world whose story ends with every promise in force and every key gone.
 		var w *world
-		for seed := uint64(1); w == nil || w.spec.Count || w.fickle || w.filed; seed++ {
+		for seed := uint64(1); w == nil || w.spec.Count || w.fickle || w.filed || w.acting; seed++ {
 			w = newWorld(seed)
 		}
 		if err := w.stormy(200, strictness{complete: true}, nil); err != nil {
@@ -181,6 +190,35 @@ func TestOracleCatchesPlantedFaults(t *testing.T) {
 		}
 		if plant(w); w.audit(strictness{complete: true}) == nil {
 			t.Errorf("a %s went unnoticed", name)
+		}
+	}
+}
+
+func TestOracleCatchesPlantedActions(t *testing.T) {
+	for _, kind := range []event.Kind{event.KindTotal, event.KindAlert, event.KindAnswer} {
+		for name, plant := range map[string]func(w *world, last int){
+			"wrong":    func(w *world, last int) { w.records[last].Sums[0].Sum++ },
+			"missing":  func(w *world, last int) { w.records = slices.Delete(w.records, last, last+1) },
+			"repeated": func(w *world, last int) { w.records = append(w.records, w.records[last]) },
+		} {
+			var w *world
+			last := -1
+			for seed := uint64(1); last < 0; seed++ {
+				if w = newWorld(seed); !w.predictable {
+					continue
+				}
+				if err := w.stormy(200, strictness{complete: true}, nil); err != nil {
+					t.Fatal(err)
+				}
+				for i := range w.records {
+					if w.records[i].Kind() == kind {
+						last = i
+					}
+				}
+			}
+			if plant(w, last); w.audit(strictness{complete: true}) == nil {
+				t.Errorf("a %s record of kind %d went unnoticed", name, kind)
+			}
 		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/alert"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
@@ -63,14 +64,20 @@ type world struct {
 	redecided bool
 	gaps      int64
 
+	actions
+
 	task   *Task
 	intact bool // Redis holds the task's last checkpoint
 }
 
 // shape is the settings of a row, and since when their aggregates had been kept.
 type shape struct {
-	spec     *window.Spec
-	sections []window.Section
+	spec              *window.Spec
+	sections, periods []window.Section
+}
+
+func shapeOf(spec *window.Spec, m *checkpoint.Metadata) shape {
+	return shape{spec, m.Window.Sections, m.Window.Periods}
 }
 
 type emitted struct {
@@ -95,7 +102,8 @@ type element struct {
 
 type letter struct {
 	name
-	chain string
+	chain  string
+	reason event.Reason
 	// overdue says that an earlier commit had passed the offset.
 	overdue bool
 }
@@ -128,9 +136,13 @@ func newWorld(seed uint64) *world {
 	if w.maxError = w.pick(0, 0, 0, 2500, 150_000); w.maxError == 0 && w.oneIn(2) {
 		w.maxShare = 0.2
 	}
-	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), Set: measure.OneSum(0, 0, 0)}
+	w.spec = &window.Spec{Count: w.oneIn(4), TickMs: 100, Horizon: w.pick(7, 12, 40, 45), PerEvent: w.oneIn(2), Set: measure.OneSum(0, 0, 0)}
 	if w.spec.Count {
 		w.spec.KeyTTLMs = w.pick(0, 0, 2000)
+	}
+	if w.acting = !w.spec.Count && !w.oneIn(3); w.acting {
+		w.uniqueForMs, w.meanings = w.pick(0, 0, 300, 3000), map[*alert.Condition]drawn{}
+		w.predictable = !w.batched && w.oneIn(2)
 	}
 	w.drawSettings()
 	w.stored = []redisState{{}}
@@ -157,6 +169,9 @@ func (w *world) drawSettings() {
 	s.Windows = nil
 	for _, length := range []int64{w.pick(1, 2), s.Horizon - w.pick(0, 0, 4)} {
 		s.Windows = append(s.Windows, window.Window{Name: fmt.Sprint(length), Length: length})
+	}
+	if w.acting {
+		w.drawActions(&s)
 	}
 	w.spec, w.decoder = &s, decoderFor(&s.Set)
 }
@@ -217,12 +232,20 @@ func (w *world) fetch(most int, quiet bool) {
 	if w.batched && most < len(w.input) && w.oneIn(2) {
 		w.task.pending.Limit = w.task.pending.Bytes() + 1 + w.random.IntN(400)
 	}
-	must(w.task.Process(w.input[next:min(next+int64(most), w.end())], w.wallMs()))
+	records := w.input[next:min(next+int64(most), w.end())]
+	for ; w.predictable && len(records) > 0; records = records[1:] {
+		replayed := !w.task.Running()
+		if must(w.task.Process(records[:1], w.wallMs())); !replayed {
+			w.note(records[0].Offset)
+		}
+	}
+	must(w.task.Process(records, w.wallMs()))
 	w.task.pending.Limit = 0
 	if w.task.NextOffset() == w.end() {
 		w.task.AtEnd(window.End{WallMs: w.wallMs(), Quiet: quiet, JobLive: w.trueMs >= w.liveFromMs})
 	}
 	w.task.Tick(w.wallMs())
+	w.note(-1)
 }
 
 // transact makes the task's transaction visible. The task has yet to learn of it.
@@ -232,15 +255,21 @@ func (w *world) transact() {
 		w.events[offset] = slices.DeleteFunc(w.events[offset], func(e element) bool { return e.TimeMs > w.horizonOfLossMs })
 	}
 	for _, l := range w.task.Pending().Letters {
-		w.letters = append(w.letters, letter{name{l.Original.Offset, l.Index}, l.Chain, l.Original.Offset < w.furthest})
+		w.letters = append(w.letters, letter{name{l.Original.Offset, l.Index}, l.Chain, l.Refusal.Reason, l.Original.Offset < w.furthest})
 	}
 	for stream, row := range w.task.Pending().Rows(0) {
-		copied := emitted{*row, shape{w.spec, m.Window.Sections}, stream, len(w.letters)}
+		copied := emitted{*row, shapeOf(w.spec, &m), stream, len(w.letters)}
 		copied.Key, copied.Sums = slices.Clone(row.Key), slices.Clone(row.Sums)
-		w.rows = append(w.rows, copied)
+		copied.Total, copied.Alert, copied.Answer = cloned(row.Total), cloned(row.Alert), cloned(row.Answer)
+		if row.Kind() == event.KindSums {
+			w.rows = append(w.rows, copied)
+		} else {
+			w.records = append(w.records, copied)
+		}
 	}
+	w.commitActions()
 	if was, now := w.lastCommit.Window, m.Window; was.BoundaryMs != now.BoundaryMs || was.BoundaryOffset != now.BoundaryOffset || was.Layout != now.Layout && now.Layout != 0 {
-		w.emitShape = shape{w.spec, m.Window.Sections}
+		w.emitShape = shapeOf(w.spec, &m)
 	}
 	for a, now := range m.Window.Sections {
 		aggregate := &w.spec.Aggregates[a]
@@ -293,6 +322,9 @@ func (w *world) restart() {
 	if w.repartitioned {
 		reader = repartition.NewReader(&w.spec.Set, decoderFor(&w.spec.Set))
 	}
+	if w.uniqueForMs > 0 {
+		reader = identifying{reader}
+	}
 	w.task, w.intact = must(New(Setup{Spec: *w.spec, Reader: reader})), true
 	c := &w.stored[len(w.stored)-1]
 	if c.head != nil {
@@ -302,6 +334,7 @@ func (w *world) restart() {
 		}
 	}
 	found := Found{Commit: w.commit, Log: kafka.Span{Start: w.start, End: w.end()}, Released: c.released, StateID: w.random.Uint64()}
+	found.Changelog = w.readChangelog(found)
 	c.released, w.horizonOfLossMs = false, w.wallMs()+w.spec.SkewMs
 	if refusals := must(w.task.Resume(found, w.wallMs())); refusals != nil {
 		for _, l := range w.letters[max(w.keptLetters, int(refusals.From.Offset)):] {
@@ -336,7 +369,7 @@ func (w *world) step() {
 // finish reads to the end, lets every key leave the horizon, and checkpoints.
 func (w *world) finish() {
 	for range 16 {
-		w.trueMs += 1500
+		w.trueMs += 2500
 		w.fetch(len(w.input), true)
 		w.commitTask()
 	}

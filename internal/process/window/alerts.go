@@ -94,7 +94,7 @@ func (j *judging) rule(r *alert.Rule) {
 		j.firing(s)
 	case j.verdict(j.id, r.When) != alert.True:
 		if known {
-			j.clearAlert(j.id, r.Name)
+			j.end(s, false)
 		}
 	case known && s.Condition == r.When.ID:
 		j.pending(s)
@@ -112,11 +112,16 @@ func (j *judging) pending(s alertState) {
 		s.Firing, s.SinceMs, s.NewestMs = true, j.atMs, j.newestMs(s)
 		j.setAlert(j.id, s.rule, s.Alert)
 		j.write(s, false)
+		j.dueMs = j.atMs // its until may hold already
 	}
 }
 
 func (j *judging) firing(s alertState) {
 	r := s.rule
+	if newestMs := j.keys.at(j.id).newestMs; newestMs > s.NewestMs && j.atMs > newestMs+j.horizonMs {
+		s.NewestMs = newestMs // the input need no longer have it
+		j.setAlert(j.id, r, s.Alert)
+	}
 	switch {
 	case !j.reached(s.SinceMs + r.HoldMs):
 	case r.Until == nil && j.verdict(j.id, r.When) == alert.False, r.Until != nil && j.verdict(j.id, r.Until) == alert.True:
@@ -127,6 +132,7 @@ func (j *judging) firing(s alertState) {
 }
 
 func (j *judging) end(s alertState, expired bool) {
+	j.dueMs = j.atMs // it may begin again at once, and no longer keeps another from expiring
 	if j.clearAlert(j.id, s.name); s.Firing {
 		s.Firing = false
 		j.write(s, expired)
@@ -138,7 +144,6 @@ func (j *judging) write(s alertState, expired bool) {
 	j.change = event.Alert{Name: s.name, Firing: s.Firing, Expired: expired, SinceMs: s.SinceMs}
 	row.Alert = &j.change
 	j.out.Row(0, row)
-	j.dueMs = j.atMs // the new state has a condition of its own, which may hold already
 }
 
 // newestMs is the time of the key's newest event, which a rebuild may no longer have found in the input.

@@ -34,7 +34,7 @@ func (t *timeWindows) openness(pos *Position) openness {
 func (t *timeWindows) late(ev *event.Event, id int32) *event.Refusal {
 	switch oldestMs := t.pos.ClockMs - t.horizonMs; {
 	// An event that was ahead of an earlier owner's wall clock moved its clock less than it moves a muted partition's.
-	case ev.TimeMs < oldestMs && (!t.muted() || ev.TimeMs < oldestMs-t.spec.SkewMs):
+	case ev.TimeMs < oldestMs && (!t.muted() || ev.TimeMs < max(oldestMs-t.spec.SkewMs, t.pos.BoundaryMs-t.horizonMs)):
 		return event.Refuse(event.Late, "the event's time %s is behind the partition's clock %s by more than SLIDESUM_HORIZON (%s)",
 			instant(ev.TimeMs), instant(t.pos.ClockMs), span(t.horizonMs))
 	case id >= 0 && ev.TimeMs < t.keys.at(id).newestMs-t.spec.GraceMs:
