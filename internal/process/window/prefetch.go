@@ -64,8 +64,8 @@ func (p *Partition) prefetch(ids []int32) {
 	for _, s := range p.stores {
 		sum += s.prefetch(ids)
 	}
-	for i := 0; len(p.spec.Alerts) > 0 && i < len(ids); i++ {
-		sum += byte(p.watch.wordsOf(ids[i])[0])
+	for i := 0; len(p.watch.inputs) > 0 && i < len(ids); i++ {
+		sum += byte(p.watch.of(ids[i])[0].hi)
 	}
 	p.keys.prefetched = sum
 }

@@ -18,12 +18,12 @@ import (
 // upside down. Nothing is known of the sums of a key that has had a negative value.
 type watch struct {
 	inputs []input
-	// life is how many ticks lower bounds last.
-	life int64
-	// words has, for each key, the last end of a row for which its lower bounds hold, and then each input's two bounds.
-	words  []int64
+	rough  []rough       // for each key, one for each input
 	ranges []alert.Range // scratch, numbered as a row's sums
 }
+
+// rough bounds one input of one key. lo holds for the rows that end by until.
+type rough struct{ lo, hi, until int64 }
 
 // input is an element of a row that some condition reads.
 type input struct {
@@ -41,52 +41,46 @@ func newWatch(spec *Spec) watch {
 		}
 	}
 	slices.Sort(elements)
-	w := watch{life: spec.Horizon / 8, ranges: make([]alert.Range, len(spec.Names())*len(spec.Aggregates))}
+	w := watch{ranges: make([]alert.Range, len(spec.Names())*len(spec.Aggregates))}
 	for _, element := range slices.Compact(elements) {
 		in := input{element: element, column: element / len(spec.Aggregates), aggregate: element % len(spec.Aggregates)}
 		if in.kind = spec.Aggregates[in.aggregate].Kind; in.kind == measure.Min || in.kind == measure.Max {
 			in.least = math.MinInt64
 		}
-		if w.inputs = append(w.inputs, in); in.column < len(spec.Windows) {
-			w.life = min(w.life, spec.Windows[in.column].Length/8)
-		}
+		w.inputs = append(w.inputs, in)
 	}
 	return w
 }
 
-func (w *watch) stride() int { return 1 + 2*len(w.inputs) }
-
-func (w *watch) wordsOf(id int32) []int64 { return w.words[int(id)*w.stride():][:w.stride()] }
+func (w *watch) of(id int32) []rough { return w.rough[int(id)*len(w.inputs):][:len(w.inputs)] }
 
 // reset gives a key the bounds of no events, or else of any.
 func (w *watch) reset(id int32, empty bool) {
-	if missing := (int(id)+1)*w.stride() - len(w.words); missing > 0 {
-		w.words = append(w.words, make([]int64, missing)...)
+	if missing := (int(id)+1)*len(w.inputs) - len(w.rough); missing > 0 {
+		w.rough = append(w.rough, make([]rough, missing)...)
 	}
-	words := w.wordsOf(id)
-	words[0] = math.MinInt64
 	for i, in := range w.inputs {
-		if words[1+2*i], words[2+2*i] = in.least, in.least; !empty {
-			words[2+2*i] = math.MaxInt64
+		if w.of(id)[i] = (rough{in.least, in.least, math.MinInt64}); !empty {
+			w.of(id)[i].hi = math.MaxInt64
 		}
 	}
 }
 
 // move takes in a value. It raises the lower bound only if it is fresh: in the newest tick.
-func (in *input) move(bounds []int64, value int64, fresh bool) {
-	lo, hi := bounds[0], bounds[1]
-	switch in.kind {
+func (r *rough) move(kind measure.Kind, value int64, fresh bool) {
+	var lo int64
+	switch kind {
 	case measure.Min:
-		lo, hi = max(lo, ^value), max(hi, ^value)
+		lo, r.hi = max(r.lo, ^value), max(r.hi, ^value)
 	case measure.Max:
-		lo, hi = max(lo, value), max(hi, value)
+		lo, r.hi = max(r.lo, value), max(r.hi, value)
 	case measure.Distinct:
-		lo, hi = max(lo, 1), addCapped(hi, 1)
+		lo, r.hi = max(r.lo, 1), addCapped(r.hi, 1)
 	default:
-		lo, hi = addCapped(lo, value), addCapped(hi, value)
+		lo, r.hi = addCapped(r.lo, value), addCapped(r.hi, value)
 	}
-	if bounds[1] = hi; fresh {
-		bounds[0] = lo
+	if fresh {
+		r.lo = lo
 	}
 }
 
@@ -103,21 +97,19 @@ func (in *input) upright(r alert.Range) alert.Range {
 // watchEvent follows an accepted event, and judges its key if need be.
 func (t *timeWindows) watchEvent(id int32, ev *event.Event, offset int64) {
 	w, to := &t.watch, t.judgedTo(id)
-	words, fresh, isSigned := w.wordsOf(id), ev.TimeMs >= (to-1)*t.spec.TickMs, t.keys.at(id).flags&signed != 0
-	lapsed := to > words[0]
-	if lapsed {
-		words[0] = t.lastsUntil(to)
-	}
+	bounds, fresh, isSigned := w.of(id), ev.TimeMs >= (to-1)*t.spec.TickMs, t.keys.at(id).flags&signed != 0
 	for i := range w.inputs {
-		in, bounds := &w.inputs[i], words[1+2*i:][:2]
-		if lapsed {
-			bounds[0] = in.least
+		in, r := &w.inputs[i], &bounds[i]
+		if to > r.until {
+			r.lo, r.until = in.least, t.lastsUntil(in.column, to)
 		}
 		if ev.Present&(1<<in.aggregate) != 0 {
-			in.move(bounds, ev.Values[in.aggregate], fresh)
+			r.move(in.kind, ev.Values[in.aggregate], fresh)
 		}
-		if w.ranges[in.element] = in.upright(alert.Range{Lo: bounds[0], Hi: bounds[1], MaybeEmpty: bounds[0] == math.MinInt64}); isSigned && in.kind == measure.Sum {
+		if isSigned && in.kind == measure.Sum {
 			w.ranges[in.element] = anything
+		} else {
+			w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: r.hi, MaybeEmpty: r.lo == math.MinInt64})
 		}
 	}
 	if !t.muted() && !t.settled(id, to) {
@@ -126,15 +118,12 @@ func (t *timeWindows) watchEvent(id int32, ev *event.Event, offset int64) {
 	}
 }
 
-// lastsUntil is the last end for which lower bounds that are drawn at to will hold.
-func (t *timeWindows) lastsUntil(to int64) int64 {
-	until := to + t.watch.life
-	for _, in := range t.watch.inputs {
-		if k := in.column - len(t.spec.Windows); k >= 0 {
-			until = min(until, t.periods[k].holding(to-1).end)
-		}
+// lastsUntil is the last end for which a lower bound that is drawn at to will hold.
+func (t *timeWindows) lastsUntil(column int, to int64) int64 {
+	if k := column - len(t.spec.Windows); k >= 0 {
+		return t.periods[k].holding(to - 1).end
 	}
-	return until
+	return to + t.spec.Windows[column].Length/4
 }
 
 // settled reports that no truth within the rough bounds lets one of the key's alerts change.
@@ -162,21 +151,19 @@ func (t *timeWindows) settled(id int32, to int64) bool {
 
 // tighten draws a key's rough bounds from the ranges that it was just judged on.
 func (t *timeWindows) tighten(id int32, to int64) {
-	words := t.watch.wordsOf(id)
-	words[0] = t.lastsUntil(to)
 	for i := range t.watch.inputs {
 		in := &t.watch.inputs[i]
-		now := t.watch.ranges[in.element]
+		r, now := rough{in.least, in.least, t.lastsUntil(in.column, to)}, t.watch.ranges[in.element]
 		lasting := now
 		if in.column < len(t.spec.Windows) && !now.MaybeEmpty {
-			lasting = alert.RangeOf(t.stores[in.aggregate].window(id, to, t.spec.Windows[in.column].Length-(words[0]-to)))
+			lasting = alert.RangeOf(t.stores[in.aggregate].window(id, to, t.spec.Windows[in.column].Length-(r.until-to)))
 		}
-		words[1+2*i], words[2+2*i] = in.least, in.least
 		if now.Lo <= now.Hi {
-			words[2+2*i] = in.upright(now).Hi
+			r.hi = in.upright(now).Hi
 		}
 		if lasting.Lo <= lasting.Hi {
-			words[1+2*i] = max(in.upright(lasting).Lo, in.least)
+			r.lo = max(in.upright(lasting).Lo, in.least)
 		}
+		t.watch.of(id)[i] = r
 	}
 }
