@@ -103,17 +103,19 @@ func TestAFloodIsBoundedAndThenGoes(t *testing.T) {
 
 func TestNextIsSeldomEarly(t *testing.T) {
 	for _, shape := range shapes {
-		s := shape.filled()
+		s := new(policyOf(daily).New())
+		shape.Fill(s)
 		if wakes, changes := spantest.Wakes(s, s.newest+1, 60, 3600, day); changes == 0 || wakes > changes+changes/10+3 {
-			t.Errorf("%s: %d wakes for %d changes", shape.name, wakes, changes)
+			t.Errorf("%s: %d wakes for %d changes", shape.Name, wakes, changes)
 		}
 	}
 }
 
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
-	s, i, out := shapes[1].filled(), int64(shapeEvents), make([]event.Sum, 2)
+	s, i, out := new(policyOf(daily).New()), thousand.Events, make([]event.Sum, 2)
+	thousand.Fill(s)
 	if n := testing.AllocsPerRun(5000, func() {
-		shapes[1].add(s, i)
+		s.Add(thousand.Event(i))
 		i++
 		s.Windows(out, i, []int64{60, day})
 	}); n != 0 {

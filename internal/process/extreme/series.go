@@ -62,7 +62,9 @@ func (s *Series) Add(pos, value int64) {
 	// Settling moves every point, so it waits until a share of them is sealed or has expired.
 	n := len(s.points)
 	start, end := s.policy.reach.Earliest(s.points[n-1].pos)
-	if due := max(settleAt, n/8); n >= due && s.points[due-1].pos < end || s.points[n/8].pos < start {
+	// It also packs again every step after a late point, so it waits for two points to each block of those.
+	sealed := func(count int) bool { return n >= count && s.points[count-1].pos < end }
+	if sealed(max(settleAt, n/8)) && sealed(max(1, 2*s.past.blocksFrom(s.points[0].pos))) || s.points[n/8].pos < start {
 		s.settle(start, end)
 	}
 	switch h := s.past; {

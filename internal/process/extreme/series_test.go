@@ -114,16 +114,34 @@ func TestAnEventAheadChangesNothingYet(t *testing.T) {
 
 func TestNextIsSeldomEarly(t *testing.T) {
 	for _, shape := range shapes {
-		s := filled(shape.value, day)
-		if wakes, changes := spantest.Wakes(s, day-59, 60, 3600, day); changes == 0 || wakes > changes+changes/10+3 {
-			t.Errorf("%s: %d wakes for %d changes", shape.name, wakes, changes)
+		s := newDaily()
+		shape.Fill(s)
+		if wakes, changes := spantest.Wakes(s, 2*day-59, 60, 3600, day); changes == 0 || wakes > changes+changes/10+3 {
+			t.Errorf("%s: %d wakes for %d changes", shape.Name, wakes, changes)
+		}
+	}
+}
+
+func TestLateEventsAmongManyStepsAreExactAndPackedTogether(t *testing.T) {
+	s, shape, waiting := policyOf(Config{Horizon: day}).New(), falling.Shuffled(), 0
+	for i := range int64(day) {
+		s.Add(shape.Event(i))
+		waiting = max(waiting, len(s.points))
+	}
+	if waiting < day/blockSteps || waiting > 3*day/blockSteps {
+		t.Errorf("up to %d points waited to be packed among %d blocks", waiting, len(s.past.blocks))
+	}
+	for length := int64(1); length <= day; length += 37 {
+		if got := spantest.Window(&s, day, length); got != (event.Sum{Sum: length}) {
+			t.Fatalf("window %d is %v", length, got)
 		}
 	}
 }
 
 func TestOldDataGoes(t *testing.T) {
-	s := filled(shapes[1].value, day)
-	s.Add(3*day, 1)
+	s := newDaily()
+	falling.Fill(s)
+	s.Add(4*day, 1)
 	if s.Size() > 100 {
 		t.Errorf("one event takes %d bytes", s.Size())
 	}
@@ -131,13 +149,14 @@ func TestOldDataGoes(t *testing.T) {
 
 func TestSteadyStateDoesNotAllocate(t *testing.T) {
 	for _, shape := range shapes {
-		s, pos, out := filled(shape.value, 3*day), int64(3*day), make([]event.Sum, 2)
+		s, pos, out, lengths := newDaily(), shape.Events, make([]event.Sum, 2), []int64{60, day}
+		shape.Fill(s)
 		if n := testing.AllocsPerRun(5000, func() {
-			s.Add(pos, shape.value(pos))
+			s.Add(shape.Event(pos))
 			pos++
-			s.Windows(out, pos, []int64{60, day})
+			s.Windows(out, pos, lengths)
 		}); n != 0 {
-			t.Errorf("%s: %v allocations", shape.name, n)
+			t.Errorf("%s: %v allocations", shape.Name, n)
 		}
 	}
 }

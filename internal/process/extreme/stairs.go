@@ -101,6 +101,14 @@ func (h *stairs) blockAt(pos int64) int {
 	return sort.Search(len(h.blocks)-1, func(i int) bool { return h.blocks[i+1].pos > pos })
 }
 
+// blocksFrom is the number of blocks from the one that pos falls in. h may be nil.
+func (h *stairs) blocksFrom(pos int64) int {
+	if h == nil || pos > h.last.pos {
+		return 0
+	}
+	return len(h.blocks) - h.blockAt(pos)
+}
+
 // first returns the first step at or after pos, which bounds the greatest of them. h may be nil.
 func (h *stairs) first(pos int64) (s step, ok bool) {
 	if h == nil || pos > h.last.pos {
