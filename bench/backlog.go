@@ -100,6 +100,26 @@ func (r *rig) steady(ctx context.Context) error {
 	})
 }
 
+// late runs steady keys under a GRACE of a day, in order and with some events late, beside the default GRACE.
+func (r *rig) late(ctx context.Context) error {
+	var entrants []entrant
+	for _, way := range []struct {
+		name  string
+		share float64
+	}{{report.NoneLate, 0}, {report.FewLate, 0.01}, {report.ManyLate, 0.1}} {
+		c, err := r.newCourse(ctx, workload.Late(r.scaled(steadyKeys), way.share), often)
+		if err != nil {
+			return err
+		}
+		e := c.slidesum(way.name, setup{environ: []string{"SLIDESUM_GRACE=24h"}})
+		if e.once = way.share > 0; !e.once {
+			entrants = append(entrants, c.slidesum(report.Slidesum, setup{}))
+		}
+		entrants = append(entrants, e)
+	}
+	return r.race(ctx, report.Late, 3, entrants...)
+}
+
 // watchRedis finds the most that Redis holds while checkpoints pile changes on snapshots, as they do in a long run.
 func (c *course) watchRedis(ctx context.Context) (report.Sample, error) {
 	group := fresh("slidesum")

@@ -38,6 +38,7 @@ var parts = []part{
 	{report.Latency, (*rig).latency},
 	{report.Parallel, (*rig).parallel},
 	{report.Steady, (*rig).steady},
+	{report.Late, (*rig).late},
 	{report.Idle, (*rig).idle},
 	{report.Wider, (*rig).wider},
 	{report.Real, (*rig).realFiles},

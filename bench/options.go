@@ -18,7 +18,9 @@ const (
 )
 
 // quickParts between them run every contestant and every kind of measurement.
-var quickParts = []string{report.HotSeldom, report.HotOften, report.HotJob, report.Restore, report.Latency, report.Parallel, report.Steady, report.Idle}
+var quickParts = []string{
+	report.HotSeldom, report.HotOften, report.HotJob, report.Restore, report.Latency, report.Parallel, report.Steady, report.Late, report.Idle,
+}
 
 type options struct {
 	parts, contestants                       []string

@@ -15,7 +15,7 @@ import (
 
 func main() {
 	data := flag.String("data", "", "`directory` of CSV files of key,time_ms,value to compare on, besides steady keys")
-	only := flag.String("only", "", "print one `table`: fixed, curve, series or operations")
+	only := flag.String("only", "", "print one `table`: fixed, curve, series, late or operations")
 	flag.Parse()
 	r := &report{out: os.Stdout}
 	if err := r.print(*only, *data); err != nil {
@@ -34,7 +34,9 @@ func (r *report) print(only, data string) error {
 	tables := []struct {
 		name  string
 		print func()
-	}{{"fixed", r.fixed}, {"curve", r.curve}, {"series", func() { r.series(data) }}, {"operations", r.operations}}
+	}{
+		{"fixed", r.fixed}, {"curve", r.curve}, {"series", func() { r.series(data) }}, {"late", func() { r.late(data) }}, {"operations", r.operations},
+	}
 	printed := false
 	for _, table := range tables {
 		if only == "" || only == table.name {

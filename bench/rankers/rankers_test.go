@@ -31,6 +31,12 @@ func TestEveryMethodKeepsItsPromise(t *testing.T) {
 				t.Error(a.broken)
 			}
 		}
+		m := approximate("1%", ranker.Config{Lateness: 1 << 31, MaxShare: 0.01})[0]
+		for _, share := range []float64{0.1, 1} {
+			if err := m.auditEnd(w, m.replay(w.heldBack(share))); err != nil {
+				t.Errorf("with a share of %v late: %v", share, err)
+			}
+		}
 	}
 }
 

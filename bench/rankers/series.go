@@ -107,19 +107,34 @@ func (m method) audit(w workload) (a accuracy) {
 			want, mass := truths[e.key].since(e.second + 1 - length)
 			miss := math.Abs(float64(got.Lo - want))
 			a.amount, a.share = max(a.amount, miss), max(a.share, miss/float64(max(mass, 1)))
-			if c := m.limit; c != nil && a.broken == nil && (!got.Contains(want) || got.Width() > c.MaxError+int64(c.MaxShare*float64(mass))) {
-				a.broken = fmt.Errorf("%s on %s: %v for a sum of %d", m.name, w.name, got, want)
+			if a.broken == nil {
+				a.broken = m.judge(w, got, want, mass)
 			}
 		}
 	}
 	return a
 }
 
+// judge returns an error if an answer is outside the method's promise.
+func (m method) judge(w workload, got ranker.Bounds, want, mass int64) error {
+	if c := m.limit; c != nil && (!got.Contains(want) || got.Width() > c.MaxError+int64(c.MaxShare*float64(mass))) {
+		return fmt.Errorf("%s on %s: %v for a sum of %d", m.name, w.name, got, want)
+	}
+	return nil
+}
+
 func (r *report) series(data string) {
 	r.header(2, "Stream", "Method", "Encoded, B", "Largest, B", "Heap, B", "Add, ns", "Sum, ns", "Worst error", "As a share")
 	r.compare(steady(4, 2*day), true)
+	for _, w := range r.files(data) {
+		r.compare(w, false)
+	}
+}
+
+// files reads the CSV files in a directory, if one is named.
+func (r *report) files(data string) (all []workload) {
 	if data == "" {
-		return
+		return nil
 	}
 	paths, _ := filepath.Glob(filepath.Join(data, "*.csv"))
 	if len(paths) == 0 {
@@ -131,42 +146,48 @@ func (r *report) series(data string) {
 			r.failures = append(r.failures, err)
 			continue
 		}
-		r.compare(w, false)
+		all = append(all, w)
 	}
+	return all
 }
 
-func (r *report) compare(w workload, isSteady bool) {
+// A cost has mean sizes at the end of a workload, in bytes for a key, and times in nanoseconds.
+type cost struct{ encoded, heap, add, sum float64 }
+
+func (m method) cost(w workload) (c cost) {
 	const rounds, queries = 5, 1 << 13
 	newest, rng := make([]int64, w.keys), rand.New(rand.NewPCG(3, 3))
 	for _, e := range w.events {
-		newest[e.key] = e.second
+		newest[e.key] = max(newest[e.key], e.second)
 	}
 	asked := make([]int, queries) // busy keys are asked more, as they are by the operator
 	for i := range asked {
 		asked[i] = w.events[rng.IntN(len(w.events))].key
 	}
 
-	for i, m := range methods(isSteady) {
-		var states []summer
-		add := race(rounds, len(w.events), func() { states = m.replay(w) })[0]
-		sum := race(rounds, queries, func() {
-			for i, key := range asked {
-				sink += states[key].sum(newest[key]+1-usualWindows[i%len(usualWindows)], newest[key]+1).Lo
-			}
-		})[0]
-		var encoded float64
-		for _, state := range states {
-			encoded += float64(len(state.encode(nil))) / float64(w.keys)
+	var states []summer
+	c.add = race(rounds, len(w.events), func() { states = m.replay(w) })[0]
+	c.sum = race(rounds, queries, func() {
+		for i, key := range asked {
+			sink += states[key].sum(newest[key]+1-usualWindows[i%len(usualWindows)], newest[key]+1).Lo
 		}
-		const interfaceBytes = 16
-		heap := heapOf(func() any { return m.replay(w) })/float64(w.keys) - interfaceBytes
-		a := m.audit(w)
+	})[0]
+	for _, state := range states {
+		c.encoded += float64(len(state.encode(nil))) / float64(w.keys)
+	}
+	const interfaceBytes = 16
+	c.heap = heapOf(func() any { return m.replay(w) })/float64(w.keys) - interfaceBytes
+	return c
+}
 
+func (r *report) compare(w workload, isSteady bool) {
+	for i, m := range methods(isSteady) {
+		c, a := m.cost(w), m.audit(w)
 		stream := ""
 		if i == 0 {
 			stream = fmt.Sprintf("%s, %d keys", w.name, w.keys)
 		}
-		r.row("| %s | %s | %.0f | %d | %.0f | %.0f | %.0f | %.0f | %.2f%% |", stream, m.name, encoded, a.peak, heap, add, sum, a.amount, 100*a.share)
+		r.row("| %s | %s | %.0f | %d | %.0f | %.0f | %.0f | %.0f | %.2f%% |", stream, m.name, c.encoded, a.peak, c.heap, c.add, c.sum, a.amount, 100*a.share)
 		if a.broken != nil {
 			r.failures = append(r.failures, a.broken)
 		}

@@ -14,7 +14,7 @@ import (
 
 const day = 86400
 
-// A workload is the events of some keys in order of time.
+// A workload is the events of some keys in order of time unless it is from heldBack.
 type workload struct {
 	name   string
 	keys   int

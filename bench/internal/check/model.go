@@ -3,6 +3,7 @@ package check
 
 import (
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/slidesum/slidesum/bench/internal/workload"
@@ -23,31 +24,45 @@ type Model struct {
 	offsets []int32
 	// totals[i] and masses[i] add up the values, and the absolute values, of all events before the i-th.
 	totals, masses []int64
+	// late holds instead, for each key in their order, the events that came after a newer one of their partition.
+	late map[int32][]lateEvent
+}
+
+type lateEvent struct {
+	timeMs, value int64
+	clockMs       int64 // the time of the newest event before it in its partition
 }
 
 // NewModel indexes the workload as it is now.
 func NewModel(w *workload.Workload) *Model {
-	m := &Model{
-		Workload: w, starts: make([]int32, w.Keys()+1), timesMs: make([]int64, w.Events), offsets: make([]int32, w.Events),
-		totals: make([]int64, w.Events+1), masses: make([]int64, w.Events+1),
-	}
-	for _, e := range w.Records {
-		if !e.Closes {
+	m := &Model{Workload: w, starts: make([]int32, w.Keys()+1), late: map[int32][]lateEvent{}}
+	var clocksMs [workload.Partitions]int64
+	isOnTime, onTime := make([]bool, len(w.Records)), 0
+	for i, e := range w.Records {
+		switch clockMs := &clocksMs[w.Partition(e.Key)]; {
+		case e.Closes:
+		case e.TimeMs < *clockMs:
+			m.late[e.Key] = append(m.late[e.Key], lateEvent{e.TimeMs, int64(e.Value), *clockMs})
+		default:
+			*clockMs, isOnTime[i] = e.TimeMs, true
 			m.starts[e.Key+1]++
+			onTime++
 		}
 	}
+	m.timesMs, m.offsets = make([]int64, onTime), make([]int32, onTime)
+	m.totals, m.masses = make([]int64, onTime+1), make([]int64, onTime+1)
 	for key := range w.Keys() {
 		m.starts[key+1] += m.starts[key]
 	}
 	next := slices.Clone(m.starts)
-	for _, e := range w.Records {
-		if !e.Closes {
+	for record, e := range w.Records {
+		if isOnTime[record] {
 			i := next[e.Key]
 			next[e.Key]++
 			m.timesMs[i], m.offsets[i], m.totals[i+1] = e.TimeMs, e.Offset, int64(e.Value)
 		}
 	}
-	for i := range w.Events {
+	for i := range onTime {
 		value := m.totals[i+1]
 		m.totals[i+1], m.masses[i+1] = m.totals[i]+value, m.masses[i]+max(value, -value)
 	}
@@ -70,4 +85,18 @@ func (m *Model) firstAfter(key int32, offset int64) int {
 func (m *Model) sum(key int32, fromMs int64, end int) (total, mass int64) {
 	start := min(m.firstAt(key, fromMs), end)
 	return m.totals[end] - m.totals[start], m.masses[end] - m.masses[start]
+}
+
+// lateSum adds up the key's late events from fromMs on that came before its partition reached the boundary at atMs.
+func (m *Model) lateSum(key int32, fromMs, atMs int64) (total, mass int64) {
+	events := m.late[key]
+	for _, e := range events[sort.Search(len(events), func(i int) bool { return events[i].clockMs >= fromMs }):] {
+		if e.clockMs >= atMs {
+			break
+		}
+		if e.timeMs >= fromMs {
+			total, mass = total+e.value, mass+max(e.value, -e.value)
+		}
+	}
+	return total, mass
 }

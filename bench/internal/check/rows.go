@@ -130,6 +130,8 @@ func (c *Rows) holdsAt(key int32, atMs int64) error {
 	end, latest := c.covered(key, atMs), &c.latest[key]
 	for i, w := range windows {
 		total, mass := c.model.sum(key, atMs-w.length.Milliseconds(), end)
+		lateTotal, lateMass := c.model.lateSum(key, atMs-w.length.Milliseconds(), atMs)
+		total, mass = total+lateTotal, mass+lateMass
 		if b := latest.bounds[i]; total < b.sum || total > b.sum+b.err || b.err > mass/errorDivisor {
 			return fmt.Errorf("at %d the %s sum of %s is %d, with an error limit of %d, and its latest row (of %d) says %d with error %d",
 				atMs, w.name, c.model.AppendKey(nil, key), total, mass/errorDivisor, latest.timestampMs, b.sum, b.err)

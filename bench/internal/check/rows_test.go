@@ -33,8 +33,11 @@ func exactRows(w *workload.Workload, behindMs int64) (rows []testRow) {
 		for atMs := w.Records[0].TimeMs + every.Milliseconds(); atMs <= w.LastBoundaryMs(p, every); atMs += every.Milliseconds() {
 			r := testRow{key, row{claim: claim{timestampMs: atMs}, partition: int64(p)}}
 			for _, e := range w.Records {
-				if e.TimeMs >= atMs-behindMs || w.Partition(e.Key) != p {
+				if w.Partition(e.Key) != p {
 					continue
+				}
+				if e.TimeMs >= atMs-behindMs {
+					break
 				}
 				r.offset = int64(e.Offset)
 				for i, window := range windows {
@@ -101,6 +104,19 @@ func TestRowsMissesNoLostOrRepeatedRow(t *testing.T) {
 				t.Errorf("row %d was repeated %d ms later unnoticed", i, laterMs)
 			}
 		}
+	}
+}
+
+func TestALateEventCountsFromTheBoundaryAfterItCame(t *testing.T) {
+	late, inOrder := workload.Hot(2, 3000), workload.Hot(2, 3000)
+	for i := 1000; i < 2900; i += 50 {
+		late.Records[i].TimeMs -= 45_000
+	}
+	if err := checkAll(NewRows(NewModel(late), every), exactRows(late, 0)); err != nil {
+		t.Error(err)
+	}
+	if checkAll(NewRows(NewModel(late), every), exactRows(inOrder, 0)) == nil {
+		t.Error("rows that count late events at their arrival passed")
 	}
 }
 

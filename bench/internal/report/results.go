@@ -30,6 +30,10 @@ const (
 	Baseline      = Slidesum + "/baseline"
 	OneCore       = Slidesum + "/1-core"
 	TwoCores      = Slidesum + "/2-cores"
+	// These three run with a GRACE of a day.
+	NoneLate = Slidesum + "/0%-late"
+	FewLate  = Slidesum + "/1%-late"
+	ManyLate = Slidesum + "/10%-late"
 )
 
 // The races.
@@ -44,6 +48,7 @@ const (
 	Latency      = "latency"
 	Parallel     = "parallel"
 	Steady       = "steady"
+	Late         = "late"
 	Idle         = "idle"
 	Wider        = "wide-10m"
 	Real         = "real"

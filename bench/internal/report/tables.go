@@ -41,7 +41,7 @@ func (r *Results) cell(race, entrant string, of measure) string {
 
 func (r *Results) backlogs() string {
 	t := newTable("Workload", "Contestant", "Rounds:", "Events:", "Rows:", "CPU, ns/event:", "Broker, ns/event:", "Peak MB:", "Redis MB:")
-	for _, race := range []string{HotSeldom, HotOften, HotJob, HotAnswers, Wide, Wider, Steady, Real} {
+	for _, race := range []string{HotSeldom, HotOften, HotJob, HotAnswers, Wide, Wider, Steady, Late, Real} {
 		for _, e := range r.entrants(race) {
 			t.row(race, titleOf(e), fmt.Sprint(len(r.Races[race].Samples[e])), r.cell(race, e, events), r.cell(race, e, rows), r.cell(race, e, nanos),
 				r.cell(race, e, func(s Sample) float64 { return s.BrokerCPU * 1e9 / events(s) }), r.cell(race, e, peakMB),

@@ -66,6 +66,27 @@ func Steady(keys int) *Workload {
 	return spread("steady", keys, keys*int(day/time.Second), day, func(i int) int { return i % keys }).close()
 }
 
+// Late is Steady with a share of its events held back, each until a random place in the rest of the day.
+func Late(keys int, share float64) *Workload {
+	type held struct {
+		Event
+		after int // the index of the event that it arrives with
+	}
+	steady, w, random := Steady(keys), newWorkload(fmt.Sprint("late-", share), keys, nil), rand.New(rand.NewPCG(5, 6))
+	events := steady.Records[:steady.Events]
+	order := make([]held, len(events))
+	for i, e := range events {
+		if order[i] = (held{e, i}); random.Float64() < share {
+			order[i].after += random.IntN(len(events) - i)
+		}
+	}
+	slices.SortStableFunc(order, func(a, b held) int { return a.after - b.after })
+	for _, e := range order {
+		w.add(e.Event)
+	}
+	return w.close()
+}
+
 // Idle gives each key one event and then lets two hours pass, after which no key changes for most of a day.
 func Idle(keys int) *Workload {
 	return spread("idle", keys, keys, time.Second, func(i int) int { return i }).Skip(2 * time.Hour)

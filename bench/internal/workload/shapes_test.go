@@ -33,6 +33,18 @@ func TestShapesAreInOrderAndClosed(t *testing.T) {
 	}
 }
 
+func TestLateHoldsBackItsShareOfSteady(t *testing.T) {
+	w, late, newestMs := Late(1, 0.1), 0, int64(0)
+	for _, e := range w.Records {
+		if newestMs = max(newestMs, e.TimeMs); e.TimeMs < newestMs {
+			late++
+		}
+	}
+	if w.Events != 86_400 || late < 8200 || late > 9100 || w.NewestMs != Steady(1).NewestMs {
+		t.Errorf("%d of %d events are late, and the partitions end at %v", late, w.Events, w.NewestMs)
+	}
+}
+
 func TestHotEventsAreAbout55BytesOverTenMinutes(t *testing.T) {
 	w, size := Hot(1000, 10_000), 0
 	for _, e := range w.Records {

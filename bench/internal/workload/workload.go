@@ -23,7 +23,7 @@ type Event struct {
 	Closes bool
 }
 
-// Workload is a topic's content, in the order of time.
+// Workload is a topic's content, in the order of time unless it has late events.
 type Workload struct {
 	Name    string
 	Records []Event
@@ -110,7 +110,7 @@ func (w *Workload) add(e Event) {
 	e.Offset = int32(w.Ends[p])
 	w.Records = append(w.Records, e)
 	w.Ends[p]++
-	w.NewestMs[p], w.anyKey[p] = e.TimeMs, e.Key
+	w.NewestMs[p], w.anyKey[p] = max(w.NewestMs[p], e.TimeMs), e.Key
 	if !e.Closes {
 		w.Events++
 	}
