@@ -27,7 +27,6 @@ type compaction struct {
 	policy *Policy
 	sealed uint64 // positions before it will not change
 	floor  uint64 // positions before it are out of reach
-	lends  bool   // a late layer has a part of the limit
 }
 
 // run moves fresh ticks into h. Unless all is set it mostly visits the newest chunks only, so that its amortised
@@ -53,7 +52,7 @@ func (c compaction) run(h *history, fresh []tick, all bool) {
 	if group == 0 {
 		parts = c.expire(parts)
 	}
-	parts = c.age(parts)
+	parts = c.age(parts, h.late != nil && c.policy.share > 0)
 	if group == 0 && len(parts) > 0 {
 		from.point = point{parts[0].start, parts[0].before}
 		moved, h.first = from.point != h.first, from.point
@@ -105,7 +104,8 @@ func (c compaction) expire(parts []part) []part {
 }
 
 // age goes from the newest part to the oldest, merging and coarsening each as far as the mass after it allows.
-func (c compaction) age(parts []part) []part {
+// If lends, it leaves a part of the limit to the late layer.
+func (c compaction) age(parts []part, lends bool) []part {
 	// newer is the absolute sum of the sealed parts already passed. It lies within every window that starts in the
 	// part at hand and that the limit applies to.
 	var newer uint64
@@ -116,7 +116,7 @@ func (c compaction) age(parts []part) []part {
 		if p.end <= c.sealed {
 			limit = c.policy.limit(newer)
 		}
-		if c.lends {
+		if lends {
 			limit -= limit / loanDivisor
 		}
 		if limit == 0 {

@@ -85,13 +85,18 @@ func (r *chunkReader) find(h *history, pos uint64) {
 	}
 }
 
-// eachSealed visits the chunks that end by sealed, oldest first. newer is the absolute sum of those after each.
-func (h *history) eachSealed(sealed uint64, visit func(end, maxError, newer uint64)) {
-	var mass int128.Int
+// sealedMass is the absolute sum of the chunks that end by sealed.
+func (h *history) sealedMass(sealed uint64) (mass int128.Int) {
 	var r chunkReader
 	for r.seek(h, 0); r.next() && r.end <= sealed; {
 		mass = mass.Plus(r.mass())
 	}
+	return mass
+}
+
+// eachSealed visits those chunks, oldest first, given that sum. newer is the absolute sum of the ones after each.
+func (h *history) eachSealed(sealed uint64, mass int128.Int, visit func(end, maxError, newer uint64)) {
+	var r chunkReader
 	for r.seek(h, 0); r.next() && r.end <= sealed; {
 		mass = mass.Minus(r.mass())
 		visit(r.end, r.maxError(), saturate(mass))

@@ -44,8 +44,8 @@ func (s *Series) appendLoans(loans []loan) []loan {
 	if s.policy.share == 0 {
 		return loans
 	}
-	amount := uint64(maxMass)
-	s.past.eachSealed(s.sealed(), func(end, maxError, newer uint64) {
+	h, sealed, amount := s.past, s.sealed(), uint64(maxMass)
+	h.eachSealed(sealed, h.sealedMass(sealed), func(end, maxError, newer uint64) {
 		limit := s.policy.limit(newer)
 		amount = min(amount, limit/loanDivisor, subSaturating(limit, maxError))
 		loans = append(loans, loan{end, amount})

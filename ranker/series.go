@@ -227,7 +227,7 @@ func (s *Series) flush(sweep bool) {
 			s.past = new(history)
 		}
 		if s.past != nil {
-			compaction{w, s.policy, sealed, floor, s.past.late != nil && s.policy.share > 0}.run(s.past, fresh, sweep)
+			compaction{w, s.policy, sealed, floor}.run(s.past, fresh, sweep)
 		}
 		w.release()
 	}

@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 // AppendBinary appends the series' encoding to dst. It is a short header and a copy of the bytes in memory, with no
@@ -106,14 +108,17 @@ func (s *Series) loadTail(tail []byte) (oldest, mass uint64, ok bool) {
 func (s *Series) loadHistory(end uint64) (mass uint64, err error) {
 	h, sealed := s.past, s.sealed()
 	h.last = h.first
+	var sealedMass int128.Int
 	var r chunkReader
 	for r.seek(h, 0); r.next(); h.noteChunk(&r.chunk, r.offset) {
 		if r.in.bad || r.start < h.last.pos || r.end > end || !r.valid() || r.unit > 1 && r.end > sealed {
 			return 0, fmt.Errorf("series chunk %d: %w", h.count, ErrCorrupt)
 		}
-		mass = addSaturating(mass, r.mass())
+		if mass = addSaturating(mass, r.mass()); r.end <= sealed {
+			sealedMass = sealedMass.Plus(r.mass())
+		}
 	}
-	h.eachSealed(sealed, func(_, maxError, newer uint64) {
+	h.eachSealed(sealed, sealedMass, func(_, maxError, newer uint64) {
 		if limit := s.policy.limit(newer); maxError > limit && err == nil {
 			err = fmt.Errorf("series was written with an error of %d where %d is allowed: %w", maxError, limit, ErrRange)
 		}
