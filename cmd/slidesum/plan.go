@@ -28,6 +28,7 @@ type planFlags struct {
 	settings overrides
 	keys     int64
 	rate     float64
+	late     float64
 	file     string
 	reading  eventfile.Options
 }
@@ -39,6 +40,7 @@ func planCommand(in invocation) *cobra.Command {
 	f := &planFlags{settings: jobFlags(fs)}
 	fs.Int64Var(&f.keys, "keys", 0, "`number` of keys; with --file, scales the result to that many live keys")
 	fs.Float64Var(&f.rate, "rate", 0, "`events` a second over all keys, spread evenly (default 1 for each key)")
+	fs.Float64Var(&f.late, "late", 0, "`percentage` of events that are late, by any amount up to the grace")
 	fs.StringVar(&f.file, "file", "", "`path` of a sample of real events, best as long as the horizon; - is standard input")
 	f.settings.flag(fs, "windows", "WINDOWS", "comma-separated `durations`, or numbers of events")
 	f.settings.flag(fs, "max-error", "MAX_ERROR", "an `amount`, or a percentage")
@@ -57,6 +59,10 @@ func planCommand(in invocation) *cobra.Command {
 			return misuse("give the number of keys in --keys, or a sample of events in --file")
 		case f.file != "" && hasRate:
 			return misuse("--rate cannot go with --file, whose events have their own times")
+		case f.file != "" && fs.Changed("late"):
+			return misuse("--late cannot go with --file, whose events are taken in order of time")
+		case !(f.late >= 0 && f.late <= 100):
+			return misuse("--late must be from 0 to 100")
 		case hasKeys && (f.keys < 1 || f.keys > mostPlanKeys):
 			return misuse("--keys must be from 1 to %s", withCommas(int64(mostPlanKeys)))
 		case hasRate && !(f.rate >= 1e-9 && f.rate <= 1e12):
@@ -93,7 +99,7 @@ func runPlan(ctx context.Context, in invocation, fs *pflag.FlagSet, f *planFlags
 
 func (f *planFlags) planTraffic(ctx context.Context, r *planReport) error {
 	keys := float64(f.keys)
-	traffic := plan.Traffic{KeyRate: cmp.Or(f.rate, keys) / keys, MaxValue: cmp.Or(r.spec.MaxValue, defaultPlanValue)}
+	traffic := plan.Traffic{KeyRate: cmp.Or(f.rate, keys) / keys, MaxValue: cmp.Or(r.spec.MaxValue, defaultPlanValue), LateShare: f.late / 100}
 	sample, simulated, spec, err := traffic.Sample(*r.spec)
 	if err != nil {
 		return err

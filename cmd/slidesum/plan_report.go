@@ -24,6 +24,9 @@ type planReport struct {
 func (r *planReport) describeTraffic(keys int64, t plan.Traffic) {
 	r.workload = fmt.Sprintf("Keys: %s. Events a second for each: %s, at random times, with values from 0 to %s.",
 		withCommas(keys), roughly(t.KeyRate), withCommas(t.MaxValue))
+	if t.LateShare > 0 && !r.spec.Count {
+		r.workload += fmt.Sprintf(" Late by up to %s: %.3g%%.", spanOfMs(min(r.spec.GraceMs, r.spec.RetentionMs())), 100*t.LateShare)
+	}
 	if !r.spec.FromSettings() {
 		r.workload += "\nAssumed: every event passes every filter, amounts count in their last decimal place, and a distinct draws from as many values."
 	}

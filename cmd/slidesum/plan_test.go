@@ -9,6 +9,7 @@ import (
 func TestPlanFromAKeyCount(t *testing.T) {
 	environ := map[string]string{"SLIDESUM_WINDOWS": "1m,1h", "SLIDESUM_MAX_ERROR": "7"}
 	// A busy key has a row every 10 s, and 3600 int64s are 28.8 kB.
+	launch(t, environ, "", "plan", "--keys", "10", "--grace", "30s", "--late", "2.5").ends(0, "Late by up to 30s: 2.5%.")
 	launch(t, environ, "", "plan", "--keys", "1000000", "--rate", "1e8", "--max-error", "2.5%").
 		ends(0, "Keys: 1,000,000. Events a second for each: 100,", "Windows: 1m, 1h.", "MAX_ERROR=2.5%", "exact (MAX_ERROR=0)", "28.8 GB", "lower bound B")
 }
@@ -32,6 +33,8 @@ func TestPlanNamesAMistake(t *testing.T) {
 		"--keys, or a sample":    {},
 		"--keys must be":         {"--keys", "0"},
 		"--rate must be":         {"--keys", "1", "--rate", "NaN"},
+		"--late must be":         {"--keys", "1", "--late", "101"},
+		"--late cannot go":       {"--file", "x", "--late", "1"},
 		"--rate cannot go":       {"--file", "x", "--rate", "1"},
 		"needs a path in --file": {"--keys", "1", "--count-rows"},
 	} {

@@ -53,7 +53,7 @@ func (p *profile) with(spec *window.Spec, timeMs, value int64) *profile {
 	if p == nil {
 		p = &profile{first: pos, last: pos}
 	}
-	if pos != p.last {
+	if pos > p.last { // a late event counts with the newest
 		p.least, p.most, p.open, p.last = min(p.least, p.open), max(p.most, p.open), 0, pos
 	}
 	p.open += float64(value)

@@ -13,7 +13,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-// A Sample is a stream of events in order of time.
+// A Sample is a stream of events, each of which comes at its own time unless an earlier one's is later.
 type Sample struct {
 	Events iter.Seq[event.Event]
 	// FromMs and ToMs enclose the part that is measured. Events before it only fill the windows.
@@ -152,7 +152,7 @@ func (r *run) Row(stream int, row *event.Row) {
 func (*run) Full() bool { return false }
 
 func (r *run) add(ev event.Event, offset int64) *event.Refusal {
-	r.nowMs = ev.TimeMs
+	r.nowMs = max(r.nowMs, ev.TimeMs)
 	r.windows.Tick(r.nowMs, offset)
 	refusal, _ := r.windows.Add(&window.Arrival{Event: ev}, offset, r.nowMs)
 	return refusal

@@ -53,6 +53,19 @@ func TestBusyKeysWriteARowAtEveryEmitAndCostLessThanExactOnes(t *testing.T) {
 	}
 }
 
+func TestSizeFollowsTheLateEventsAndNotTheGrace(t *testing.T) {
+	for _, rate := range []float64{1, 500} {
+		spec, traffic := hourSpec(), Traffic{KeyRate: rate, MaxValue: 1000}
+		short := perKey(t, spec, traffic).Planned
+		spec.GraceMs = 3_600_000
+		long := perKey(t, spec, traffic).Planned
+		traffic.LateShare = 0.1
+		if late := perKey(t, spec, traffic).Planned; long != short || late.Redis < 1.3*long.Redis || late.Redis > 6*long.Redis {
+			t.Errorf("at %v a second: %+v, with a long grace %+v, and with late events %+v", rate, short, long, late)
+		}
+	}
+}
+
 func TestQuietKeysWriteARowAsEachEventEntersAndLeavesEachWindow(t *testing.T) {
 	const rate = 1.0 / 7200
 	e := perKey(t, hourSpec(), Traffic{KeyRate: rate, MaxValue: 1000})

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"fmt"
+	"iter"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -16,6 +17,8 @@ import (
 type Traffic struct {
 	KeyRate  float64 // events a second for one key
 	MaxValue int64
+	// LateShare of the events are stamped earlier than they come, by any amount that time windows accept.
+	LateShare float64
 }
 
 const (
@@ -62,7 +65,42 @@ func (t Traffic) Sample(spec window.Spec) (s Sample, keys int, measured window.S
 	if summed {
 		s.Events = t.tickSums(spec.Aggregates, names, s.ToMs, spec.TickMs)
 	}
+	if t.LateShare > 0 && !spec.Count {
+		eventsInOne := 1.0
+		if summed {
+			eventsInOne = perMs * float64(spec.TickMs)
+		}
+		s.Events = t.backdated(s.Events, &spec, eventsInOne)
+	}
 	return s, keys, spec, nil
+}
+
+// backdated stamps LateShare of the events earlier. Where each stands for many, a late one takes its part of their sums.
+func (t Traffic) backdated(events iter.Seq[event.Event], spec *window.Spec, eventsInOne float64) iter.Seq[event.Event] {
+	chance, mostMs := min(t.LateShare*eventsInOne, 1), min(spec.GraceMs, spec.RetentionMs())
+	return func(yield func(event.Event) bool) {
+		rng, late := rand.New(rand.NewPCG(2, 2)), fullEvent(spec.Aggregates)
+		for ev := range events {
+			if rng.Float64() < chance {
+				late.Key, late.TimeMs = ev.Key, ev.TimeMs-rng.Int64N(mostMs+1)
+				for a, value := range ev.Values {
+					if late.Values[a] = value; eventsInOne > 1 && spec.Aggregates[a].Additive() {
+						late.Values[a] = int64(math.Round(float64(value) * t.LateShare / chance))
+						ev.Values[a] -= late.Values[a]
+					}
+				}
+				if !yield(late) {
+					return
+				}
+				if eventsInOne == 1 {
+					continue
+				}
+			}
+			if !yield(ev) {
+				return
+			}
+		}
+	}
 }
 
 // arrivals is a Poisson process for each key.
