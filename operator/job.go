@@ -3,10 +3,12 @@ package operator
 import (
 	"context"
 	"fmt"
+	"sync"
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
+	"github.com/slidesum/slidesum/internal/output/alertmanager"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/group"
 	"github.com/slidesum/slidesum/operator/internal/loop"
@@ -60,7 +62,7 @@ func inJob(settings *config.Settings, err error) error {
 func (j *job) run(ctx context.Context) error {
 	l := &loop.Loop{
 		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
-		Group: j.group, Sink: j.newSink(), NewRepartitioner: j.newRepartitioner,
+		Group: j.group, Sink: j.newSink(), NewRepartitioner: j.newRepartitioner, Notifier: j.status.Notifier,
 	}
 	defer l.Sink.Close()
 	if err := j.preflight(ctx, l.Sink); trouble.Fatal(err) {
@@ -68,7 +70,29 @@ func (j *job) run(ctx context.Context) error {
 	} else if err != nil {
 		return nil
 	}
+	if l.Notifier != nil {
+		// It outlives ctx, so that it can send what the loop's last commit changes.
+		sending, stop := context.WithCancel(context.WithoutCancel(ctx))
+		var sender sync.WaitGroup
+		sender.Go(func() { l.Notifier.Run(sending) })
+		defer sender.Wait()
+		defer stop()
+	}
 	return l.Run(ctx)
+}
+
+// advertise tells the job where this replica is reached.
+func (j *job) advertise(url string) {
+	j.group.URL = url
+	if s := j.settings; len(s.AlertmanagerURLs) > 0 && len(s.Spec.Alerts) > 0 {
+		j.status.Notifier = alertmanager.New(s.AlertmanagerURLs, alertmanager.Job{
+			Name: s.Group, Set: &s.Spec.Set, Rules: s.Spec.Alerts, URL: url,
+			Member: func() bool { return j.group.Leased(j.status.Holding.Load().Member) },
+			Failed: func(err error) {
+				j.log.Failed("cannot send alerts to Alertmanager; the job goes on, and they are sent again", "error", err)
+			},
+		})
+	}
 }
 
 func (j *job) newSink() *sink.Sink {

@@ -47,7 +47,7 @@ func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 		return nil, err
 	}
 	for _, j := range o.jobs {
-		j.group.URL = o.URL()
+		j.advertise(o.URL())
 	}
 	return o, nil
 }

@@ -28,7 +28,7 @@ var (
 	// labelName leaves out the names that start with two underscores, which Prometheus keeps for itself.
 	labelName = regexp.MustCompile(`^([A-Za-z]|_[A-Za-z0-9])[A-Za-z0-9_]{0,62}$`)
 	// ownLabels tell one firing alert from another in Alertmanager.
-	ownLabels = []string{"alertname", "job", "key"}
+	ownLabels = []string{"alertname", "job", "key", "partition"}
 )
 
 // parseAlerts takes nil for a job with no alerts. It needs the spec's columns.

@@ -119,6 +119,11 @@ func (k Key) Size() int { return k.State.Size(k.ID) }
 // Stats is a snapshot of the replica. Counters run from the start of the process.
 type Stats struct {
 	Events, Tombstones, Outputs int64
+	// Totals and Answers count those records as Outputs does rows, and Alerts the changes of each alert.
+	Totals, Answers int64
+	Alerts          map[string]AlertChanges
+	// Alertmanager is nil if the job sends nothing there.
+	Alertmanager *Alertmanager
 	// Filtered counts the records that failed the job's where.
 	Filtered        int64
 	DeadLetters     map[event.Reason]int64
@@ -139,6 +144,12 @@ type Stats struct {
 	// RecentDeadLetters holds the last few committed dead letters of each reason, newest first.
 	RecentDeadLetters []DeadLetter
 }
+
+// AlertChanges counts one alert's committed changes.
+type AlertChanges struct{ Fired, Resolved int64 }
+
+// Alertmanager counts the alerts that were sent, the requests that failed, and the firing alerts that are past the cap.
+type Alertmanager struct{ Sent, Failures, Capped int64 }
 
 // PartitionStats describes one owned partition.
 type PartitionStats struct {

@@ -169,7 +169,9 @@ func (l *Loop) settle(parts []*sending) {
 	l.Status.Count(func(s *view.Stats) { s.Commits++ })
 	for _, part := range parts {
 		rows, deadLetters := part.Pending.Count(event.KindSums), part.Pending.Letters
+		l.announce(part.Partition, part.Pending)
 		tally := part.owned.task.Committed(part.LastLetter)
+		l.offerFiring(part.owned)
 		l.Status.Committed(tally, rows, deadLetters)
 		part.owned.refused = nil
 		if tally.Misplaced > 0 {

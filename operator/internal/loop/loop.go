@@ -17,6 +17,7 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/alertmanager"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/clients"
@@ -51,6 +52,7 @@ type Loop struct {
 	Status   *status.Status
 	Group    *group.Group
 	Sink     *sink.Sink
+	Notifier *alertmanager.Notifier // nil if the job sends nothing to Alertmanager
 	// NewRepartitioner returns one that is ready to start.
 	NewRepartitioner func() *repartitioner.Repartitioner
 
@@ -178,6 +180,7 @@ func (l *Loop) work() {
 	for _, o := range active {
 		l.steer(o)
 		l.report(o)
+		l.offerFiring(o)
 	}
 	l.behind.Store(slices.ContainsFunc(active, func(o *owned) bool { return o.task.BehindTheWall() }))
 }

@@ -196,6 +196,9 @@ func (l *Loop) drop(partitions []int32) {
 			o.cancel()
 			l.stopFetching(o)
 			delete(l.owned, id)
+			if l.Notifier != nil {
+				l.Notifier.Release(id)
+			}
 			if id == 0 {
 				l.stopRepartitioner(false)
 			}

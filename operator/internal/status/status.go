@@ -15,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wallclock"
 	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/output/alertmanager"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
@@ -32,6 +33,8 @@ type Status struct {
 	Partitions atomic.Int32
 	Holding    atomic.Pointer[Holding]
 	Unmatched  *Unmatched
+	// Notifier is nil if the job sends nothing to Alertmanager.
+	Notifier *alertmanager.Notifier
 
 	group           *group.Group
 	clock           *wallclock.Clock
@@ -64,7 +67,7 @@ type Holding struct {
 func New(g *group.Group, clock *wallclock.Clock, log *slog.Logger, deadLetterTopic string) *Status {
 	s := &Status{group: g, clock: clock, log: log, deadLetterTopic: deadLetterTopic, waiting: map[string]error{}}
 	s.recent, s.logged = map[event.Reason][]view.DeadLetter{}, map[event.Reason]loggedRefusals{}
-	s.stats.DeadLetters = map[event.Reason]int64{}
+	s.stats.DeadLetters, s.stats.Alerts = map[event.Reason]int64{}, map[string]view.AlertChanges{}
 	s.Holding.Store(&Holding{})
 	return s
 }
@@ -115,7 +118,11 @@ func (s *Status) Stats() view.Stats {
 	defer s.mu.Unlock()
 	stats := s.stats
 	stats.ClockDoubt = s.clock.Read().Doubt
-	stats.DeadLetters = maps.Clone(stats.DeadLetters)
+	stats.DeadLetters, stats.Alerts = maps.Clone(stats.DeadLetters), maps.Clone(stats.Alerts)
+	if s.Notifier != nil {
+		sent, failures, capped := s.Notifier.Stats()
+		stats.Alertmanager = &view.Alertmanager{Sent: sent, Failures: failures, Capped: capped}
+	}
 	stats.Partitions = slices.Clone(s.Holding.Load().Partitions)
 	stats.RecentDeadLetters = slices.Concat(slices.Collect(maps.Values(s.recent))...)
 	slices.SortStableFunc(stats.RecentDeadLetters, func(a, b view.DeadLetter) int { return b.At.Compare(a.At) })
