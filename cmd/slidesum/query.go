@@ -29,6 +29,7 @@ are whole numbers, with any VALUE_SCALE folded in. The token is read from SLIDES
   slidesum query top --window 15m --k 5
   slidesum query since --key a --amount 1000     the shortest window that holds the amount
   slidesum query row --job cards --key a         every measure, for each window or for --window
+  slidesum query alerts --job cards              what is firing
   slidesum query jobs                            each job's measures, windows and health`
 
 // question is one form of the query command. Its flags are passed on as the route's parameters of the same names.
@@ -48,11 +49,12 @@ var questions = map[string]question{
 	"top":      {"top", []string{"window", "from", "to", "k"}, [][]string{{"window", "from"}}, tableOf(topTable)},
 	"since":    {"since", []string{"key", "amount"}, [][]string{{"key"}, {"amount"}}, tableOf(sinceTable)},
 	"row":      {"row", []string{"key", "window"}, [][]string{{"key"}}, rowTable},
+	"alerts":   {"alerts", []string{"alert", "key", "limit", "after"}, nil, tableOf(alertsTable)},
 	"jobs":     {"jobs", nil, nil, tableOf(jobsTable)},
 }
 
 func queryCommand(in invocation) *cobra.Command {
-	cmd, fs := newCommand("query sum|interval|series|top|since|row|jobs", "Ask a running operator for a sum over any window", queryHelp)
+	cmd, fs := newCommand("query sum|interval|series|top|since|row|alerts|jobs", "Ask a running operator for a sum over any window", queryHelp)
 	params := questionFlags(fs, time.Now())
 	address := fs.String("url", "", "`URL` of a replica; by default the one that SLIDESUM_ADVERTISE_URL or SLIDESUM_HTTP_ADDR names")
 	asJSON := fs.Bool("json", false, "print the API's answer instead of a table")
@@ -108,7 +110,10 @@ func questionFlags(fs *pflag.FlagSet, now time.Time) url.Values {
 		"window":  "a `length` up to the horizon: a duration, or with count windows a number of events",
 		"from":    "start `time`: RFC 3339, epoch milliseconds, or a duration for that long ago",
 		"to":      "end `time`, not included; by default now",
-		"step":    "`length` of each point of a series",
+		"step":    "`length` of each point of a series, or one of the job's periods",
+		"alert":   "list only the alert of this `name`",
+		"limit":   "`number` of alerts to list (default 100)",
+		"after":   "list the alerts after this `place`, which the page before names",
 		"k":       "`number` of keys to rank (default 10)",
 		"amount":  "the `sum` to reach",
 	} {
@@ -129,7 +134,7 @@ func questionFlags(fs *pflag.FlagSet, now time.Time) url.Values {
 func chooseQuestion(name string, params url.Values) (question, error) {
 	q, ok := questions[name]
 	if !ok {
-		return q, misuse("the first argument must be sum, interval, series, top, since, row or jobs")
+		return q, misuse("the first argument must be sum, interval, series, top, since, row, alerts or jobs")
 	}
 	batchable := name == "sum" && !params.Has("from") && !params.Has("to")
 	for flag, values := range params {

@@ -184,3 +184,16 @@ func sinceTable(s api.Since) (t queryTable) {
 	t.noteKey(s.KeyExtent)
 	return t
 }
+
+func alertsTable(page api.Alerts) (t queryTable) {
+	t.add("ALERT", "KEY", "SINCE")
+	for _, f := range page.Alerts {
+		t.add(printable(f.Alert), printable(f.Key), api.FormatTime(f.Since))
+	}
+	if page.Total == 0 {
+		t.note("Nothing is firing.")
+	} else if page.Next != "" {
+		t.note("%d are firing; for the next page add --after %s", page.Total, printable(page.Next))
+	}
+	return t
+}

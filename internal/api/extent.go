@@ -26,19 +26,19 @@ func (s *service) endOfTick(ms int64) int64 { return intmath.FloorDiv(ms, s.spec
 
 // currentEnd is where a window ends unless the request says. It follows the latest clock, because a ranker meets its
 // error limit only for windows that end near its newest event.
-func (s *service) currentEnd(p progress) int64 { return s.endOfTick(latestMs(p)) }
+func (s *service) currentEnd(p progress) int64 { return s.endOfTick(s.latestMs(p)) }
 
-func latestMs(p progress) int64 {
+func (s *service) latestMs(p progress) int64 {
 	if p.hasClock() {
 		return p.LatestMs
 	}
-	return time.Now().UnixMilli()
+	return time.Now().UnixMilli() - s.spec.DelayMs
 }
 
 // extent describes the interval of the request, now that its end is known. It refuses one that the request itself
 // placed past the horizon. If instead a racing clock has left it there, the answer is marked incomplete.
 func (s *service) extent(in interval, end int64, p progress) (Extent, error) {
-	e := Extent{Timestamp: latestMs(p), Complete: p.gapless()}
+	e := Extent{Timestamp: s.latestMs(p), Complete: p.gapless()}
 	if p.hasClock() {
 		e.Clock = new(p.EarliestMs)
 	}
@@ -48,6 +48,9 @@ func (s *service) extent(in interval, end int64, p progress) (Extent, error) {
 	fromMs, oldestMs := in.start(end)*s.spec.TickMs, int64(math.MinInt64)
 	if p.hasClock() {
 		oldestMs = (intmath.FloorDiv(p.LatestMs, s.spec.TickMs) - s.spec.Horizon) * s.spec.TickMs
+	}
+	if in.Edges && in.firstEnd*s.spec.TickMs > oldestMs {
+		oldestMs = min(oldestMs, fromMs)
 	}
 	if fromMs < oldestMs && (in.end != nil || in.Length == 0) {
 		return e, fail(http.StatusBadRequest, "the interval starts at %s, but SLIDESUM_HORIZON (%s) keeps nothing before %s",

@@ -58,16 +58,27 @@ type JobSummary struct {
 	Keys     int              `json:"keys"`
 	Measures []MeasureSummary `json:"measures"`
 	Windows  []string         `json:"windows"`
+	Periods  []PeriodSummary  `json:"periods"`
+	// TimeZone is that of the days, weeks and months, if there are any.
+	TimeZone string         `json:"time_zone,omitempty"`
+	Alerts   []AlertSummary `json:"alerts"`
 	// Health is "ok", or "degraded" with a Problem.
 	Health  string `json:"health"`
 	Problem string `json:"problem,omitempty"`
+}
+
+// PeriodSummary describes a period.
+type PeriodSummary struct {
+	Name string `json:"name"`
+	// Length is in milliseconds. That of a day, a week or a month is the usual one.
+	Length int64 `json:"length"`
 }
 
 // MeasureSummary describes a measure.
 type MeasureSummary struct {
 	Name string       `json:"name"`
 	Kind measure.Kind `json:"kind"`
-	// Series says that the measure answers series and past intervals.
+	// Series says that the measure answers any series and past interval, and not only whole periods.
 	Series bool `json:"series"`
 }
 
@@ -96,6 +107,12 @@ func (s *service) summary(ctx context.Context) JobSummary {
 	job := JobSummary{Name: s.name, KeyColumns: append([]string{}, s.set.KeyColumns...), Windows: s.windowNames(), Health: "ok", Problem: group.Problem}
 	for i, m := range s.set.Measures {
 		job.Measures = append(job.Measures, MeasureSummary{m.Name, m.Kind, s.selectMeasure(i).additive()})
+	}
+	job.Periods, job.Alerts = []PeriodSummary{}, s.alertSummaries()
+	for _, c := range s.periods {
+		if job.Periods = append(job.Periods, PeriodSummary{c.Name, c.usualMs()}); c.Zone != nil {
+			job.TimeZone = c.Zone.String()
+		}
 	}
 	running := map[int32]bool{}
 	for _, replica := range group.Replicas {

@@ -286,7 +286,7 @@ func TestAStuckJobHoldsUpNoOther(t *testing.T) {
 		{"/v1/status?job=god", `there is no job \"god\"; give one of stuck, good`},
 		{"/readyz", `"not ready: job stuck: joining"`},
 		{"/v1/jobs", `"health":"degraded","problem":"joining"},{"name":"good","key_columns":["shop","card"],"keys":1,` +
-			`"measures":[{"name":"spend","kind":"sum","series":true}],"windows":["1m","400s"],"health":"ok"}`},
+			`"measures":[{"name":"spend","kind":"sum","series":true}],"windows":["1m","400s"],"periods":[],"alerts":[],"health":"ok"}`},
 		{"/metrics", `slidesum_filtered_total{group="good"} 3`},
 		{"/metrics", `slidesum_query_duration_seconds_count{code="503",group="stuck",route="/v1/top"} 1`},
 	} {

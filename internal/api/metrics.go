@@ -11,6 +11,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/process/view"
+	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // metrics has a registry of its own, so that one process can hold several replicas.
@@ -45,7 +46,7 @@ func newMetrics(all services) *metrics {
 		if grouped != nil {
 			registerer = prometheus.WrapRegistererWith(prometheus.Labels{"group": s.name}, registerer)
 		}
-		registerer.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, s.replica, time.Now()) }))
+		registerer.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, s.replica, &s.spec, time.Now()) }))
 	}
 	return m
 }
@@ -71,7 +72,7 @@ func describe(name, help string, labels prometheus.Labels) *prometheus.Desc {
 }
 
 // collect turns one snapshot of the replica into metrics. No label ever holds a key.
-func collect(out chan<- prometheus.Metric, replica view.Replica, now time.Time) {
+func collect(out chan<- prometheus.Metric, replica view.Replica, spec *window.Spec, now time.Time) {
 	counter := func(name, help string, value int64, labels prometheus.Labels) {
 		out <- prometheus.MustNewConstMetric(describe(name, help, labels), prometheus.CounterValue, float64(value))
 	}
@@ -86,6 +87,24 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, now time.Time) 
 	counter("tombstones_total", "Input records skipped for having a null value.", s.Tombstones, nil)
 	counter("filtered_total", "Input records skipped for failing the job's where.", s.Filtered, nil)
 	counter("outputs_total", "Output records committed.", s.Outputs, nil)
+	counter("totals_total", "Totals of periods committed, revisions included.", s.Totals, nil)
+	counter("answers_total", "Answers to events committed.", s.Answers, nil)
+	var firing map[string]int
+	if len(spec.Alerts) > 0 {
+		firing = countFiring(replica)
+	}
+	for _, rule := range spec.Alerts {
+		gauge("alerts_firing", "Keys for which the alert is firing.", float64(firing[rule.Name]), prometheus.Labels{"alert": rule.Name})
+		for state, n := range map[string]int64{"firing": s.Alerts[rule.Name].Fired, "resolved": s.Alerts[rule.Name].Resolved} {
+			counter("alert_changes_total", "Changes of an alert committed, by the new state.", n, prometheus.Labels{"alert": rule.Name, "state": state})
+		}
+	}
+	if a := s.Alertmanager; a != nil {
+		counter("alertmanager_sent_total", "Alerts that an Alertmanager has taken, repeats included.", a.Sent, nil)
+		counter("alertmanager_failures_total", "Requests to an Alertmanager that failed.", a.Failures, nil)
+		gauge("alertmanager_capped", "Firing alerts that are not sent, because too many are.", float64(a.Capped), nil)
+	}
+	out <- arrivalDelay(&s.ArrivalDelay)
 	for _, reason := range event.Reasons() {
 		counter("dead_letters_total", "Input records refused, by reason.", s.DeadLetters[reason], prometheus.Labels{"reason": string(reason)})
 	}
@@ -110,14 +129,32 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, now time.Time) 
 		gauge("keys", "Live keys.", float64(p.Keys), labels)
 		gauge("state_bytes", "Encoded size of the live keys at the last checkpoint.", float64(p.StateBytes), labels)
 		if p.ClockMs != 0 {
-			gauge("clock_delay_seconds", "How far the partition's clock trails the wall clock; absent before its first event.",
-				float64(max(now.UnixMilli()-p.ClockMs, 0))/1000, labels)
+			gauge("clock_delay_seconds", "How far the partition's clock trails the wall clock, beyond DELAY; absent before its first event.",
+				float64(max(now.UnixMilli()-spec.DelayMs-p.ClockMs, 0))/1000, labels)
 		}
 		if !p.CheckpointedAt.IsZero() {
 			gauge("checkpoint_age_seconds", "Time since Redis last held everything committed; absent if it never has.",
 				max(now.Sub(p.CheckpointedAt), 0).Seconds(), labels)
 		}
 	}
+}
+
+func countFiring(replica view.Replica) map[string]int {
+	counts := map[string]int{}
+	for _, p := range replica.Served() {
+		p.Firing(func(f view.Firing) { counts[f.Alert]++ })
+	}
+	return counts
+}
+
+func arrivalDelay(d *view.Delays) prometheus.Metric {
+	buckets, below := map[float64]uint64{}, int64(0)
+	for i, ms := range view.DelayBoundsMs {
+		below += d.Counts[i]
+		buckets[float64(ms)/1000] = uint64(below)
+	}
+	about := describe("arrival_delay_seconds", "How long after their own times events were read, once their partition had caught up.", nil)
+	return prometheus.MustNewConstHistogram(about, uint64(d.Count()), float64(d.SumMs)/1000, buckets)
 }
 
 func oneIf(b bool) float64 {

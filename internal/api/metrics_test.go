@@ -19,6 +19,7 @@ func TestMetricsFollowStats(t *testing.T) {
 	c.change(func() {
 		r.stats = view.Stats{
 			Events: 7, Outputs: 5, Aborts: 1, Restores: 2, Checkpoints: 4, CheckpointTime: 1500 * time.Millisecond,
+			ArrivalDelay:      view.Delays{Counts: [11]int64{2, 0, 3, 10: 1}, SumMs: 90_000_500},
 			DeadLetters:       map[event.Reason]int64{event.Late: 3},
 			RecentDeadLetters: []view.DeadLetter{{Key: "customer-17", Reason: event.Late}},
 			Partitions: []view.PartitionStats{
@@ -33,6 +34,7 @@ func TestMetricsFollowStats(t *testing.T) {
 	for _, line := range []string{
 		`events_total 7`, `outputs_total 5`, `aborts_total 1`, `restores_total 2`, `ready 1`, `group_partitions 2`,
 		`dead_letters_total\{reason="late"\} 3`, `dead_letters_total\{reason="future"\} 0`,
+		`arrival_delay_seconds_bucket\{le="1"\} 2`, `arrival_delay_seconds_bucket\{le="86400"\} 5`, `arrival_delay_seconds_count 6`, `arrival_delay_seconds_sum 90000.5`,
 		`checkpoint_duration_seconds_sum 1.5`, `checkpoint_duration_seconds_count 4`,
 		`lag_records` + first + `9`, `keys` + first + `11`, `state_bytes` + first + `640`,
 		`clock_delay_seconds` + first + `3[6-9]\d\d.*`, `checkpoint_age_seconds` + first + `3[6-9]\d\d.*`,

@@ -88,7 +88,7 @@ paths:
     get:
       operationId: row
       summary: One key's row now, with the columns of the output rows
-      description: The row has every measure, for the job's windows or else for `window` alone.
+      description: The row has every measure, for the job's windows and periods or else for `window` alone.
       parameters:
         - $ref: "#/components/parameters/key"
         - $ref: "#/components/parameters/window"
@@ -113,7 +113,7 @@ paths:
         Each point is the sum of the step that ends at its `timestamp`, not a sliding sum. Points come oldest first,
         empty steps included. The first starts at `from`, each other where the one before it ends, and the last ends at
         the answer's `timestamp`. If `step` does not divide the window, the first point is the shorter one.
-        Give `window`, or both `from` and `to`. At most 2,000 points.
+        A step whose ends lie on the edges of a period is exact. Give `window`, or both `from` and `to`. At most 2,000 points.
       parameters:
         - $ref: "#/components/parameters/key"
         - $ref: "#/components/parameters/window"
@@ -121,7 +121,9 @@ paths:
         - $ref: "#/components/parameters/to"
         - name: step
           in: query
-          description: Written like `window`. By default, the shortest that gives at most 120 points.
+          description: >-
+            Written like `window`, or `day`, `week` or `month` if the job has that period, which cuts at its edges.
+            By default, the shortest that gives at most 120 points.
           schema: { type: string }
           example: 1m
         - name: align
@@ -130,6 +132,13 @@ paths:
             Cut at multiples of `step` since the epoch, so that points hold still between requests. The first and the
             last may then both be shorter. Time windows only.
           schema: { type: boolean, default: false }
+        - name: widen
+          in: query
+          description: >-
+            A percentage. Neighbouring steps are joined while their bounds are further apart than this share of their
+            size, and so is a first or last step of less than half a `step`. Points then differ in length.
+          schema: { type: number, minimum: 0, exclusiveMinimum: true, maximum: 100 }
+          example: 10
         - $ref: "#/components/parameters/job"
         - $ref: "#/components/parameters/measure"
       responses:
@@ -195,6 +204,40 @@ paths:
         "403": { $ref: "#/components/responses/UnknownHost" }
         "422": { $ref: "#/components/responses/TooBig" }
         "503": { $ref: "#/components/responses/Unavailable" }
+  /v1/alerts:
+    get:
+      operationId: alerts
+      summary: What is firing, over all partitions
+      description: Ordered by alert, key and partition. An alert that fires throughout is on exactly one page.
+      parameters:
+        - name: alert
+          in: query
+          description: Only this alert.
+          schema: { type: string }
+        - name: key
+          in: query
+          description: Only this key.
+          schema: { type: string, minLength: 1 }
+        - name: limit
+          in: query
+          description: The most to list.
+          schema: { type: integer, minimum: 1, maximum: 1000, default: 100 }
+        - name: after
+          in: query
+          description: The `next` of the page before.
+          schema: { type: string }
+        - $ref: "#/components/parameters/job"
+        - $ref: "#/components/parameters/measure"
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Alerts" }
+        "400": { $ref: "#/components/responses/Refused" }
+        "401": { $ref: "#/components/responses/NoToken" }
+        "403": { $ref: "#/components/responses/UnknownHost" }
+        "503": { $ref: "#/components/responses/Unavailable" }
   /v1/status:
     get:
       operationId: status
@@ -215,7 +258,7 @@ paths:
   /v1/jobs:
     get:
       operationId: jobs
-      summary: Each job's keys, measures, windows and health
+      summary: Each job's keys, measures, windows, periods, alerts and health
       description: Lists every job, or only the one that `job` names.
       parameters:
         - $ref: "#/components/parameters/job"
@@ -279,7 +322,7 @@ components:
       in: query
       description: >-
         The measure's name. Sums, series, top and since need it if the job has several. One that rests on a min, max or
-        distinct answers only windows that end now, so it takes no `to` and has no series.
+        distinct answers only windows that end now, and whole periods.
       schema: { type: string }
     key:
       name: key
@@ -299,14 +342,14 @@ components:
       in: query
       description: >-
         Start of the interval, as epoch milliseconds or RFC 3339, rounded down to a tick. It must lie within `HORIZON`
-        of the clock. Time windows only.
+        of the clock, or be the start of a period whose end does. Time windows only.
       schema: { type: string }
     to:
       name: to
       in: query
       description: >-
         End of the interval, not included, rounded up to a tick. By default the end of the clock's current tick. For
-        an earlier end, `err` is at most the errors of the two ends together. Time windows only.
+        an earlier end, `err` is at most the errors of the two ends together, and 0 if both are edges of one period. Time windows only.
       schema: { type: string }
   responses:
     Passed:
@@ -411,12 +454,12 @@ components:
         offset: { type: integer, description: "Always -1, since the row is read from live state." }
         complete: { $ref: "#/components/schemas/complete" }
       additionalProperties:
-        description: A text for each key column, and two numbers or nulls for each measure and window.
+        description: A text for each key column, and two numbers or nulls for each measure in each window and period.
         nullable: true
     Job:
       type: object
       additionalProperties: false
-      required: [name, key_columns, keys, measures, windows, health]
+      required: [name, key_columns, keys, measures, windows, periods, alerts, health]
       properties:
         name: { type: string }
         key_columns: { type: array, items: { type: string } }
@@ -430,10 +473,65 @@ components:
             properties:
               name: { type: string }
               kind: { type: string, enum: [sum, count, avg, min, max, distinct, formula] }
-              series: { type: boolean, description: The measure answers series and past intervals. }
+              series: { type: boolean, description: "The measure answers any series and past interval, and not only whole periods." }
         windows: { type: array, items: { type: string } }
+        periods:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [name, length]
+            properties:
+              name: { type: string }
+              length: { type: integer, format: int64, description: "For a day, a week or a month, that of 1, 7 or 30 days." }
+        time_zone: { type: string, description: "That of the days, weeks and months. Absent if there are none." }
+        alerts:
+          type: array
+          items: { $ref: "#/components/schemas/Rule" }
         health: { type: string, enum: [ok, degraded], description: It is ok if every replica is ready and every partition is running. }
         problem: { type: string, description: Why the job is degraded. }
+    Rule:
+      type: object
+      additionalProperties: false
+      required: [name, when, for, hold, thresholds]
+      properties:
+        name: { type: string }
+        when: { type: string }
+        until: { type: string }
+        for: { type: integer, format: int64 }
+        hold: { type: integer, format: int64 }
+        labels: { type: object, additionalProperties: { type: string } }
+        thresholds:
+          type: array
+          description: Each comparison of a column with a number in `when`.
+          items:
+            type: object
+            additionalProperties: false
+            required: [measure, window, length, op, value]
+            properties:
+              measure: { type: string }
+              window: { type: string, description: "As in the column's name, such as 10m or this_month." }
+              length: { type: integer, format: int64 }
+              op: { type: string, enum: ["<", "<=", "==", "!=", ">=", ">"] }
+              value: { type: number }
+    Alerts:
+      type: object
+      additionalProperties: false
+      required: [alerts, total]
+      properties:
+        alerts:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [alert, key, since, partition]
+            properties:
+              alert: { type: string }
+              key: { type: string }
+              since: { type: integer, format: int64, description: "When it fired, in event time." }
+              partition: { type: integer }
+        total: { type: integer, description: How many there are on all pages. }
+        next: { type: string, description: The `after` of the next page. Absent on the last. }
     Series:
       type: object
       additionalProperties: false
@@ -447,7 +545,7 @@ components:
         partitions: { $ref: "#/components/schemas/partitions" }
         sum: { $ref: "#/components/schemas/sum" }
         err: { $ref: "#/components/schemas/err" }
-        step: { type: integer, format: int64 }
+        step: { type: integer, format: int64, description: "For a day, a week or a month, that of 1, 7 or 30 days." }
         points:
           type: array
           maxItems: 2000
@@ -510,11 +608,12 @@ components:
         settings:
           type: object
           additionalProperties: false
-          required: [count, tick, horizon, windows, max_error, value_scale]
+          required: [count, tick, horizon, delay, windows, max_error, value_scale]
           properties:
             count: { type: boolean, description: Windows are numbers of events. }
             tick: { type: integer, format: int64 }
             horizon: { type: integer, format: int64 }
+            delay: { type: integer, format: int64, description: How far the clocks stay behind the wall clock. }
             windows: { type: array, items: { type: string } }
             max_error: { type: string, example: 1%, description: "That of `measure` or the first measure, in the units of `sum`. For a mean or a formula, that of a sum or a count under it." }
             value_scale: { type: integer, description: The decimal places folded into answers; 0 with a job file. }

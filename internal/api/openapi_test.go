@@ -89,7 +89,7 @@ func TestOpenAPIDescribesEveryAnswer(t *testing.T) {
 		askAll := func(r *fakeReplica, suffix string, edits ...func(*http.Request)) {
 			for _, target := range []string{
 				"/v1/sum?key=a&window=" + length, "/v1/series?key=a&window=" + length, "/v1/top?k=1&window=" + length,
-				"/v1/since?key=a&amount=3", "/v1/row?key=a", "/v1/jobs?", "/v1/status?", "/healthz?", "/readyz?", "/metrics?",
+				"/v1/since?key=a&amount=3", "/v1/row?key=a", "/v1/jobs?", "/v1/alerts?", "/v1/status?", "/healthz?", "/readyz?", "/metrics?",
 			} {
 				check(r, http.MethodGet, target+suffix, "", edits...)
 			}

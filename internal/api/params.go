@@ -67,12 +67,14 @@ func (p *params) measure() selection {
 	return p.service.selectMeasure(m)
 }
 
-// needPast refuses a measure that cannot answer for the past.
-func (p *params) needPast(sel selection, what string) {
-	if !sel.additive() {
-		p.refuse("measure %s rests on a min, max or distinct, which answer only windows that end now, so it has no %s",
-			sel.set.Measures[sel.measure].Name, what)
+// refusePast refuses a measure that cannot answer for the past, unless the request keeps to periods.
+func (p *params) refusePast(sel selection, what, fix string) {
+	name, periods := sel.set.Measures[sel.measure].Name, p.service.periodNames()
+	if len(periods) == 0 {
+		p.refuse("measure %s rests on a min, max or distinct, which answer only windows that end now, so it has no %s", name, what)
 	}
+	p.refuse("measure %s rests on a min, max or distinct, which answer only windows that end now and whole periods (%s); %s",
+		name, strings.Join(periods, ", "), fix)
 }
 
 func (p *params) refuse(format string, args ...any) {
@@ -185,6 +187,8 @@ func (p *params) timeMs(name string) int64 {
 type interval struct {
 	span
 	end *int64
+	// firstEnd is, with Edges, where its first period ends. The totals of that are kept until then leaves the horizon.
+	firstEnd int64
 }
 
 func (in interval) ends() []int64 {
@@ -195,7 +199,29 @@ func (in interval) ends() []int64 {
 }
 
 // interval reads window or from, and to. Times are widened to whole ticks, so that every event between them counts.
-func (p *params) interval(sel selection) (in interval) {
+func (p *params) interval(sel selection) interval {
+	in := p.bounds()
+	if in.end == nil && in.Length > 0 {
+		return in
+	}
+	from := in.From
+	if in.end != nil {
+		from = in.start(*in.end)
+	}
+	for _, c := range p.service.periods {
+		if p.err == nil && c.isEdge(from) && (in.end == nil || c.isEdge(*in.end)) {
+			if _, end := c.around(from); !in.Edges || end > in.firstEnd {
+				in.Edges, in.firstEnd = true, end
+			}
+		}
+	}
+	if in.Past = in.end != nil && !sel.additive(); in.Past && !in.Edges {
+		p.refusePast(sel, "past intervals; leave out to", "put from and to on the edges of one, or leave out to")
+	}
+	return in
+}
+
+func (p *params) bounds() (in interval) {
 	spec := p.service.spec
 	var toMs int64
 	switch {
@@ -206,7 +232,6 @@ func (p *params) interval(sel selection) (in interval) {
 	case !p.has("window") && !p.has("from"):
 		p.refuse("window is missing; give one of up to %s", p.service.formatLength(spec.Horizon))
 	case p.has("to"):
-		p.needPast(sel, "past intervals; leave out to")
 		toMs = p.timeMs("to")
 		in.end = new(intmath.CeilDiv(toMs, spec.TickMs))
 	}

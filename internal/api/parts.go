@@ -47,7 +47,7 @@ func (q partsQuery) withinLimits() bool {
 	}
 	var sums int64
 	for _, s := range q.Spans {
-		if s.Length < 0 || s.Length > maxPosition || s.Step > maxPosition || (s.Step > 0 && s.Length == 0) || s.maxSteps() > maxPoints {
+		if !s.valid() {
 			return false
 		}
 		sums += s.maxSteps()
@@ -57,6 +57,12 @@ func (q partsQuery) withinLimits() bool {
 }
 
 func (s *service) readParts(_ context.Context, served []view.Partition, q partsQuery) (parts []part, err error) {
+	q.Spans = slices.Clone(q.Spans) // calls to peers are reading the caller's
+	for i, sp := range q.Spans {
+		if q.Spans[i], err = s.resolve(sp, q.Ends); err != nil {
+			return nil, err
+		}
+	}
 	if !q.withinLimits() {
 		return nil, errBadCall
 	}
@@ -84,7 +90,7 @@ func (s *service) readParts(_ context.Context, served []view.Partition, q partsQ
 		}
 		for _, span := range q.Spans {
 			for from, to := range span.steps(p.End) {
-				p.Sums = sel.read(p.Sums, k, from, to)
+				p.Sums = s.read(p.Sums, sel, k, s.stepOf(&span, from, to, p.End))
 			}
 		}
 		if !searching {

@@ -40,13 +40,15 @@ var (
 		"/v1/series": {http.MethodGet: ofJob((*service).series)},
 		"/v1/top":    {http.MethodGet: ofJob((*service).top)},
 		"/v1/since":  {http.MethodGet: ofJob((*service).since)},
+		"/v1/alerts": {http.MethodGet: ofJob((*service).alerts)},
 		"/v1/status": {http.MethodGet: ofJob((*service).status)},
 		"/v1/jobs":   {http.MethodGet: services.jobs},
 	}
 	peerRoutes = map[string]endpoint{
-		partsReading.route: ofJob(partsReading.serve),
-		scanReading.route:  ofJob(scanReading.serve),
-		statusRoute:        ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
+		partsReading.route:  ofJob(partsReading.serve),
+		scanReading.route:   ofJob(scanReading.serve),
+		alertsReading.route: ofJob(alertsReading.serve),
+		statusRoute:         ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
 	}
 )
 

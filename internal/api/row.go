@@ -20,6 +20,9 @@ func (s *service) row(r *http.Request) (any, error) {
 		for _, w := range s.spec.Windows {
 			names, spans = append(names, w.Name), append(spans, span{Length: w.Length})
 		}
+		for _, c := range s.periods {
+			names, spans = append(names, c.Column()), append(spans, span{Running: true}.over(c))
+		}
 	}
 	if p.err != nil {
 		return nil, p.err
@@ -30,6 +33,9 @@ func (s *service) row(r *http.Request) (any, error) {
 	}
 	row := event.Row{Key: []byte(key), Partition: -1, Offset: -1, Complete: true}
 	for i, span := range spans {
+		if end := holdings[0].end; span.Running {
+			span.Length = end - span.start(end) // so that a racing clock makes it incomplete, and not refused
+		}
 		extent, err := s.keyExtent(interval{span: span}, holdings[0])
 		if err != nil {
 			return nil, err

@@ -6,7 +6,6 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
-	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -74,18 +73,6 @@ func (s *service) plainSum() int {
 // additive reports that the aggregates are all sums and counts, and so answer any interval.
 func (sel selection) additive() bool {
 	return !slices.ContainsFunc(sel.inputs, func(a int) bool { return a != lacking && !sel.set.Aggregates[a].Additive() })
-}
-
-// read appends the key's bounds over the positions [from, to).
-func (sel selection) read(dst []ranker.Bounds, k view.Key, from, to int64) []ranker.Bounds {
-	for _, a := range sel.inputs {
-		sum := event.Unknown
-		if a != lacking {
-			sum = k.Window(a, to, to-from)
-		}
-		dst = append(dst, toBounds(sum))
-	}
-	return dst
 }
 
 // toBounds gives the form in which sums travel. Hi is below Lo for event.Empty and event.Unknown.

@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/slidesum/slidesum/internal/base/intmath"
+	"github.com/slidesum/slidesum/internal/job/period"
 )
 
 const defaultPoints = 120
@@ -11,7 +12,7 @@ const defaultPoints = 120
 // Series is the answer of /v1/series. Its Sum is that of the whole window, and tighter than the points' total.
 type Series struct {
 	Sum
-	// Step is in milliseconds, or in events.
+	// Step is in milliseconds, or in events. For a day, a week or a month it is the usual length.
 	Step   int64   `json:"step"`
 	Points []Point `json:"points"`
 }
@@ -26,13 +27,51 @@ type Point struct {
 }
 
 func (s *service) series(r *http.Request) (any, error) {
-	p := s.params(r, "key", "window", "from", "to", "step", "align")
+	p := s.params(r, "key", "window", "from", "to", "step", "align", "widen")
 	sel := p.measure()
-	p.needPast(sel, "series")
+	if !sel.additive() && len(s.periods) == 0 {
+		p.refusePast(sel, "series", "")
+	}
 	key, in := p.key(), p.interval(sel)
-	stepped := span{Length: in.Length, Step: intmath.CeilDiv(in.Length, defaultPoints), Align: p.flag("align")}
-	if p.has("step") {
-		stepped.Step = p.length("step", p.values.Get("step"))
+	stepped, share := p.steps(sel, in), p.share("widen")
+	if p.err != nil {
+		return nil, p.err
+	}
+	q := partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span, stepped}}
+	for round := 0; ; round++ {
+		holdings, err := s.lookUpAligned(r.Context(), sel, q)
+		if err != nil {
+			return nil, err
+		}
+		h := holdings[0]
+		answer, err := s.seriesOf(in, q.Spans[1], h)
+		if err != nil || share == 0 || !sel.additive() || round == maxWidenings {
+			return answer, err
+		}
+		cuts, err := s.widen(q.Spans[1], h, share)
+		if err != nil || len(cuts) == len(answer.Points) {
+			return answer, err
+		}
+		if q.Spans[1].Cuts = cuts; !s.spec.Count {
+			q.Ends = []int64{h.end}
+		}
+	}
+}
+
+// steps reads step and align.
+func (p *params) steps(sel selection, in interval) span {
+	s, stepped, name := p.service, in.span, p.values.Get("step")
+	stepped.Step, stepped.Align = intmath.CeilDiv(in.Length, defaultPoints), p.flag("align")
+	switch c := s.findPeriod(func(c *calendar) bool { return c.Zone != nil && c.Name == name }); {
+	case c != nil:
+		stepped = stepped.over(c)
+	case name == period.Day || name == period.Week || name == period.Month:
+		p.refuse("step is %s, which is not one of the job's periods; give a duration", name)
+	case p.has("step"):
+		stepped.Step = p.length("step", name)
+	}
+	onEdges := func(c *calendar) bool {
+		return c.Zone == nil && stepped.Step%(c.LengthMs/c.tickMs) == 0 && (stepped.Align || in.end != nil && c.isEdge(*in.end))
 	}
 	switch {
 	case in.Length == 0:
@@ -42,23 +81,22 @@ func (s *service) series(r *http.Request) (any, error) {
 	case stepped.maxSteps() > maxPoints:
 		p.refuse("that is up to %d points, and the limit is %d; use a step of at least %s",
 			stepped.maxSteps(), maxPoints, s.formatLength(intmath.CeilDiv(in.Length, maxPoints-1)))
+	case !sel.additive() && stepped.period == nil && s.findPeriod(onEdges) == nil:
+		p.refusePast(sel, "series", "give one as step, with align=true")
 	}
-	if p.err != nil {
-		return nil, p.err
-	}
-	holdings, err := s.lookUpAligned(r.Context(), sel, partsQuery{Keys: []string{key}, Ends: in.ends(), Spans: []span{in.span, stepped}})
-	if err != nil {
-		return nil, err
-	}
-	h := holdings[0]
-	answer := Series{Step: stepped.Step * s.spec.TickMs}
+	return stepped
+}
+
+// seriesOf answers from a holding of the whole interval and then of each step.
+func (s *service) seriesOf(in interval, stepped span, h holding) (answer Series, err error) {
+	answer.Step = stepped.Step * s.spec.TickMs
 	if answer.Sum, err = s.sumOf(in, h, 0); err != nil {
-		return nil, err
+		return answer, err
 	}
 	for _, to := range stepped.steps(h.end) {
 		bounds, err := h.bounds(1 + len(answer.Points))
 		if err != nil {
-			return nil, err
+			return answer, err
 		}
 		point := Point{Timestamp: to * s.spec.TickMs, Bounds: bounds}
 		if s.spec.Count {

@@ -14,6 +14,7 @@ import (
 // Limits on one request. They are stated in openapi.yaml and docs/api.md.
 const (
 	maxK            = 1000
+	maxAlerts       = 1000
 	maxPoints       = 2000
 	maxBatchKeys    = 1000
 	maxBatchSums    = 10_000
@@ -29,6 +30,7 @@ type service struct {
 	spec window.Spec
 	// set is the spec's, but a job with no file has no scale here, since it answers in scaled integers.
 	set     measure.Set
+	periods []*calendar
 	url     string
 	replica view.Replica
 	peers   *peers
@@ -45,6 +47,9 @@ func (s *Server) newServices(jobs []Job) (all services) {
 			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica,
 			peers: newPeers(job.Replica, s.settings.Token, s.peerTLS),
 			heavy: make(gate, maxHeavyQueries), scans: scans,
+		}
+		for i, p := range job.Spec.Periods {
+			one.periods = append(one.periods, &calendar{p, i, job.Spec.TickMs})
 		}
 		if job.Spec.Count {
 			one.spec.TickMs = 1 // A length in events then needs no conversion.

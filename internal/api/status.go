@@ -35,6 +35,7 @@ type statusSettings struct {
 	Count      bool     `json:"count"`
 	Tick       int64    `json:"tick"`
 	Horizon    int64    `json:"horizon"`
+	Delay      int64    `json:"delay"`
 	Windows    []string `json:"windows"`
 	MaxError   string   `json:"max_error"`
 	ValueScale int      `json:"value_scale"`
@@ -111,7 +112,7 @@ func (s *service) groupStatus(ctx context.Context) status {
 // statusSettings gives the limit of the first aggregate under measure m that has one.
 func (s *service) statusSettings(m int) statusSettings {
 	settings := statusSettings{
-		Count: s.spec.Count, Tick: s.spec.TickMs, Horizon: s.spec.Horizon * s.spec.TickMs, Windows: s.windowNames(), MaxError: "0",
+		Count: s.spec.Count, Tick: s.spec.TickMs, Horizon: s.spec.Horizon * s.spec.TickMs, Delay: s.spec.DelayMs, Windows: s.windowNames(), MaxError: "0",
 	}
 	if s.set.FromSettings() {
 		settings.ValueScale = s.spec.Aggregates[0].Scale

@@ -139,12 +139,12 @@ func (s *service) scan(ctx context.Context, served []view.Partition, q scanQuery
 	a := scanAnswer{Leaders: leaders{k: q.K}}
 	var bounds []ranker.Bounds
 	scratch := make([]event.Sum, len(s.set.Aggregates))
+	whole := s.stepOf(&q.Span, q.Span.start(q.End), q.End, q.End)
 	read := func(k view.Key) {
-		end := q.End
 		if s.spec.Count {
-			end = k.Events
+			whole.from, whole.to = q.Span.start(k.Events), k.Events
 		}
-		if bounds = sel.read(bounds[:0], k, q.Span.start(end), end); sel.blank(bounds) {
+		if bounds = s.read(bounds[:0], sel, k, whole); sel.blank(bounds) {
 			return
 		}
 		fingerprint := xxhash.Sum64(k.Name)

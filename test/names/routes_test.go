@@ -59,7 +59,7 @@ func otherRoutes(t *testing.T, consumer string) (lines []string) {
 	for _, route := range []string{
 		"GET /", "GET /openapi.yaml",
 		"GET /debug/pprof/", "GET /debug/pprof/profile", "GET /debug/pprof/symbol", "GET /debug/pprof/trace",
-		"POST /internal/v1/parts", "POST /internal/v1/scan", "POST /internal/v1/status",
+		"POST /internal/v1/alerts", "POST /internal/v1/parts", "POST /internal/v1/scan", "POST /internal/v1/status",
 	} {
 		method, path, _ := strings.Cut(route, " ")
 		request, err := http.NewRequestWithContext(t.Context(), method, "http://"+addr+path+"?seconds=1", nil) // for the profiles

@@ -1,10 +1,13 @@
-import { byId, el } from "./dom.js";
+import { byId, el, setChildren } from "./dom.js";
 import { integer, interval, range } from "./format.js";
 
 /** @import { Series, Settings } from "./api.js" */
+/** @import { Line, Step } from "./shape.js" */
 /** @import { Interval } from "./view.js" */
 
 const MIN_DRAG_PX = 4;
+/** A threshold further than this many times the highest step is named at the edge, so that it flattens no chart. */
+const FURTHEST_LINE = 8;
 const FONT = "12px system-ui, sans-serif";
 
 /** A canvas cannot read CSS variables, so each is resolved when the chart is drawn. @param {string} name */
@@ -36,18 +39,22 @@ const TIME_LABELS = [
   [1, "{ss}.{fff}", "\n{HH}:{mm}", null, null, null, "\n{HH}:{mm}", null, 1],
 ];
 
-/** One key's steps: a line through the middle of each step's bounds, and a band between them. */
+/** One key's steps: a line through their levels, a band between their bounds, and the thresholds of alerts. */
 export class Chart {
   #settings;
   #plot;
   /** @type {Series | null} */
   #series = null;
+  /** @type {Line[]} */
+  #lines = [];
+  #linesBox = el("div", "");
+  #range = [0, 1];
   /** @type {Interval | null} */
   #selection = null;
   /** Where a drag began, in pixels. The chart holds still meanwhile. @type {number | null} */
   #dragFrom = null;
 
-  /** @param {Settings} settings @param {(selection: Interval | null) => void} onSelect */
+  /** @param {Settings} settings @param {((selection: Interval | null) => void) | null} onSelect */
   constructor(settings, onSelect) {
     this.#settings = settings;
     const paths = uPlot.paths.stepped?.({ align: -1 });
@@ -56,11 +63,11 @@ export class Chart {
     const dots = { show: false, size: 6, stroke: colour("accent"), fill: colour("accent"), filter: afterNulls };
     const box = byId("chart");
     this.#plot = new uPlot({
-      width: 0, height: 0, ms: 1, padding: [8, 24, 0, 0], legend: { show: false },
+      width: 0, height: 0, ms: 1, padding: [20, 24, 0, 0], legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, y: false, setScale: false }, bind: { mousedown: () => null, dblclick: () => null } },
       scales: {
         x: { time: !settings.count },
-        y: { range: (_, low, high) => (low || high ? [Math.min(0, 1.08 * low), Math.max(0, 1.08 * high)] : [0, 1]) },
+        y: { range: () => [this.#range[0], this.#range[1]] },
       },
       axes: [
         { ...axis, size: 44, space: 80, grid: { show: false }, values: settings.count ? (_, xs) => xs.map((x) => (x ? integer(-x) : "newest")) : TIME_LABELS,
@@ -69,25 +76,39 @@ export class Chart {
       ],
       series: [{}, edge, edge, { ...edge, width: 1.5, stroke: colour("accent"), fill: colour("wash"), fillTo: 0, points: dots }],
       bands: [{ series: [1, 2], fill: colour("band") }],
-      hooks: { setCursor: [() => this.#showTooltip()], draw: [() => this.#placeSelection()] },
+      hooks: { setCursor: [() => this.#showTooltip()], draw: [() => this.#placeSelection(), () => this.#placeLines()] },
     }, [[], [], [], []], box);
     new ResizeObserver(() => this.#plot.setSize({ width: box.clientWidth, height: box.clientHeight })).observe(box);
     addEventListener("themechange", () => this.#plot.redraw(false, true));
-    if (!settings.count) this.#followDrags(onSelect);
+    this.#plot.over.append(this.#linesBox);
+    if (onSelect) this.#followDrags(onSelect);
   }
 
-  /** @param {Series} series @param {number} length of its window */
-  show(series, length) {
+  /** @param {Series} series @param {Step[]} steps one for each of its points @param {Line[]} lines */
+  show(series, steps, lines) {
     if (this.#dragFrom !== null) return;
-    this.#series = series;
-    const unit = 10 ** this.#settings.value_scale;
+    [this.#series, this.#lines] = [series, lines];
+    // One short step that could hold anything must not set the scale, so bounds count only up to twice the line.
+    const peak = Math.max(...steps.map((s) => Math.abs(s.level ?? 0))) || Infinity;
+    const values = [
+      ...steps.flatMap((s) => [s.low ?? 0, s.high ?? 0]).map((v) => Math.max(-2 * peak, Math.min(v, 2 * peak))),
+      ...lines.map((line) => line.value).filter((v) => Math.abs(v) <= FURTHEST_LINE * peak),
+    ];
+    const [low, high] = [Math.min(0, ...values), Math.max(0, ...values)];
+    this.#range = low || high ? [1.08 * low, 1.08 * high] : [0, 1];
     // A step is drawn leftwards from its end, so the first needs one more point, at the window's start.
-    const points = [series.points[0], ...series.points];
-    const ends = points.map((p, i) => (i === 0 ? (series.from ?? -length) : p.events_ago === undefined ? p.timestamp : -p.events_ago));
-    const lows = points.map((p) => (p.sum === null ? null : Number(p.sum) / unit));
-    const above = (/** @type {number} */ share) => lows.map((low, i) => (low === null ? null : low + (share * Number(points[i].err)) / unit));
-    // Bounds that start at zero were cut off there. Their middle would draw steady traffic where there may be none.
-    this.#plot.setData([ends, above(1), lows, above(0.5).map((middle, i) => (lows[i] === 0 ? 0 : middle))]);
+    const points = [{ ...steps[0], to: steps[0].from }, ...steps];
+    this.#plot.setData([points.map((s) => s.to), points.map((s) => s.high), points.map((s) => s.low), points.map((s) => s.level)]);
+  }
+
+  #placeLines() {
+    const [low, high] = this.#range;
+    setChildren(this.#linesBox, this.#lines.map(({ value, label }) => {
+      const arrow = value > high ? "↑ " : value < low ? "↓ " : "";
+      const line = el("div", arrow ? "threshold beyond" : "threshold", el("span", "", arrow + label));
+      line.style.top = `${(100 * (high - Math.max(low, Math.min(value, high)))) / (high - low)}%`;
+      return line;
+    }));
   }
 
   /** @param {Interval | null} selection */

@@ -18,10 +18,11 @@ export class Choice {
     setScope(this.params);
   }
 
-  /** @param {"job" | "measure"} what @param {string} name */
-  choose(what, name) {
+  /** @param {"job" | "measure"} what @param {string} name @param {string} [key] */
+  choose(what, name, key) {
     const params = what === "job" ? new URLSearchParams() : address();
     params.set(what, name);
+    if (key) params.set("key", key);
     history.replaceState(null, "", `#${params}`);
     location.reload();
   }

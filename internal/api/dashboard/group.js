@@ -25,7 +25,7 @@ export function renderGroup(status, measure) {
   const running = new Set(owned.filter((p) => p.phase === "running").map((p) => p.partition));
   if (status.partition_count === 0) showHealth("Joining", "warn");
   else if (running.size < status.partition_count) showHealth("Rebalancing", "warn");
-  else if (owned.some((p) => p.lag > 0 && status.now - (p.clock ?? 0) > BEHIND_MS)) showHealth("Catching up", "warn");
+  else if (owned.some((p) => p.lag > 0 && status.now - status.settings.delay - (p.clock ?? 0) > BEHIND_MS)) showHealth("Catching up", "warn");
   else showHealth("Live", "good");
 
   const { settings } = status;
@@ -33,12 +33,13 @@ export function renderGroup(status, measure) {
     ["Events/s", eventRate(status)],
     ["Keys", integer(owned.reduce((keys, p) => keys + p.keys, 0))],
     ["Horizon", length(settings.horizon, settings)],
+    ...(settings.delay > 0 ? [["Delay", duration(settings.delay)]] : []),
     ...(["avg", "formula", "distinct"].includes(measure.kind) ? [] : [["Max error", maxError(settings)]]),
   ].map(([name, value]) => el("div", "", el("dt", "", name), el("dd", "", value))));
 
   const byPartition = Map.groupBy(owned, (p) => p.partition);
   const rows = Array.from({ length: status.partition_count }, (_, id) =>
-    byPartition.get(id)?.map((p) => ownedRow(p, status.now)) ?? [row(String(id), "–", el("span", "bad", "no owner"), ...Array(5).fill("–"))]);
+    byPartition.get(id)?.map((p) => ownedRow(p, status.now - settings.delay)) ?? [row(String(id), "–", el("span", "bad", "no owner"), ...Array(5).fill("–"))]);
   setChildren(byId("partition-rows"), rows.flat());
   setText(byId("partitions-note"), plural(status.replicas.length, "replica"));
   if (rows.length > 0) partitionsCard.ready();

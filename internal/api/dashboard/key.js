@@ -1,35 +1,25 @@
 import { ask } from "./api.js";
 import { Chart } from "./chart.js";
 import { byId, Card, el, explain, inputById, onSubmit, setChildren, setText, showName } from "./dom.js";
-import { amount, interval, length, lengthParam, parseAmount, range, time } from "./format.js";
+import { amount, interval, length, parseAmount, range, time } from "./format.js";
 import { Poll } from "./poll.js";
+import { addsUp, linesFor, shapeOf, stepsFor } from "./shape.js";
 
 /** @import { Measure, Settings, Since, Sum } from "./api.js" */
 /** @import { Interval, View } from "./view.js" */
 
-const MOST_POINTS = 150;
-/** A share of error is a share of the whole window, so it swamps steps that are too fine. */
-const MOST_POINTS_WITH_SHARE = 75;
-const ROUND_SECONDS = [0.01, 0.1, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400];
-
 export const keyCard = new Card("key");
-
-/** The shortest round step that keeps the chart readable. @param {number} window @param {Settings} settings */
-function stepFor(window, { tick, count, max_error: limit }) {
-  const points = limit.endsWith("%") ? MOST_POINTS_WITH_SHARE : MOST_POINTS;
-  const least = Math.ceil(window / points / tick) * tick;
-  const round = count ? undefined : ROUND_SECONDS.map((s) => s * 1000).find((ms) => ms >= least && ms % tick === 0 && ms <= 3 * least);
-  return round ?? least;
-}
 
 /** @param {View} view */
 export function startKey(view) {
   const { settings } = view;
-  const { measure } = view.choice;
+  const { job, measure } = view.choice;
   const title = measure.name === "sum" ? "Sum" : measure.name;
-  byId("since").hidden = !["sum", "count"].includes(measure.kind);
-  byId("chart").hidden = byId("under").hidden = !measure.series;
-  byId("no-series").hidden = measure.series;
+  const selectable = measure.series && !settings.count;
+  byId("since").hidden = !addsUp(measure);
+  setText(byId("no-series"), job.periods.length === 0
+    ? "This measure has no chart. A min, max or distinct answers only windows that end now."
+    : `A min, max or distinct is charted by whole periods (${job.periods.map((p) => p.name).join(", ")}). Choose a window that holds at least two.`);
   if (measure.kind !== "sum") setText(byId("drag-hint"), "Drag across the chart to measure an interval");
   /** @type {Interval | null} */
   let selection = null;
@@ -42,28 +32,34 @@ export function startKey(view) {
     selection = chosen;
     chart.select(chosen);
     byId("selection").hidden = !chosen;
-    byId("drag-hint").hidden = Boolean(chosen) || settings.count;
+    byId("drag-hint").hidden = Boolean(chosen) || !selectable;
     setText(byId("selection-text"), "Summing…");
     selectionPoll.now();
   };
-  const chart = new Chart(settings, select);
+  const chart = new Chart(settings, selectable ? select : null);
 
   const seriesPoll = new Poll(async () => {
     const { key, span, spanId, length: window } = view;
     if (!key) return;
     try {
-      const steps = { step: lengthParam(stepFor(window, settings), settings), align: String(!settings.count) };
-      const series = measure.series ? await ask("series", { key, ...span, ...steps }) : null;
+      const steps = stepsFor(window, settings, job, measure);
+      const series = steps && (await ask("series", { key, ...span, ...steps }));
       const sum = series ?? (await ask("sum", { key, ...span }));
       if (key !== view.key) return;
       showName(byId("key-name"), key);
       if (sum.partitions.length === 0) return keyCard.empty("This key has no events within the horizon. Keys must match exactly.");
       keyCard.ready(spanId + key);
       renderHeadline(sum, settings, measure);
+      byId("chart").hidden = byId("under").hidden = !series;
+      byId("no-series").hidden = Boolean(series);
       if (!series) return;
-      setText(byId("legend-step"), `${title} per ${length(series.step, settings)}`);
-      byId("chart").setAttribute("aria-label", `Chart of this key's ${measure.name} per ${length(series.step, settings)}`);
-      chart.show(series, window);
+      const per = /^\d/.test(steps.step) ? length(series.step, settings) : steps.step;
+      const shape = shapeOf(series, window, settings, measure);
+      const joined = shape.slice(1, -1).some((step) => step.to - step.from >= 2 * series.step);
+      setText(byId("legend-step"), `${title} per ${per}`);
+      setText(byId("legend-note"), joined ? "· Wider steps show their mean" : "");
+      byId("chart").setAttribute("aria-label", `Chart of this key's ${measure.name} per ${per}`);
+      chart.show(series, shape, linesFor(series.step, job, measure));
     } catch (error) {
       if (key !== view.key) return;
       showName(byId("key-name"), key);

@@ -1,3 +1,4 @@
+import { startAlerts } from "./alerts.js";
 import { ApiError, ask, hasToken, setToken } from "./api.js";
 import { Choice } from "./choice.js";
 import { deadCard, renderDeadLetters } from "./dead.js";
@@ -22,6 +23,7 @@ let choice = null;
 function start(settings, chosen) {
   const started = new View(settings, chosen);
   startSlider(started);
+  startAlerts(started);
   startKey(started);
   startMeasures(started);
   startTop(started, () => {
