@@ -194,8 +194,10 @@ func (t *truth) predictAlerts() map[alertName][]change {
 		everyMs := m.spec.EmitEveryMs
 		for atMs := (clockMs/everyMs + 1) * everyMs; len(keys) > 0 && atMs <= min(m.clockMs, clockMs+longestLifeMs); atMs += everyMs {
 			boundaryMs = atMs
-			for key := range keys {
-				judge(m.spec, key)
+			for key, k := range keys {
+				if k.newestMs < atMs {
+					judge(m.spec, key)
+				}
 			}
 		}
 		if m.clockMs != window.Never && (clockMs == window.Never || m.clockMs/everyMs > clockMs/everyMs) {

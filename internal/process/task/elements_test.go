@@ -20,15 +20,13 @@ func (w *world) produceBatch() {
 	for i := range int32(w.random.IntN(7)) {
 		e := element{w.sample(), name{record.Offset, i + 1}}
 		e.TimeMs -= w.random.Int64N(1 + w.random.Int64N(1200))
-		record.Value = fmt.Appendf(record.Value, "%q %d ", e.Key, e.TimeMs)
 		if at := time.UnixMilli(e.TimeMs); at.After(record.Timestamp) {
 			record.Timestamp = at
 		}
 		if w.oneIn(10) {
-			record.Value, e.Key = append(record.Value, "{\n"...), nil
-		} else {
-			record.Value = append(append(record.Value, recordOf(e.Value)...), '\n')
+			e.Key = nil
 		}
+		record.Value = fmt.Appendf(record.Value, "%q %d %s\n", e.Key, e.TimeMs, recordOf(e.Value))
 		w.events[record.Offset] = append(w.events[record.Offset], e)
 	}
 	w.input = append(w.input, record)

@@ -208,6 +208,7 @@ func (w *world) produce() {
 	record := &kgo.Record{Offset: w.end(), Key: ev.Key, Value: recordOf(ev.Value), Timestamp: time.UnixMilli(ev.TimeMs)}
 	switch r.IntN(25) {
 	case 0:
+		record.Key = nil // a job that only counts does not read the value
 		record.Value, w.events[record.Offset] = []byte("{"), []element{{name: name{offset: record.Offset}}}
 	case 1:
 		record.Value = nil

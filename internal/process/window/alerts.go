@@ -20,6 +20,11 @@ type judging struct {
 	dueMs int64
 }
 
+// watches reports that the job has alerts, or that the key has one left from when it did.
+func (t *timeWindows) watches(id int32) bool {
+	return len(t.spec.Alerts) > 0 || t.keys.at(id).flags&alerting != 0
+}
+
 // judge moves a key's alerts on, as of its row that ends at to and covers offset. sums is that row's, if at hand. It
 // returns the tick at which to judge again though no sum has changed.
 func (t *timeWindows) judge(id int32, to, offset int64, sums []event.Sum) (due int64) {

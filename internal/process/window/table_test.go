@@ -9,6 +9,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/job/period"
 )
 
 func TestTableAgreesWithAMap(t *testing.T) {
@@ -62,11 +63,14 @@ func BenchmarkKeyMemory(b *testing.B) {
 		name               string
 		keys, events, step int64
 		aggregates         []measure.Aggregate
+		periods            []period.Period
 	}{
-		{"three events", 125_000, 3, 7200, spec.Aggregates}, {"three events", 1_000_000, 3, 7200, spec.Aggregates},
-		{"steady", 256, 86_400, 1, spec.Aggregates}, {"three events of a job", 1_000_000, 3, 7200, []measure.Aggregate{sum, count, count}},
+		{"three events", 125_000, 3, 7200, spec.Aggregates, nil}, {"three events", 1_000_000, 3, 7200, spec.Aggregates, nil},
+		{"steady", 256, 86_400, 1, spec.Aggregates, nil},
+		{"steady with hourly totals", 256, 86_400, 1, spec.Aggregates, []period.Period{{Name: "1h", LengthMs: 3_600_000}}},
+		{"three events of a job", 1_000_000, 3, 7200, []measure.Aggregate{sum, count, count}, nil},
 	} {
-		spec.Aggregates = shape.aggregates
+		spec.Aggregates, spec.Periods = shape.aggregates, shape.periods
 		b.Run(fmt.Sprint(shape.name, "/", shape.keys), func(b *testing.B) {
 			for b.Loop() {
 				random, before := rand.New(rand.NewPCG(1, 2)), heap()

@@ -53,7 +53,7 @@ func (t *timeWindows) added(id int32, arrival *Arrival, offset int64) {
 	if arrival.Answer != nil {
 		t.answer(arrival, t.wholeRow(id, t.judgedTo(id), offset))
 	}
-	if len(t.spec.Alerts) > 0 {
+	if t.watches(id) {
 		t.watchEvent(id, &arrival.Event, offset)
 	}
 }
@@ -135,12 +135,12 @@ func (t *timeWindows) review(ids []int32, write, always, keep bool) {
 			}
 			t.setDigest(&digests[n], d)
 		}
-		if write && (len(t.spec.Alerts) > 0 || e.flags&alerting != 0) {
-			judgedTo := t.judgedTo(id)
-			if judgedTo != to {
-				sums = nil
+		if write && t.watches(id) {
+			if judgedTo := t.judgedTo(id); judgedTo > to {
+				due = min(due, judgedTo) // its newest event has had it judged further on
+			} else {
+				due = min(due, t.judge(id, to, t.pos.BoundaryOffset-1, sums))
 			}
-			due = min(due, t.judge(id, judgedTo, t.pos.BoundaryOffset-1, sums))
 		}
 		totalsDue := t.closeTotals(id, to, write)
 		switch leaves := t.tickOf(e.newestMs) + t.spec.Horizon + 1; {

@@ -146,7 +146,8 @@ func (t *timeWindows) settled(id int32, to int64) bool {
 			return false
 		}
 	}
-	return true
+	_, removed := t.stateOf(id, nil)
+	return !removed
 }
 
 // tighten draws a key's rough bounds from the ranges that it was just judged on.
