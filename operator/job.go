@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/redis/go-redis/v9"
+
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
@@ -26,6 +28,7 @@ type job struct {
 	kafka    *clients.Kafka
 	clock    *clients.Clock
 	registry *registry.Client
+	redis    redis.UniversalClient
 	store    *state.Store
 	format   *decode.Format
 	group    *group.Group
@@ -37,7 +40,7 @@ func (o *Operator) newJob(settings *config.Settings) (j *job, err error) {
 	if settings.Job != nil {
 		log = log.With("job", settings.Group)
 	}
-	j = &job{settings: settings, log: trouble.NewLog(log), clock: o.clock, registry: o.registry, store: state.New(o.redis, settings.Group)}
+	j = &job{settings: settings, log: trouble.NewLog(log), clock: o.clock, registry: o.registry, redis: o.redis, store: state.New(o.redis, settings.Group)}
 	if j.format, err = decode.New(settings.Source, settings.Job, o.registry); err != nil {
 		return nil, inJob(settings, err)
 	}

@@ -98,6 +98,7 @@ func (j *job) preflight(ctx context.Context, out *sink.Sink) error {
 			err = j.checkStored(ctx)
 		}
 		if err == nil {
+			j.warnOfVolatilePeriods(ctx)
 			err = j.warnOfLimits(ctx)
 		}
 		if err != nil && errors.Is(context.Cause(ctx), kafka.ErrTooFewBrokers) {

@@ -24,6 +24,8 @@ type Limits struct {
 	Compacted bool
 	// BeforeMs and AfterMs are how far a record's timestamp may be behind the broker's clock, and ahead of it.
 	BeforeMs, AfterMs int64
+	// RetentionMs is negative if records stay for ever.
+	RetentionMs int64
 }
 
 // LimitsTimestamps reports that the topic refuses old timestamps.
@@ -44,10 +46,11 @@ func (a Admin) DescribeLimits(ctx context.Context, topics iter.Seq[string]) map[
 		topic, _ := described.On(name, nil)
 		s := settingsOf(topic)
 		limits[name] = Limits{
-			MaxBytes:  int(s.number("max.message.bytes", 1_000_000)),
-			Compacted: strings.Contains(s["cleanup.policy"], "compact"),
-			BeforeMs:  s.timestampLimit("before", unlimitedMs),
-			AfterMs:   s.timestampLimit("after", time.Hour.Milliseconds()),
+			MaxBytes:    int(s.number("max.message.bytes", 1_000_000)),
+			Compacted:   strings.Contains(s["cleanup.policy"], "compact"),
+			BeforeMs:    s.timestampLimit("before", unlimitedMs),
+			AfterMs:     s.timestampLimit("after", time.Hour.Milliseconds()),
+			RetentionMs: s.number("retention.ms", 7*24*time.Hour.Milliseconds()),
 		}
 	}
 	return limits
