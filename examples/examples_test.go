@@ -21,6 +21,8 @@ import (
 type line struct {
 	Time                                                                       time.Time
 	Type, User, Card, Terminal, Address, Host, Path, Protocol, Service, Device string
+	ID, Customer, Model                                                        string
+	Tokens                                                                     float64
 	Status                                                                     any
 	Amount, Bytes, Celsius                                                     float64
 	Rate                                                                       float64 `json:"sampling_rate"`
@@ -86,6 +88,11 @@ var models = map[string]map[string]model{
 		errors := count(in, func(l line) bool { return l.Status.(float64) >= 500 })
 		return answers{"requests": n, "errors": errors, "burn_rate": 1000 * errors / n}
 	}}},
+	"passwords": {"passwords": {func(l line) (string, bool) { return l.Address, l.Status == "failed" }, func(_ []line, n float64) answers {
+		return answers{"failures": n}
+	}}},
+		return answers{"tokens": sum(in, func(l line) float64 { return l.Tokens })}
+	}}},
 	"sensors": {"sensors": {func(l line) (string, bool) { return l.Device, true }, func(in []line, n float64) answers {
 		least, greatest := math.NaN(), math.NaN()
 		for i, l := range in {
@@ -107,7 +114,7 @@ func must(t *testing.T, err error) {
 
 func TestEachExampleGivesTheRowsOfAPlainModel(t *testing.T) {
 	files, err := filepath.Glob("*.yaml")
-	if err != nil || len(files) != len(models) {
+	if err != nil || len(files) != len(models)+1 { // the tests of slidesum demo run demo.yaml
 		t.Fatalf("the job files are %q, %v; want one for each model", files, err)
 	}
 	for name, jobs := range models {
@@ -120,7 +127,9 @@ func TestEachExampleGivesTheRowsOfAPlainModel(t *testing.T) {
 			for value := range bytes.Lines(text) {
 				var l line
 				must(t, json.Unmarshal(value, &l))
-				lines, records = append(lines, l), append(records, &kgo.Record{Value: value})
+				if records = append(records, &kgo.Record{Value: value}); l.ID == "" || !slices.ContainsFunc(lines, func(earlier line) bool { return earlier.ID == l.ID }) {
+					lines = append(lines, l)
+				}
 			}
 			file := testjob.New(t, testenv.Embedded(t), 1, "JOB_FILE="+name+".yaml")
 			started := false
@@ -133,47 +142,12 @@ func TestEachExampleGivesTheRowsOfAPlainModel(t *testing.T) {
 					started = true
 				}
 				job.AwaitEmitted()
-				m.compare(t, job, lines)
+				r := m.newRun(t, job, lines)
+				r.compareRows()
+				r.compareTotals()
+				r.compareAnswers()
+				r.compareAlerts(conditions[group])
 			}
 		})
-	}
-}
-
-// compare checks each key's last row as of the first emit boundary after the sample.
-func (m model) compare(t *testing.T, job *testjob.Job, lines []line) {
-	byKey, spec, endMs := map[string][]line{}, job.Settings().Spec, int64(0)
-	for _, l := range lines {
-		if key, taken := m.key(l); taken {
-			byKey[key], endMs = append(byKey[key], l), (l.Time.UnixMilli()/spec.EmitEveryMs+1)*spec.EmitEveryMs
-		}
-	}
-	last := map[string]map[string]any{}
-	for _, record := range job.ReadCommitted(job.Settings().OutputTopic) {
-		var row map[string]any
-		if must(t, json.Unmarshal(record.Value, &row)); int64(row["timestamp"].(float64)) <= endMs {
-			last[string(record.Key)] = row
-		}
-	}
-	if len(last) != len(byKey) || len(last) < 2 {
-		t.Fatalf("%d keys have rows, want %d", len(last), len(byKey))
-	}
-	for key, all := range byKey {
-		for _, w := range spec.Windows {
-			in := slices.DeleteFunc(slices.Clone(all), func(l line) bool { return l.Time.UnixMilli() < endMs-w.Length*spec.TickMs })
-			want := m.answers(in, float64(len(in)))
-			if len(want) != len(spec.Measures) {
-				t.Fatalf("the model has %d measures, and the job %d", len(want), len(spec.Measures))
-			}
-			for name, truth := range want {
-				column := name + "_" + w.Name
-				got, present := last[key][column]
-				lo, _ := got.(float64)
-				width, _ := last[key][column+"_err"].(float64)
-				const noise = 1e-9 // of the model's floats
-				if !present || math.IsNaN(truth) != (got == nil) || truth < lo-noise || truth > lo+width+noise || width > 1e-6*max(1, math.Abs(truth)) {
-					t.Errorf("key %s has %s = %v + %v, want %v", key, column, got, width, truth)
-				}
-			}
-		}
 	}
 }

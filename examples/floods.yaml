@@ -8,3 +8,5 @@ jobs:
     measures:
       bytes:   {sum: bytes * sampling_rate} # One sampled flow stands for that many.
       sources: {distinct: src.address}
+    alerts:
+      flood: {when: bytes_1m > 1000000 and sources_1m >= 5}

@@ -37,9 +37,9 @@ func main() {
 	write("refunds", 35*day, func(int) string {
 		return fmt.Sprintf(`"type":%q,"user":%q,"amount":%s`, pick("refund", "refund", "purchase"), pick("u1", "u2", "u3"), price())
 	})
-	write("cards", 10*day, func(int) string {
-		return fmt.Sprintf(`"card":%q,"terminal":%q,"amount":%s,"status":%q`,
-			pick("c1", "c2", "c3", "c4"), pick("t1", "t2"), price(), pick("approved", "approved", "approved", "declined"))
+	write("cards", 10*day, func(i int) string {
+		return fmt.Sprintf(`"id":"p%d","card":%q,"terminal":%q,"amount":%s,"status":%q`,
+			i, pick("c1", "c2", "c3", "c4"), pick("t1", "t2"), price(), pick("approved", "approved", "approved", "declined"))
 	})
 	write("scanning", 150*time.Second, func(i int) string {
 		if i%2 == 0 {
@@ -66,5 +66,19 @@ func main() {
 		}
 		usual := map[string]float64{"freezer": -18, "cellar": 11, "attic": 24}[device]
 		return fmt.Sprintf(`"device":%q,"celsius":%.1f`, device, usual+rng.NormFloat64())
+	})
+	write("passwords", 4*time.Minute, func(i int) string {
+		if i >= 10 && i < 18 {
+			return fmt.Sprintf(`"address":"203.0.113.7","user":%q,"status":"failed"`, pick("root", "admin"))
+		}
+		return fmt.Sprintf(`"address":"192.0.2.%d","user":%q,"status":%q`, 1+rng.IntN(3), pick("u1", "u2"), pick("ok", "ok", "failed"))
+	})
+	var last string
+	write("billing", 70*day, func(i int) string {
+		if i%8 != 7 { // Every eighth line repeats the one before, as a client that retries does.
+			last = fmt.Sprintf(`"id":"r%d","type":%q,"customer":%q,"model":%q,"tokens":%d`,
+				i, pick("completion", "completion", "completion", "login"), pick("acme", "globex"), pick("small", "large"), 100+rng.IntN(5000))
+		}
+		return last
 	})
 }

@@ -9,3 +9,5 @@ jobs:
     measures:
       paths:  {distinct: path, limit: 100} # Exact up to the limit, which bounds a key's memory.
       misses: {count: true}
+    alerts:
+      scanning: {when: paths_2m > 10}

@@ -11,3 +11,5 @@ jobs:
       least:    {min: celsius, max_error: 0}
       greatest: {max: celsius, max_error: 0}
       mean:     {avg: celsius}
+    alerts:
+      silent: {when: readings_10m < 1}

@@ -13,12 +13,15 @@ redis:
 #     input_topics: [payments]
 #     key: card
 #     measures: {spend: {sum: price, scale: 2}}
+#     periods: [day]
+#     alerts: {big_spender: {when: spend_this_day > 10000}}
 jobs:
 
 # Other settings of docs/settings.md, without the prefix SLIDESUM_.
 #   WINDOWS: 5m,1h,7d
 #   MAX_ERROR: 0.5%
 #   KAFKA_COMPRESSION: gzip
+#   ALERTMANAGER_URL: http://alertmanager:9093
 settings: {}
 
 # Settings taken from existing Secrets. For a name that ends in _FILE, the key is mounted as a file.
@@ -119,7 +122,7 @@ networkPolicy:
   enabled: false
   # Who may reach the HTTP port beside the release's own pods, such as Prometheus and the ingress controller.
   from: []
-  # With any rule here, pods may reach only DNS, each other and what the rules allow: Kafka and Redis at least.
+  # With any rule here, pods may reach only DNS, each other and what the rules allow: Kafka and Redis at least, and any Alertmanager.
   egress: []
 
 ingress:

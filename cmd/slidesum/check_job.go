@@ -75,7 +75,7 @@ func (r *checkReport) printJob(w io.Writer) error {
 }
 
 func (r *checkReport) recordLines() []string {
-	const mostCounted, mostRefused = 8, 3
+	const mostRefused = 3
 	cells := [][]string{{"record", "key", "time"}}
 	for _, m := range r.settings.Spec.Measures {
 		if m.Kind != measure.Formula {
@@ -90,7 +90,7 @@ func (r *checkReport) recordLines() []string {
 			place = fmt.Sprint(record.Offset + 1)
 		}
 		switch shown[record.Outcome]++; {
-		case record.Outcome == outcomeCounted && shown[record.Outcome] <= mostCounted:
+		case record.Outcome == outcomeCounted:
 			row := []string{place, excerpt(record.Key, 60), time.UnixMilli(*record.Timestamp).UTC().Format(instantLayout)}
 			for _, name := range cells[0][len(row):] {
 				if value, ok := record.Values[name]; ok {

@@ -1,11 +1,15 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -16,6 +20,7 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
+	"github.com/slidesum/slidesum/internal/tools/backtest"
 	"github.com/slidesum/slidesum/internal/tools/draft"
 )
 
@@ -44,29 +49,41 @@ type checkedRecord struct {
 type checkReport struct {
 	settings *config.Settings
 	decoder  *decode.Decoder
-	fromFile bool
+	out      *bufio.Writer
+	asJSON   bool
+	// isSample is false for a file or a stretch, and hasNewest true if the end of the topics is read.
+	fromFile, isSample, hasNewest bool
+
 	totals   *tally
 	survey   draft.Survey
+	lateness lateness
+	// history is nil unless the job has alerts or ids.
+	history          *backtest.History
+	refusedByWindows map[event.Reason]int64
 
-	records                              []checkedRecord
-	sampled, skipped, refused, misplaced int
-	firstRefused                         *kgo.Record
+	// records holds those to show in a table: at most mostShown of each outcome.
+	records   []checkedRecord
+	outcomes  map[string]int
+	mostShown int
+
+	// counted and refused are numbers of events, of which a record may have several.
+	sampled, counted, skipped, refused, misplaced int
+	firstRefused                                  *kgo.Record
 }
 
 func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions int) error {
-	events, err := r.read(ctx, record)
+	events, err := r.decoder.DecodePatiently(ctx, record)
 	r.sampled++
 	checked := checkedRecord{Origin: kafka.OriginOf(record), Outcome: outcomeCounted}
 	if r.settings.Job != nil {
 		checked.Job = r.settings.Group
-		r.survey.Add(record)
+		if r.sampled <= maxSample {
+			r.survey.Add(record)
+		}
 	}
 	switch refusal, refused := errors.AsType[*event.Refusal](err); {
 	case refused:
-		checked.Outcome, checked.Detail = string(refusal.Reason), refusal.Detail
-		if r.refused++; r.refused == 1 {
-			r.firstRefused = record
-		}
+		return r.refuse(checked, record, refusal)
 	case errors.Is(err, decode.ErrTombstone):
 		checked.Outcome = outcomeTombstone
 		r.skipped++
@@ -80,53 +97,81 @@ func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions in
 			r.misplaced++
 		}
 		for i := range events {
-			r.count(checked, &events[i])
+			if err := r.count(checked, record, &events[i]); err != nil {
+				return err
+			}
 		}
 		return nil
 	}
-	r.records = append(r.records, checked)
-	return nil
+	return r.show(checked)
 }
 
-func (r *checkReport) count(checked checkedRecord, e *event.Event) {
+func (r *checkReport) refuse(checked checkedRecord, record *kgo.Record, refusal *event.Refusal) error {
+	checked.Outcome, checked.Detail = string(refusal.Reason), refusal.Detail
+	if r.refused++; r.refused == 1 {
+		r.firstRefused = record
+	}
+	return r.show(checked)
+}
+
+// count takes one of a record's events, unless one of the operator's rules that need no state refuses it.
+func (r *checkReport) count(checked checkedRecord, record *kgo.Record, e *event.Event) error {
+	spec, refusal := &r.settings.Spec, e.Refusal
+	if nowMs := time.Now().UnixMilli(); refusal == nil && e.TimeMs > nowMs+spec.SkewMs {
+		refusal = spec.RefuseFuture(e.TimeMs, nowMs)
+	} else if refusal == nil {
+		refusal = cmp.Or(spec.RefuseValues(e), spec.RefuseMissingID(e))
+	}
+	if refusal != nil {
+		return r.refuse(checked, record, refusal)
+	}
+	r.counted++
+	r.lateness.add(record, e.TimeMs)
+	if r.settings.Job != nil {
+		r.totals.add(e)
+	}
+	if r.history != nil {
+		if err := r.history.Add(e); err != nil {
+			return err
+		}
+	}
+	if !r.shows(outcomeCounted) {
+		return nil
+	}
 	checked.Key, checked.Timestamp = string(e.Key), new(e.TimeMs)
 	if r.settings.Job == nil {
 		checked.Value = new(e.Values[0])
 	} else {
 		checked.Values = valuesOf(&r.settings.Spec.Set, e)
-		r.totals.add(e)
 	}
-	r.records = append(r.records, checked)
+	return r.show(checked)
 }
 
-// read decodes a record, waiting for its schemas, and applies the operator's rules that need no state.
-func (r *checkReport) read(ctx context.Context, record *kgo.Record) ([]event.Event, error) {
-	events, err := r.decoder.DecodePatiently(ctx, record)
-	spec, nowMs := &r.settings.Spec, time.Now().UnixMilli()
-	for i := range events {
-		if events[i].TimeMs > nowMs+spec.SkewMs {
-			return nil, spec.RefuseFuture(events[i].TimeMs, nowMs)
-		}
-		if refusal := spec.RefuseValues(&events[i]); refusal != nil {
-			return nil, refusal
-		}
-	}
-	return events, err
+func (r *checkReport) shows(outcome string) bool {
+	return r.asJSON || r.outcomes[outcome] < r.mostShown
 }
 
-func (r *checkReport) print(w io.Writer, asJSON bool) error {
-	if asJSON {
-		var lines []byte
-		for _, record := range r.records {
-			line, err := json.Marshal(record)
-			if err != nil {
-				return err
-			}
-			lines = append(appendPrintableJSON(lines, line), '\n')
-		}
-		_, err := w.Write(lines)
-		return err
+// show prints a record as JSON, or keeps it for the table if that has room.
+func (r *checkReport) show(checked checkedRecord) error {
+	if r.asJSON {
+		return r.printJSON(checked)
 	}
+	if r.shows(checked.Outcome) {
+		r.records = append(r.records, checked)
+		r.outcomes[checked.Outcome]++
+	}
+	return nil
+}
+
+func (r *checkReport) printJSON(value any) error {
+	line, err := json.Marshal(value)
+	if err == nil {
+		_, err = r.out.Write(append(appendPrintableJSON(nil, line), '\n'))
+	}
+	return err
+}
+
+func (r *checkReport) printTable(w io.Writer) error {
 	if len(r.records) == 0 {
 		return nil
 	}
@@ -163,12 +208,20 @@ func excerpt(text string, characters int) string {
 
 // conclude sums the sample up, and returns an error if any of it would be refused.
 func (r *checkReport) conclude(in invocation) error {
-	if len(r.records) == 0 {
+	switch {
+	case r.sampled == 0 && r.isSample:
 		return fmt.Errorf("found no committed record at that end of %s", strings.Join(r.settings.InputTopics, ", "))
+	case r.sampled == 0:
+		return errors.New("found no record in that stretch")
 	}
 	in.notef("\nSampled %s: %s counted, %s skipped, %s refused.", withCommas(r.sampled),
-		withCommas(r.sampled-r.skipped-r.refused), withCommas(r.skipped), withCommas(r.refused))
-	in.warn(r.doubts())
+		withCommas(r.counted), withCommas(r.skipped), withCommas(r.refused))
+	for _, reason := range slices.Sorted(maps.Keys(r.refusedByWindows)) {
+		in.notef("The windows would refuse %s of those counted, as %s.", withCommas(r.refusedByWindows[reason]), reason)
+	}
+	if in.warn(r.doubts()); !r.fromFile {
+		in.warn(r.lateness.doubts(&r.settings.Spec, r.hasNewest))
+	}
 	if r.misplaced > 0 {
 		in.notef("warning: %s of them are not on the partition that Kafka's default partitioner gives their key. "+
 			"If one key can be on two partitions, set SLIDESUM_REPARTITION=true.", withCommas(r.misplaced))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/duration"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/internal/tools/eventfile"
 	"github.com/slidesum/slidesum/internal/tools/generate"
@@ -70,8 +72,9 @@ func demoCommand(in invocation) *cobra.Command {
 			return err
 		}
 		defer d.close()
-		if d.file == "" && d.settings.Job != nil {
-			return misuse("a job needs its events in --file: generated ones have only a key and a value")
+		if field, found := d.fieldNotGenerated(); d.file == "" && found {
+			return misuse("this job needs its events in --file: it reads %s, and generated ones have only %s",
+				printable(field.String()), strings.Join(generate.RequestFields, ", "))
 		}
 		if d.reading, err = readingFor(d.settings, d.reading, fs); err != nil {
 			return err
@@ -87,6 +90,32 @@ func demoCommand(in invocation) *cobra.Command {
 		}
 		return err
 	})
+}
+
+// fieldNotGenerated returns a field that a job of a file reads, and that generated requests lack.
+func (d *demo) fieldNotGenerated() (expr.Field, bool) {
+	job := d.settings.Job
+	if job == nil {
+		return expr.Field{}, false
+	}
+	read := slices.Concat(job.Key, job.Carry, []*expr.Expr{job.Where, job.UniqueBy})
+	for _, column := range job.Columns {
+		read = append(read, column.Arg, column.Where)
+	}
+	for _, path := range []string{d.settings.Source.KeyField, d.settings.Source.TimeField} {
+		read = append(read, expr.FieldAt(path))
+	}
+	for _, e := range read {
+		if e == nil {
+			continue
+		}
+		for _, f := range e.Fields() {
+			if f.Source == expr.SourceValue && f.Path != "" && !slices.Contains(generate.RequestFields, f.Path) {
+				return f, true
+			}
+		}
+	}
+	return expr.Field{}, false
 }
 
 // linger is the context in which the demo goes on after the sums were first shown.
@@ -105,7 +134,15 @@ func (d *demo) showTraffic(ctx context.Context, group *errgroup.Group) error {
 		span = min(span, time.Duration(spec.Horizon*spec.TickMs)*time.Millisecond)
 	}
 	burst := generate.Burst{Key: demoBurstKey, Peak: now.Add(-span / 8), Length: span / 72}
-	history, live := splitAt(now, generate.NewGenerator(d.seed, demoKeys, spec.MaxValue).Daily(now.Add(-span), burst))
+	generator := generate.NewGenerator(d.seed, demoKeys, spec.MaxValue)
+	remark := fmt.Sprintf("%q had a burst %s ago: drag over it in the chart to sum that interval.", burst.Key, spanOfMs(now.Sub(burst.Peak).Milliseconds()))
+	events := generator.Daily(now.Add(-span), burst)
+	if d.settings.Job != nil {
+		outage := generate.Burst{Key: demoBurstKey, Peak: now.Add(12 * time.Second), Length: 14 * time.Second, Every: 2 * time.Minute}
+		remark = fmt.Sprintf("%q is about to fail for %s, and will again every %s.", outage.Key, duration.Format(outage.Length), duration.Format(outage.Every))
+		events = generator.AsRequests(generator.Daily(now.Add(-span), outage), outage)
+	}
+	history, live := splitAt(now, events)
 
 	d.in.notef("slidesum demo: the real operator, on a Kafka broker and a Redis inside this process.")
 	d.in.notef("The data is generated: %s of history for %d services, and then live traffic.", duration.Format(span), demoKeys)
@@ -120,7 +157,7 @@ func (d *demo) showTraffic(ctx context.Context, group *errgroup.Group) error {
 	group.Go(func() error { return d.sender.Send(ctx, generate.OnTime(ctx, live)) })
 	d.in.notef("\nDashboard: %s/#key=%s", url, burst.Key)
 	if !spec.Count {
-		d.in.notef("%q had a burst %s ago: drag over it in the chart to sum that interval.", burst.Key, spanOfMs(now.Sub(burst.Peak).Milliseconds()))
+		d.in.notef("%s", remark)
 	}
 	d.describeServers()
 	if _, err := d.catchUp(ctx, false); err != nil {

@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -17,7 +18,10 @@ import (
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-const noLimitMs = math.MaxInt64
+const (
+	noLimitMs   = math.MaxInt64
+	mostChanges = 6
+)
 
 // board holds each key's latest sums, as a reader of the output topics sees them.
 type board struct {
@@ -28,6 +32,8 @@ type board struct {
 	read     map[string]map[int32]kafka.Span
 	latest   map[boardKey]*rowformat.Row
 	newestMs int64
+	// changes holds the latest changes of alerts, oldest first.
+	changes []rowformat.Row
 }
 
 type boardKey struct {
@@ -36,7 +42,7 @@ type boardKey struct {
 }
 
 func (s *sandbox) newBoard() *board {
-	windows := windowNames(&s.settings.Spec)
+	windows := s.settings.Spec.Names()
 	return &board{
 		sandbox: s, windows: windows, parser: rowformat.NewParser(nil, windows),
 		read: map[string]map[int32]kafka.Span{}, latest: map[boardKey]*rowformat.Row{},
@@ -45,7 +51,11 @@ func (s *sandbox) newBoard() *board {
 
 // refresh takes in the rows committed since its last call, up to a timestamp, and reports whether there were any.
 func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err error) {
-	for _, topic := range b.settings.OutputTopics() {
+	topics := b.settings.OutputTopics()
+	if len(b.settings.Spec.Alerts) > 0 {
+		topics = append(topics, b.settings.AlertsTopic())
+	}
+	for _, topic := range topics {
 		ranges, err := b.admin.Spans(ctx, topic)
 		if err != nil {
 			return false, err
@@ -74,6 +84,12 @@ func (b *board) refresh(ctx context.Context, untilMs int64) (changed bool, err e
 
 // take merges a row into its key's, whose pairs are window by window. With a topic for each window, the row has only one.
 func (b *board) take(row rowformat.Row) {
+	if row.Alert != nil {
+		b.changes = append(b.changes, row)
+		slices.SortStableFunc(b.changes, func(a, b rowformat.Row) int { return cmp.Compare(a.TimestampMs, b.TimestampMs) })
+		b.changes = b.changes[max(len(b.changes)-mostChanges, 0):]
+		return
+	}
 	key, set := boardKey{string(row.Key), row.Partition}, &b.settings.Spec.Set
 	merged := b.latest[key]
 	if merged == nil {
@@ -120,10 +136,10 @@ func (d *demo) newScreen() *screen { return &screen{demo: d} }
 // show prints the board. With inPlace it replaces the last one, where standard output is a terminal.
 func (s *screen) show(title string, b *board, inPlace bool) error {
 	const linesAround, leastKeys = 14, 5
-	rows, top := b.ranked(), s.top
+	rows, top, alerts := b.ranked(), s.top, b.alertLines(inPlace)
 	_, height, isTerminal := terminalSize(s.in.stdout, s.in.environ)
 	if isTerminal && top == 0 && !s.asJSON {
-		top = max((height-linesAround)/b.linesPerKey(), leastKeys)
+		top = max((height-linesAround-len(alerts))/b.linesPerKey(), max(leastKeys/b.linesPerKey(), 2))
 	}
 	shown := rows[:min(len(rows), cmp.Or(top, len(rows)))]
 	if s.asJSON {
@@ -141,6 +157,7 @@ func (s *screen) show(title string, b *board, inPlace bool) error {
 		}
 		lines = append(lines, remark)
 	}
+	lines = append(lines, alerts...)
 	text := strings.Join(lines, "\n") + "\n"
 	switch {
 	case inPlace && isTerminal && len(lines) < height:
@@ -152,6 +169,28 @@ func (s *screen) show(title string, b *board, inPlace bool) error {
 	}
 	_, err := fmt.Fprint(s.in.stdout, text)
 	return err
+}
+
+// alertLines lists the latest changes of alerts. Live ones are given by the local time of day, as the title is.
+func (b *board) alertLines(live bool) []string {
+	if len(b.settings.Spec.Alerts) == 0 {
+		return nil
+	}
+	if len(b.changes) == 0 {
+		return []string{"", "No alert has fired."}
+	}
+	lines := []string{"", "Latest alerts:"}
+	for _, row := range b.changes {
+		at, change := formatInstant(row.TimestampMs), "fired for "+printable(string(row.Key))
+		if live {
+			at = time.UnixMilli(row.TimestampMs).Format(time.TimeOnly)
+		}
+		if !row.Alert.Firing {
+			change = fmt.Sprintf("resolved for %s, after %s", printable(string(row.Key)), spanOfMs(row.TimestampMs-row.Alert.SinceMs))
+		}
+		lines = append(lines, fmt.Sprintf("%s  %s %s", at, row.Alert.Name, change))
+	}
+	return lines
 }
 
 func (s *screen) showJSON(rows []*rowformat.Row) error {

@@ -41,7 +41,7 @@ type sandbox struct {
 }
 
 // outsidePrefixes start the names of the settings that would lead the demo to a real server.
-var outsidePrefixes = []string{"BROKERS", "KAFKA_", "REDIS_", "SCHEMA_REGISTRY_", "ADVERTISE_URL"}
+var outsidePrefixes = []string{"BROKERS", "KAFKA_", "REDIS_", "SCHEMA_REGISTRY_", "ADVERTISE_URL", "ALERTMANAGER_"}
 
 // openSandbox takes over environ. A file gets one partition, so that all its keys share one clock.
 func openSandbox(ctx context.Context, environ map[string]string, in invocation, forFile bool) (_ *sandbox, err error) {

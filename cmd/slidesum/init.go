@@ -50,7 +50,7 @@ func initCommand(in invocation) *cobra.Command {
 		if reading.Whole(); *file != "" {
 			err = sampleFile(in, settings, *file, reading, *count, add)
 		} else {
-			err = sampler{count: *count}.sampleInput(ctx, in, settings, add)
+			err = readInput(ctx, in, settings, sampler{count: *count}.read, add)
 		}
 		if err != nil {
 			return err

@@ -32,6 +32,9 @@ type groupReport struct {
 	Partitions []partitionReport `json:"partitions"`
 	// Measures is empty for settings alone.
 	Measures []measureReport `json:"measures,omitempty"`
+	Alerts   []alertReport   `json:"alerts,omitempty"`
+	// RevisedTotals counts the totals within the horizon that have had a second record.
+	RevisedTotals int `json:"revised_totals,omitempty"`
 }
 
 type partitionReport struct {
@@ -84,6 +87,9 @@ func inspectJob(ctx context.Context, in invocation, settings *config.Settings, k
 
 	report, err := inspectGroup(ctx, admin, settings)
 	if err != nil {
+		return err
+	}
+	if err := report.inspectChangelog(ctx, admin, settings, key); err != nil {
 		return err
 	}
 	unreadable := 0
@@ -243,17 +249,23 @@ func (r *groupReport) lines(key string) []string {
 			if remark := "These settings cannot use the checkpoint: " + c.Conflict + "."; c.Conflict != "" && !slices.Contains(remarks, remark) {
 				remarks = append(remarks, remark)
 			}
+			if c.IDs > 0 {
+				remarks = append(remarks, fmt.Sprintf("Partition %d remembers ids: %s.", p.Partition, withCommas(c.IDs)))
+			}
 			if c.Key != nil {
 				keyLines = append(keyLines, c.Key.lines(key, p.Partition, &c.stored)...)
 			}
 		}
 		cells = append(cells, row)
 	}
+	if r.RevisedTotals > 0 {
+		remarks = append(remarks, "Totals within the horizon that have been revised: "+withCommas(r.RevisedTotals)+".")
+	}
 	if key != "" && keyLines == nil {
 		keyLines = []string{"", fmt.Sprintf("Key %s is in no checkpoint: it is new, has left the horizon, or was never seen.", printable(key))}
 	}
 	table := alignColumns(cells, func(column int) bool { return column != 0 && column != 2 && column != 5 })
-	return slices.Concat([]string{heading, ""}, table, remarks, measureTable(r.Measures), keyLines)
+	return slices.Concat([]string{heading, ""}, table, remarks, measureTable(r.Measures), alertTable(r.Alerts, key), keyLines)
 }
 
 func (k *keyReport) lines(name string, partition int32, stored *window.Spec) []string {

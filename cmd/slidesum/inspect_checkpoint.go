@@ -16,6 +16,7 @@ type checkpointReport struct {
 	Offset  int64 `json:"offset"`
 	TakenMs int64 `json:"taken"`
 	Keys    int64 `json:"keys"`
+	IDs     int   `json:"ids,omitempty"`
 	// Bytes is what the snapshot and the changes since take, without Redis's own overhead.
 	Bytes int64 `json:"bytes"`
 	// Conflict names the setting that the stored state cannot serve.
@@ -40,7 +41,7 @@ type windowReport struct {
 	Err    int64  `json:"err"`
 }
 
-// inspectCheckpoint returns nil if there is none. It decodes the keys only if one is asked for.
+// inspectCheckpoint returns nil if there is none. It decodes the keys only if one is asked for, or to count ids.
 func inspectCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, key string) (report *checkpointReport, err error) {
 	const attempts = 5 // The owner may replace the checkpoint while it is read.
 	for range attempts {
@@ -71,7 +72,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	}
 	keys.BeginLoad(head.Metadata.Window, &head.Stored)
 	err = slot.Pieces(ctx, func(piece []byte) error {
-		if report.Bytes += int64(len(piece)); key == "" {
+		if report.Bytes += int64(len(piece)); key == "" && spec.UniqueForMs == 0 {
 			return nil
 		}
 		return keys.LoadPiece(piece)
@@ -79,6 +80,7 @@ func readCheckpoint(ctx context.Context, slot *state.Slot, spec *window.Spec, ke
 	if err != nil {
 		return nil, err
 	}
+	report.IDs = keys.IDs()
 	if found, ok := keys.Key([]byte(key)); ok {
 		report.Key, err = inspectKey(found, spec)
 	}
@@ -104,6 +106,10 @@ func inspectKey(key view.Key, spec *window.Spec) (*keyReport, error) {
 	for _, w := range spec.Windows {
 		bounds := key.Ranker(0).Sum(to-w.Length, to)
 		report.Windows = append(report.Windows, windowReport{w.Name, bounds.Lo, bounds.Hi - bounds.Lo})
+	}
+	for k, p := range spec.Periods {
+		total := key.Running(0, k, to)
+		report.Windows = append(report.Windows, windowReport{p.Column(), total.Sum, total.Err})
 	}
 	return report, nil
 }

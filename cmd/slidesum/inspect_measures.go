@@ -60,16 +60,20 @@ type valueReport struct {
 	Err     json.RawMessage `json:"err"`
 }
 
-// inspectValues returns every measure in the windows that end at a position.
+// inspectValues returns every measure in the windows and periods that end at a position.
 func inspectValues(key view.Key, spec *window.Spec, to int64) (values []valueReport) {
 	sums := make([]event.Sum, len(spec.Aggregates))
-	for _, w := range spec.Windows {
+	for w, name := range spec.Names() {
 		for a := range sums {
-			sums[a] = key.Window(a, to, w.Length)
+			if w < len(spec.Windows) {
+				sums[a] = key.Window(a, to, spec.Windows[w].Length)
+			} else {
+				sums[a] = key.Running(a, w-len(spec.Windows), to)
+			}
 		}
 		for m, definition := range spec.Measures {
 			v := spec.Value(m, sums)
-			values = append(values, valueReport{definition.Name, w.Name, v.AppendLo(nil), v.AppendWidth(nil)})
+			values = append(values, valueReport{definition.Name, name, v.AppendLo(nil), v.AppendWidth(nil)})
 		}
 	}
 	return values

@@ -167,7 +167,11 @@ func eventsOf(in invocation, settings *config.Settings, rows []event.Sample) (ev
 			refused++
 		}
 		for _, e := range decoded {
-			e.Key, e.Values = slices.Clone(e.Key), slices.Clone(e.Values)
+			if e.Refusal != nil {
+				refused++
+				continue
+			}
+			e.Key, e.Values, e.Carry = slices.Clone(e.Key), slices.Clone(e.Values), slices.Clone(e.Carry)
 			events = append(events, e)
 		}
 	}

@@ -61,7 +61,7 @@ func (r *planReport) String() string {
 	}
 	cells = append(cells, size("plain int64 arrays", e.Arrays), size("lower bound B", e.Bound))
 
-	lines := []string{r.workload, fmt.Sprintf("Windows: %s. Live keys: %s.", strings.Join(windowNames(r.spec), ", "), roughly(e.Keys)), ""}
+	lines := []string{r.workload, fmt.Sprintf("Windows: %s. Live keys: %s.", strings.Join(r.spec.Names(), ", "), roughly(e.Keys)), ""}
 	lines = append(lines, alignColumns(cells, func(column int) bool { return column > 0 })...)
 	lines = append(lines, "",
 		"Memory is the keys' live heap at its peak, over all replicas. Allow twice that for the garbage collector, plus Kafka's buffers.",
@@ -72,6 +72,12 @@ func (r *planReport) String() string {
 		lines = append(lines, "It covers sums and counts alone, and allows every window the error of the longest.")
 	} else if r.spec.Aggregates[0].MaxShare > 0 {
 		lines = append(lines, "It allows every window the error of the longest; keeping short windows to "+limit+" too takes more.")
+	}
+	if len(r.spec.Periods) > 0 || len(r.spec.Alerts) > 0 || r.spec.PerEvent {
+		lines = append(lines, "The totals of periods are in the memory and in Redis. Totals, alerts and answers are in the output.")
+	}
+	if e.IDs > 0 {
+		lines = append(lines, fmt.Sprintf("Memory and Redis include %s ids. Each stays for unique_for and then the horizon: %s.", roughly(e.IDs), spanOfMs(r.spec.IDLifeMs())))
 	}
 	if len(e.Refused) > 0 {
 		lines = append(lines, "Left out, as the operator would refuse them: "+describePlanRefusals(e)+".")

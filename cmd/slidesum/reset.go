@@ -26,7 +26,7 @@ func resetCommand(in invocation) *cobra.Command {
 			"the oldest input that Kafka still has. It refuses while the group has members, and never touches the input.")
 	flags := groupFlags(fs)
 	flags.flag(fs, "redis", "REDIS_URL", "`URL` of Redis")
-	withOutput := fs.Bool("output", false, "also delete the records of the output and dead-letter topics")
+	withOutput := fs.Bool("output", false, "also delete the records of the topics of sums, totals, alerts, answers and dead letters, and the states of alerts")
 	yes := fs.Bool("yes", false, "do not ask first; it asks only on a terminal")
 	return withAction(cmd, func(ctx context.Context) error {
 		settings, err := flags.load(in, "BROKERS", "REDIS_URL")
@@ -45,6 +45,11 @@ func resetCommand(in invocation) *cobra.Command {
 		var outputs []string
 		if *withOutput {
 			outputs = append(settings.OutputTopics(), settings.DeadLetterTopic)
+			for _, topic := range []string{settings.TotalsTopic(), settings.AlertsTopic(), settings.EventsTopic()} {
+				if _, written := settings.WrittenTopics()[topic]; written {
+					outputs = append(outputs, topic)
+				}
+			}
 		}
 		if file, ok := in.stdin.(*os.File); ok && term.IsTerminal(int(file.Fd())) && !*yes && !confirmReset(ctx, in, settings, outputs) {
 			return errors.New("nothing was changed")
@@ -126,6 +131,14 @@ func reset(ctx context.Context, in invocation, admin kafka.Admin, store *state.S
 	for _, topic := range outputs {
 		if err := empty(topic); err != nil {
 			return err
+		}
+	}
+	// While readers have the alerts that fired, the changelog must stay, or one could fire twice without resolving.
+	if len(outputs) > 0 {
+		if entries, err := clearChangelog(ctx, admin, settings); err != nil {
+			return err
+		} else if entries > 0 {
+			say("Deleted states of alerts and revisions of totals: %d.", entries)
 		}
 	}
 	return requireNoMembers(ctx, admin, settings.Group)

@@ -75,17 +75,27 @@ func sampleFile(in invocation, settings *config.Settings, path string, reading e
 	return nil
 }
 
-// sampleInput takes records from each input topic, and warns of one that loses events.
-func (s sampler) sampleInput(ctx context.Context, in invocation, settings *config.Settings, visit visitor) error {
+// inputTopic is a topic to read from, with the committed offsets of each partition.
+type inputTopic struct {
+	name       string
+	ranges     map[int32]kafka.Span
+	admin      kafka.Admin
+	connection []kgo.Opt
+}
+
+// readInput has read take records from each input topic, and warns of one that loses events.
+func readInput(ctx context.Context, in invocation, settings *config.Settings, read func(context.Context, inputTopic, visitor) error, visit visitor) error {
 	client, connection, err := reachKafka(ctx, settings, 0)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	s.admin, s.connection = kafka.NewAdmin(client), slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})
-	in.warn(s.admin.InputWarnings(ctx, settings.InputTopics, settings.HorizonMs()))
-	for _, topic := range settings.InputTopics {
-		err := s.sample(ctx, topic, visit)
+	topic := inputTopic{admin: kafka.NewAdmin(client), connection: slices.Concat(connection, []kgo.Opt{kgo.MaxDecompressBatchBytes(settings.Source.MaxBatchBytes)})}
+	in.warn(topic.admin.InputWarnings(ctx, settings.InputTopics, settings.HorizonMs()))
+	for _, topic.name = range settings.InputTopics {
+		if topic.ranges, err = committedRanges(ctx, topic.admin, topic.name); err == nil {
+			err = read(ctx, topic, visit)
+		}
 		if _, tooLarge := errors.AsType[*kgo.ErrDecompressTooLarge](err); tooLarge {
 			return fmt.Errorf("%w; raise SLIDESUM_MAX_BATCH_BYTES", err)
 		} else if err != nil {
@@ -95,29 +105,59 @@ func (s sampler) sampleInput(ctx context.Context, in invocation, settings *confi
 	return nil
 }
 
+// committedRanges ends each partition's range before its first open transaction.
+func committedRanges(ctx context.Context, admin kafka.Admin, topic string) (map[int32]kafka.Span, error) {
+	ranges, err := admin.Spans(ctx, topic)
+	if err != nil {
+		return nil, kafka.InputError(topic, err)
+	}
+	stable, err := admin.ListCommittedOffsets(ctx, topic)
+	if err = errors.Join(err, stable.Error()); err != nil {
+		return nil, fmt.Errorf("list the stable offsets of topic %s: %w", topic, err)
+	}
+	for partition, r := range ranges {
+		r.End = min(r.End, stable[topic][partition].Offset)
+		ranges[partition] = r
+	}
+	return ranges, nil
+}
+
+// stretch takes every record whose timestamp is in [fromMs, toMs).
+type stretch struct {
+	given        bool
+	fromMs, toMs int64
+}
+
+func (s stretch) holds(record *kgo.Record) bool {
+	ms := record.Timestamp.UnixMilli()
+	return !s.given || s.fromMs <= ms && ms < s.toMs
+}
+
+// read may pass records that the stretch does not hold. It reads to the end, as timestamps need not rise.
+func (s stretch) read(ctx context.Context, topic inputTopic, visit visitor) error {
+	firsts, err := topic.admin.ListOffsetsAfterMilli(ctx, max(s.fromMs, 0), topic.name)
+	if err = errors.Join(err, firsts.Error()); err != nil {
+		return fmt.Errorf("find the start of the stretch in topic %s: %w", topic.name, err)
+	}
+	for partition, r := range topic.ranges {
+		r.Start = max(r.Start, firsts[topic.name][partition].Offset)
+		topic.ranges[partition] = r
+	}
+	return kafka.Read(ctx, topic.connection, topic.name, topic.ranges, func(record *kgo.Record) error { return visit(record, len(topic.ranges)) })
+}
+
 // sampler takes committed records from one end of a topic.
 type sampler struct {
-	admin      kafka.Admin
-	connection []kgo.Opt
-	count      int
-	oldest     bool
+	count  int
+	oldest bool
 }
 
 // sampleWait ends a sample whose last offsets belong to a transaction that was aborted behind an open one.
 const sampleWait = 30 * time.Second
 
-func (s sampler) sample(ctx context.Context, topic string, visit visitor) error {
-	ranges, err := s.admin.Spans(ctx, topic)
-	if err != nil {
-		return kafka.InputError(topic, err)
-	}
-	stable, err := s.admin.ListCommittedOffsets(ctx, topic)
-	if err = errors.Join(err, stable.Error()); err != nil {
-		return fmt.Errorf("list the stable offsets of topic %s: %w", topic, err)
-	}
-	partitions := len(ranges)
+func (s sampler) read(ctx context.Context, topic inputTopic, visit visitor) error {
+	ranges := topic.ranges
 	for partition, r := range ranges {
-		r.End = min(r.End, stable[topic][partition].Offset)
 		// Twice the records wanted, since each may be followed by a transaction's marker.
 		if span := 2 * int64(s.count); s.oldest {
 			r.End = min(r.End, r.Start+span)
@@ -130,7 +170,7 @@ func (s sampler) sample(ctx context.Context, topic string, visit visitor) error 
 	read := map[int32][]*kgo.Record{}
 	readCtx, cancel := context.WithTimeout(ctx, sampleWait)
 	defer cancel()
-	err = kafka.Read(readCtx, s.connection, topic, ranges, func(record *kgo.Record) error {
+	err := kafka.Read(readCtx, topic.connection, topic.name, ranges, func(record *kgo.Record) error {
 		read[record.Partition] = append(read[record.Partition], record)
 		return nil
 	})
@@ -138,7 +178,7 @@ func (s sampler) sample(ctx context.Context, topic string, visit visitor) error 
 		return err
 	}
 	for _, record := range s.spread(read) {
-		if err := visit(record, partitions); err != nil {
+		if err := visit(record, len(ranges)); err != nil {
 			return err
 		}
 	}

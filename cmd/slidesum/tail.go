@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -15,18 +16,20 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
-	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // errEnough ends a tail that has printed as many records as were asked for.
 var errEnough = errors.New("enough records")
 
 func tailCommand(in invocation) *cobra.Command {
-	cmd, fs := newCommand("tail", "Print the committed sums or dead letters",
+	cmd, fs := newCommand("tail", "Print the committed sums, totals, alerts, answers or dead letters",
 		"Prints the operator's committed output as one JSON object a line, from the oldest record on, and waits for more.")
 	flags := groupFlags(fs)
 	topic := fs.String("topic", "", "`name` of the topic to read, in place of the group's")
 	dead := fs.Bool("dead", false, "print dead letters instead of sums")
+	totals := fs.Bool("totals", false, "print the totals of periods instead of sums")
+	alerts := fs.Bool("alerts", false, "print the alerts that fire and resolve instead of sums")
+	events := fs.Bool("events", false, "print the answer to each event instead of sums")
 	onlyNew := fs.Bool("new", false, "print only what is committed from now on")
 	exit := fs.Bool("exit", false, "stop after what is there now")
 	printer := &tailPrinter{in: in}
@@ -36,6 +39,8 @@ func tailCommand(in invocation) *cobra.Command {
 		switch {
 		case *onlyNew && *exit:
 			return misuse("--new with --exit would print nothing")
+		case *dead && (*totals || *alerts || *events):
+			return misuse("--dead cannot go with --totals, --alerts or --events")
 		case printer.left < 1 && fs.Changed("count"):
 			return misuse("--count must be at least 1")
 		}
@@ -55,9 +60,17 @@ func tailCommand(in invocation) *cobra.Command {
 		defer client.Close()
 
 		topics := settings.OutputTopics()
-		printer.format = (&rowFormatter{parser: rowformat.NewParser(schemas, windowNames(&settings.Spec))}).format
+		printer.format = (&rowFormatter{parser: rowformat.NewParser(schemas, settings.Spec.Names())}).format
+		var chosen []string
+		for topic, wanted := range map[string]bool{settings.TotalsTopic(): *totals, settings.AlertsTopic(): *alerts, settings.EventsTopic(): *events} {
+			if wanted {
+				chosen = append(chosen, topic)
+			}
+		}
 		if *dead {
 			topics, printer.format = []string{settings.DeadLetterTopic}, formatLetter
+		} else if len(chosen) > 0 {
+			topics = slices.Sorted(slices.Values(chosen))
 		}
 		if *topic != "" {
 			topics = []string{*topic}
@@ -94,13 +107,6 @@ func tailCommand(in invocation) *cobra.Command {
 			return printer.flush()
 		}))
 	})
-}
-
-func windowNames(spec *window.Spec) (names []string) {
-	for _, w := range spec.Windows {
-		names = append(names, w.Name)
-	}
-	return names
 }
 
 type tailPrinter struct {

@@ -73,6 +73,14 @@ func durationFlag(fs *pflag.FlagSet, target *time.Duration, name, usage string) 
 	})
 }
 
+// instantFlag adds a flag that takes a time, or how long ago that was.
+func instantFlag(fs *pflag.FlagSet, ms *int64, name, usage string) {
+	fs.Func(name, usage, func(text string) (err error) {
+		*ms, err = parseInstant(text)
+		return err
+	})
+}
+
 // clearLine empties the terminal's current line and returns to its start.
 const clearLine = "\r\x1b[K"
 

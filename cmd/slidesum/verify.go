@@ -27,10 +27,7 @@ func verifyCommand(in invocation) *cobra.Command {
 	var options verify.Options
 	fs.BoolVar(&options.Backlog, "backlog", false,
 		"the whole input was written, with past times, before the operator first read it; this pins down every boundary's offset")
-	fs.Func("since", "leave out what is before this `time`, or this long ago, as after a change of settings or of the job file", func(text string) (err error) {
-		options.SinceMs, err = parseInstant(text)
-		return err
-	})
+	instantFlag(fs, &options.SinceMs, "since", "leave out what is before this `time`, or this long ago, as after a change of settings or of the job file")
 	strict := fs.Bool("strict", false, "also exit 1 if anything could not be checked")
 	asJSON := fs.Bool("json", false, "print each job's report as a line of JSON")
 	audit := func(ctx context.Context, settings *config.Settings) error {

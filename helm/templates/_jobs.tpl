@@ -37,11 +37,16 @@ windowTopic is the topic that the job's group subscribes to.
 {{- if and $.Values.jobs (not $topics) }}{{ fail (printf "jobs.%s.input_topics is required" $name) }}{{ end -}}
 {{- $repartition := or (hasKey $job "key") $given.key_field (gt (len $topics) 1) -}}
 {{- with $given.repartition }}{{ $repartition = has (lower .) (list "true" "on" "yes" "1") }}{{ end -}}
+{{- $further := list -}}
+{{- if get $given "periods" }}{{ $further = append $further (print "totals to " $name ".totals") }}{{ end -}}
+{{- if $job.alerts }}{{ $further = append $further (print "alerts to " $name ".alerts") }}{{ end -}}
+{{- if or $job.per_event (kindIs "map" $job.per_event) }}{{ $further = append $further (print "answers to " $name ".events") }}{{ end -}}
 {{- $all = append $all (dict
   "name" $name
   "inputTopics" $topics
   "windowTopic" (empty $repartition | ternary (first $topics) (print $name ".repartition"))
   "outputTopic" ($given.output_topic | default (print $name ".sums"))
+  "furtherOutputs" $further
   "deadLetterTopic" ($given.dead_letter_topic | default (print $name ".dead"))
 ) -}}
 {{- end -}}

@@ -4,6 +4,7 @@
 package changelog
 
 import (
+	"bytes"
 	"fmt"
 
 	"github.com/slidesum/slidesum/internal/base/wire"
@@ -47,6 +48,9 @@ type State struct {
 
 // Len is the number of entries.
 func (s *State) Len() int { return len(s.Alerts) + len(s.Revisions) }
+
+// IsRecord reports that a key is that of a changelog's record, of any version.
+func IsRecord(key []byte) bool { return bytes.HasPrefix(key, []byte(mark)) }
 
 // Apply takes the changelog's next record, if it is one of the partition's. The error wraps wire.ErrTooNew.
 func (s *State) Apply(partition int32, key, value []byte) error {

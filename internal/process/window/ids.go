@@ -20,9 +20,23 @@ type ids struct {
 
 func uniqueID(ev *event.Event) uint64 { return mix(xxhash.Sum64(ev.Key)) ^ ev.ID }
 
-func (p *Partition) refuseRepeat(ev *event.Event) *event.Refusal {
-	if ev.ID == 0 {
+// RefuseMissingID returns the refusal of an event that needs an id and has none, or nil.
+func (s *Spec) RefuseMissingID(ev *event.Event) *event.Refusal {
+	if s.UniqueForMs != 0 && ev.ID == 0 {
 		return event.Refuse(event.BadValue, "the job's unique_by is nil or cannot be read; skip such records with where, or give another id with ??")
+	}
+	return nil
+}
+
+// IDLifeMs is how long an id must stay, which is as long as its repeat would be accepted: unique_for, and then the horizon.
+func (s *Spec) IDLifeMs() int64 { return s.UniqueForMs + s.RetentionMs() + s.SkewMs }
+
+// IDs is the number of ids that the partition remembers.
+func (p *Partition) IDs() int { return p.ids.Len() }
+
+func (p *Partition) refuseRepeat(ev *event.Event) *event.Refusal {
+	if refusal := p.spec.RefuseMissingID(ev); refusal != nil {
+		return refusal
 	}
 	if firstMs, ok := p.ids.Find(uniqueID(ev), ev.TimeMs, p.spec.UniqueForMs); ok {
 		return event.Refuse(event.Duplicate, "the key has accepted an event with this unique_by at %s, which is within unique_for (%s) of this one's time, %s",
@@ -41,10 +55,9 @@ func (p *Partition) rememberID(ev *event.Event) {
 	}
 }
 
-// expireIDs sweeps each shard once in an eighth of an id's life. An id must stay for as long as its repeat would be
-// accepted: unique_for, and then the horizon.
+// expireIDs sweeps each shard once in an eighth of an id's life.
 func (p *Partition) expireIDs() {
-	lifeMs, nowMs := p.spec.UniqueForMs+p.horizonMs+p.spec.SkewMs, p.pos.BoundaryMs
+	lifeMs, nowMs := p.spec.IDLifeMs(), p.pos.BoundaryMs
 	if p.ids.Len() > 0 && (p.pos.NewestMs < nowMs-lifeMs || p.spec.UniqueForMs == 0) {
 		p.ids, p.saved.stale = ids{}, true
 	}

@@ -3,6 +3,7 @@ package window
 import (
 	"math"
 	"slices"
+	"unsafe"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/alert"
@@ -51,6 +52,9 @@ func newWatch(spec *Spec) watch {
 	}
 	return w
 }
+
+// WatchBytes is the memory that each key spends on the job's alerts while none fires.
+func (p *Partition) WatchBytes() int { return len(p.watch.inputs) * int(unsafe.Sizeof(rough{})) }
 
 func (w *watch) of(id int32) []rough { return w.rough[int(id)*len(w.inputs):][:len(w.inputs)] }
 

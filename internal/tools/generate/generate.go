@@ -3,9 +3,11 @@ package generate
 
 import (
 	"context"
+	"fmt"
 	"iter"
 	"math"
 	"math/rand/v2"
+	"net/http"
 	"strconv"
 	"time"
 
@@ -73,12 +75,18 @@ type Burst struct {
 	Key    string
 	Peak   time.Time
 	Length time.Duration
+	// Every, unless 0, is how often it comes again after Peak.
+	Every time.Duration
 }
 
 // perSecond is the burst's rate of events at an instant.
 func (b Burst) perSecond(timeMs int64) float64 {
 	const atPeak = 15
-	fromPeak := math.Abs(float64(timeMs-b.Peak.UnixMilli())) / (float64(b.Length.Milliseconds()) / 2)
+	afterMs := float64(timeMs - b.Peak.UnixMilli())
+	if b.Every > 0 && afterMs > 0 {
+		afterMs = math.Remainder(afterMs, float64(b.Every.Milliseconds()))
+	}
+	fromPeak := math.Abs(afterMs) / (float64(b.Length.Milliseconds()) / 2)
 	return atPeak * max(1-fromPeak, 0)
 }
 
@@ -99,6 +107,27 @@ func (g *Generator) Daily(start time.Time, burst Burst) iter.Seq[event.Sample] {
 				return
 			}
 			elapsedMs += 1000 * g.random.ExpFloat64() / rate
+		}
+	}
+}
+
+// RequestFields are those of the records of AsRequests, whose key is the service.
+var RequestFields = []string{"service", "user", "status", "value"}
+
+// AsRequests gives each event a record with several fields, for a job to read. Its value stands for the milliseconds
+// that a request took. One request in fifty fails, and so does each one of the outage's key while that lasts.
+func (g *Generator) AsRequests(events iter.Seq[event.Sample], outage Burst) iter.Seq[event.Sample] {
+	const users, oneIn = 300, 50
+	return func(yield func(event.Sample) bool) {
+		for e := range events {
+			status := http.StatusOK
+			if string(e.Key) == outage.Key && outage.perSecond(e.TimeMs) > 0 || g.random.IntN(oneIn) == 0 {
+				status = http.StatusServiceUnavailable
+			}
+			e.Record = fmt.Appendf(nil, `{"service":%q,"user":"u%d","status":%d,"value":%d}`, e.Key, g.random.IntN(users), status, e.Value)
+			if !yield(e) {
+				return
+			}
 		}
 	}
 }

@@ -3,12 +3,14 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
+	"github.com/slidesum/slidesum/internal/process/dedup"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -18,6 +20,8 @@ type Sample struct {
 	Events iter.Seq[event.Event]
 	// FromMs and ToMs enclose the part that is measured. Events before it only fill the windows.
 	FromMs, ToMs int64
+	// Weight, unless 0, is how many events each stands for. IDsPerKey is the ids that a key holds besides its events' own.
+	Weight, IDsPerKey float64
 }
 
 // Cost is what the operator needs for a workload. Sizes are in bytes, at the moment when memory is greatest.
@@ -30,7 +34,7 @@ type Cost struct {
 
 // Estimate sets the cost of a workload beside the alternatives.
 type Estimate struct {
-	Keys           float64 // live when memory is greatest
+	Keys, IDs      float64 // live when memory is greatest
 	Planned, Exact Cost
 	// Bound is the paper's B in bytes, summed over those keys and their sums and counts. See boundOf.
 	Bound float64
@@ -43,7 +47,7 @@ type Estimate struct {
 
 // Scale returns the estimate for factor times as many keys that behave alike.
 func (e Estimate) Scale(factor float64) Estimate {
-	for _, figure := range []*float64{&e.Keys, &e.Bound, &e.Arrays} {
+	for _, figure := range []*float64{&e.Keys, &e.IDs, &e.Bound, &e.Arrays} {
 		*figure *= factor
 	}
 	for _, c := range []*Cost{&e.Planned, &e.Exact} {
@@ -63,11 +67,11 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 	for a := range exactSpec.Aggregates {
 		exactSpec.Aggregates[a].MaxError, exactSpec.Aggregates[a].MaxShare = 0, 0
 	}
-	planned, err := newRun(ctx, spec, format, sample.FromMs)
+	planned, err := newRun(ctx, spec, format, sample)
 	if err != nil {
 		return Estimate{}, err
 	}
-	exact, err := newRun(ctx, exactSpec, format, sample.FromMs)
+	exact, err := newRun(ctx, exactSpec, format, sample)
 	if err != nil {
 		return Estimate{}, err
 	}
@@ -79,7 +83,7 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 		if memory <= e.Planned.Memory {
 			return
 		}
-		e.Keys, e.Bound = float64(planned.windows.Len()), 0
+		e.Keys, e.IDs, e.Bound = float64(planned.windows.Len()), planned.ids(), 0
 		e.Planned, e.Exact = Cost{Memory: memory, Redis: planned.stored()}, Cost{Memory: exact.memory(), Redis: exact.stored()}
 		planned.each(func(key view.Key) { e.Bound += keys.boundOf(&spec, key.Name) })
 	}
@@ -112,40 +116,55 @@ func Measure(ctx context.Context, spec window.Spec, format string, sample Sample
 type run struct {
 	spec     window.Spec
 	windows  *window.Partition
-	encoders []rowformat.Encoder // for each output topic
-	fromMs   int64
+	encoders []rowformat.Encoder            // for each output topic
+	others   [event.Kinds]rowformat.Encoder // for totals, alerts and answers
+	sample   Sample
 	nowMs    int64
 
-	rows, rowBytes int64
+	rows, rowBytes float64
 	buffer         []byte
 }
 
-func newRun(ctx context.Context, spec window.Spec, format string, fromMs int64) (r *run, err error) {
-	r = &run{spec: spec, fromMs: fromMs}
-	topics := [][]string{nil}
-	for i, name := range spec.Names() {
-		if spec.PerWindow && i > 0 {
-			topics = append(topics, nil)
-		}
-		topics[len(topics)-1] = append(topics[len(topics)-1], name)
+func newRun(ctx context.Context, spec window.Spec, format string, sample Sample) (r *run, err error) {
+	r = &run{spec: spec, sample: sample}
+	encoder := func(kind event.Kind, names []string) rowformat.Encoder {
+		e, failure := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", rowformat.Shape{Kind: kind, Set: &spec.Set, Names: names, Carry: spec.Carry})
+		err = cmp.Or(err, failure)
+		return e
 	}
-	for _, names := range topics {
-		encoder, err := rowformat.NewEncoder(ctx, rowformat.Settings{Format: format}, nil, "sums", rowformat.Shape{Set: &spec.Set, Names: names})
-		if err != nil {
-			return nil, err
-		}
-		r.encoders = append(r.encoders, encoder)
+	names := spec.Names()
+	perTopic := len(names)
+	if spec.PerWindow {
+		perTopic = 1
 	}
-	r.windows, err = window.New(spec, "", r)
+	for own := range slices.Chunk(names, perTopic) {
+		r.encoders = append(r.encoders, encoder(event.KindSums, own))
+	}
+	for kind, written := range map[event.Kind]bool{event.KindTotal: len(spec.Periods) > 0, event.KindAlert: len(spec.Alerts) > 0, event.KindAnswer: spec.PerEvent} {
+		if written {
+			r.others[kind] = encoder(kind, names)
+		}
+	}
+	if err == nil {
+		r.windows, err = window.New(spec, "", r)
+	}
 	return r, err
 }
 
 // Row implements window.Output.
 func (r *run) Row(stream int, row *event.Row) {
-	if row.Kind() == event.KindSums && r.nowMs >= r.fromMs && (r.spec.Count || row.TimestampMs > r.fromMs) {
-		r.buffer = r.encoders[stream].Append(r.buffer[:0], row)
-		r.rows, r.rowBytes = r.rows+1, r.rowBytes+int64(len(row.Key)+len(r.buffer))
+	if r.nowMs < r.sample.FromMs || !r.spec.Count && row.TimestampMs <= r.sample.FromMs {
+		return
 	}
+	encoder, weight := r.others[row.Kind()], 1.0
+	switch row.Kind() {
+	case event.KindSums:
+		encoder = r.encoders[stream]
+	case event.KindAnswer:
+		weight = cmp.Or(r.sample.Weight, 1)
+	}
+	r.buffer = encoder.Append(r.buffer[:0], row)
+	r.rows, r.rowBytes = r.rows+weight, r.rowBytes+weight*float64(len(row.Key)+len(r.buffer))
 }
 
 // Full implements window.Output.
@@ -154,7 +173,11 @@ func (*run) Full() bool { return false }
 func (r *run) add(ev event.Event, offset int64) *event.Refusal {
 	r.nowMs = max(r.nowMs, ev.TimeMs)
 	r.windows.Tick(r.nowMs, offset)
-	refusal, _ := r.windows.Add(&window.Arrival{Event: ev}, offset, r.nowMs)
+	arrival := window.Arrival{Event: ev}
+	if r.spec.PerEvent {
+		arrival.Answer = &event.Answer{Topic: "events", Offset: offset, Index: ev.Index, Carry: ev.Carry}
+	}
+	refusal, _ := r.windows.Add(&arrival, offset, r.nowMs)
 	return refusal
 }
 
@@ -163,8 +186,8 @@ func (r *run) finish(toMs, offset int64) (rows, bytes float64) {
 	r.nowMs = toMs + r.spec.EmitEveryMs
 	r.windows.AtEnd(window.End{WallMs: r.nowMs}, offset)
 	r.windows.Tick(r.nowMs, offset)
-	seconds := float64(max(r.nowMs-r.fromMs, 1)) / 1000
-	return float64(r.rows) / seconds, float64(r.rowBytes) / seconds
+	seconds := float64(max(r.nowMs-r.sample.FromMs, 1)) / 1000
+	return r.rows / seconds, r.rowBytes / seconds
 }
 
 func (r *run) each(visit func(view.Key)) {
@@ -173,16 +196,24 @@ func (r *run) each(visit func(view.Key)) {
 	}
 }
 
-// memory adds to the rankers' sizes what the key table spends on each key. A test holds it to the real heap.
+// unsimulatedIDs is the ids that the windows would hold if the sample's events had any.
+func (r *run) unsimulatedIDs() float64 { return r.sample.IDsPerKey * float64(r.windows.Len()) }
+
+func (r *run) ids() float64 { return float64(r.windows.IDs()) + r.unsimulatedIDs() }
+
+// memory adds to the rankers' sizes what the key table and the alerts spend on each key, and the ids. A test holds it to the real heap.
 func (r *run) memory() (bytes float64) {
 	const (
 		entryBytes  = 56 // the entry without its series, its slot in the index and its place in the schedule
 		digestBytes = 8  // for each output topic
 		inlineName  = 14
 		sliceBytes  = 32 // a longer name's header and rounding
+		idBytes     = 16
 	)
+	bytes = idBytes * r.ids()
+	watchBytes := r.windows.WatchBytes()
 	r.each(func(key view.Key) {
-		size := key.Size() + entryBytes + digestBytes*len(r.encoders)
+		size := key.Size() + watchBytes + entryBytes + digestBytes*len(r.encoders)
 		if len(key.Name) > inlineName {
 			size += sliceBytes + len(key.Name)
 		}
@@ -192,6 +223,7 @@ func (r *run) memory() (bytes float64) {
 }
 
 func (r *run) stored() (bytes float64) {
+	bytes = dedup.EntryBytes * r.unsimulatedIDs()
 	pieces, _ := r.windows.Save(true)
 	for _, piece := range pieces {
 		bytes += float64(len(piece))

@@ -115,7 +115,7 @@ func TestMemoryMatchesTheHeap(t *testing.T) {
 	const keys = 40_000
 	for _, name := range []string{"key-%08d", "a-key-too-long-to-be-inline-%08d"} {
 		before := liveHeap()
-		r, err := newRun(t.Context(), hourSpec(), rowformat.FormatJSON, 0)
+		r, err := newRun(t.Context(), hourSpec(), rowformat.FormatJSON, Sample{})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -61,9 +61,14 @@ func (t Traffic) Sample(spec window.Spec) (s Sample, keys int, measured window.S
 	}
 
 	s = Sample{FromMs: startMs + int64(warmMs), ToMs: startMs + int64(warmMs+lengthMs)}
+	if spec.UniqueForMs > 0 {
+		// Every id is new, so their number is known. A sweep leaves each for a sixteenth of its life more, on average.
+		s.IDsPerKey, spec.UniqueForMs = perMs*float64(spec.IDLifeMs())*17/16, 0
+	}
+	spec.Carry = nil
 	s.Events = t.arrivals(spec.Aggregates, names, s.ToMs)
 	if summed {
-		s.Events = t.tickSums(spec.Aggregates, names, s.ToMs, spec.TickMs)
+		s.Events, s.Weight = t.tickSums(spec.Aggregates, names, s.ToMs, spec.TickMs), perMs*float64(spec.TickMs)
 	}
 	if t.LateShare > 0 && !spec.Count {
 		eventsInOne := 1.0
