@@ -19,7 +19,8 @@ import (
 
 func verifyCommand(in invocation) *cobra.Command {
 	cmd, fs := newCommand("verify", "Audit the rows and dead letters against the input",
-		"Computes each measure exactly, and holds every committed row and dead letter to it. It needs the operator's own settings.\n"+
+		"Computes each measure exactly, and holds every committed row, total, alert, answer and dead letter to it.\n"+
+			"It needs the operator's own settings.\n"+
 			"It changes nothing, is safe while the group runs, and exits 1 on any difference.\n"+
 			"With a job file it audits the job that --group names, or else each in turn.")
 	flags := groupFlags(fs)
@@ -110,6 +111,9 @@ func describeReport(job string, r *verify.Report) string {
 		withCommas(r.Events), withCommas(r.DeadLetters), withCommas(r.Tombstones), filtered, withCommas(r.Unread))
 	fmt.Fprintf(&text, "Output:  %s rows; %s say complete=false, %s could not be checked in full\n",
 		withCommas(r.Rows), withCommas(r.Incomplete), withCommas(r.Unchecked))
+	if r.Totals+r.Alerts+r.Answers > 0 {
+		fmt.Fprintf(&text, "         %s totals, %s changes of alerts, %s answers\n", withCommas(r.Totals), withCommas(r.Alerts), withCommas(r.Answers))
+	}
 	fmt.Fprintf(&text, "Found:   %s lost, %s duplicated, %s wrong\n", withCommas(r.Lost), withCommas(r.Duplicated), withCommas(r.Wrong))
 	for _, f := range r.Findings {
 		fmt.Fprintf(&text, "  %s: %s\n", f.Kind, f.Text)

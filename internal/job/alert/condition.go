@@ -40,6 +40,9 @@ func (c *Condition) Judge(key []byte, ranges []Range) Verdict { return c.judge(k
 
 func (c *Condition) String() string { return c.source.String() }
 
+// Root returns the condition as it was written.
+func (c *Condition) Root() *expr.Node { return c.source.Root() }
+
 // compiler fills in a Condition as it compiles the parts.
 type compiler struct {
 	*Condition

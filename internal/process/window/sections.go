@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/job/period"
 )
 
 // Section says since when an aggregate or a period has been kept. A job's file can gain one at any restart.
@@ -29,6 +30,14 @@ func sectionFor(a *measure.Aggregate, sections []Section) int {
 func (p Position) SectionOf(a *measure.Aggregate) (Section, bool) {
 	if i := sectionFor(a, p.Sections); i >= 0 {
 		return p.Sections[i], true
+	}
+	return Section{}, false
+}
+
+// PeriodSection is SectionOf for a period's totals.
+func (p Position) PeriodSection(of period.Period) (Section, bool) {
+	if i := indexOfSection(p.Periods, periodID(of)); i >= 0 {
+		return p.Periods[i], true
 	}
 	return Section{}, false
 }

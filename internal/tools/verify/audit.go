@@ -2,7 +2,8 @@
 //
 // It keeps every event and computes each measure exactly, so it shares no arithmetic and no rule with the ranker, the
 // windows or the measures. It does share the decoders of records and rows. From the group's commits it takes only how
-// far each partition has come, when each aggregate began, and whether the operator has declared a gap.
+// far each partition has come, when each aggregate and period began, and whether the operator has declared a gap or
+// lost its offsets.
 package verify
 
 import (
@@ -13,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
 
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
@@ -45,10 +47,16 @@ type auditor struct {
 	inputs, windows []*log
 	logs            map[logID]*log
 	layouts         []*layout
+	calendars       []*calendar
 	readings        readings
 	// lettersTrimmed says that some dead letters may have been deleted.
 	lettersTrimmed bool
 	outputs        []outputState // by stream, which is the index of an output topic
+	noticeTopics   [event.Kinds]outputState
+	rules          []*rule
+	// whole has every window and period of the job, and watched says which of them some rule reads.
+	whole   *layout
+	watched []bool
 	// nowMs is a wall time after everything that the commits cover.
 	nowMs int64
 }
@@ -91,6 +99,9 @@ func Run(ctx context.Context, settings *config.Settings, options Options) (*Repo
 }
 
 func (a *auditor) check(ctx context.Context) error {
+	if err := a.settleRules(); err != nil {
+		return err
+	}
 	if a.settings.Repartition {
 		a.checkRouting()
 	}
@@ -102,6 +113,7 @@ func (a *auditor) check(ctx context.Context) error {
 		}
 		p := a.newPartition(l)
 		p.checkRefusals()
+		p.checkDelay()
 		if err := p.checkRows(ctx); err != nil {
 			return err
 		}

@@ -47,6 +47,9 @@ func (a *auditor) collect(ctx context.Context) (err error) {
 	for _, l := range a.windows {
 		a.settleExtent(l)
 	}
+	if err := a.readNotices(ctx); err != nil {
+		return err
+	}
 	if err := a.readLetters(ctx); err != nil {
 		return err
 	}
@@ -183,6 +186,7 @@ func (a *auditor) add(l *log, offset int64, print uint32, d decoded) error {
 	for i := range d.events {
 		ev := &d.events[i]
 		r.kind, r.key, r.timeMs, r.reading = isEvent, l.history(ev.Key), ev.TimeMs, a.readings.add(ev, d.lacking)
+		a.addLabels(ev)
 		l.records = append(l.records, r)
 	}
 	return nil

@@ -12,14 +12,47 @@ import (
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 )
 
-// layout is a set of windows. Each row is checked by its own, so WINDOWS may have changed along the way.
+// layout is a set of windows and periods. Each row is checked by its own, so WINDOWS may have changed along the way.
 type layout struct {
 	index int
 	names []string
 	// lengths is in milliseconds or in events.
 	lengths []int64
+	// calendars is nil for each window. A period's length is negative, and serves only to tell it from the others.
+	calendars []*calendar
 	// foreign marks the one layout, with no windows, of all rows that have other columns than the job's.
 	foreign bool
+}
+
+// periodPrefix starts the name of a period's running total.
+const periodPrefix = "this_"
+
+// startOf returns the first instant of a column in a row of time windows.
+func (l *layout) startOf(w int, atMs int64) int64 {
+	if c := l.calendars[w]; c != nil {
+		return c.holding(atMs - 1).startMs
+	}
+	return atMs - l.lengths[w]
+}
+
+// oldestStart returns the first instant of any column.
+func (l *layout) oldestStart(atMs int64) int64 {
+	oldestMs := atMs
+	for w := range l.lengths {
+		oldestMs = min(oldestMs, l.startOf(w, atMs))
+	}
+	return oldestMs
+}
+
+// lastHolding returns the last timestamp of a row whose column starts no later than an instant.
+func (l *layout) lastHolding(w int, ms int64) int64 {
+	switch c := l.calendars[w]; {
+	case c == nil:
+		return ms + l.lengths[w]
+	case ms > earliest && ms < latest:
+		return c.holding(ms).endMs
+	}
+	return ms
 }
 
 // layoutOf returns the layout of the named windows, or with none the foreign one.
@@ -29,6 +62,14 @@ func (a *auditor) layoutOf(names []string) (*layout, error) {
 	}
 	l := &layout{index: len(a.layouts), names: slices.Clone(names), foreign: len(names) == 0}
 	for _, name := range names {
+		if spelt, running := strings.CutPrefix(name, periodPrefix); running {
+			c := a.calendarOf(strings.ReplaceAll(spelt, "_", "."))
+			if c == nil || a.spec.Count {
+				return nil, fmt.Errorf("its column for %.40q is not that of a period", name)
+			}
+			l.lengths, l.calendars = append(l.lengths, -1-int64(slices.Index(a.calendars, c))), append(l.calendars, c)
+			continue
+		}
 		length, err := strconv.ParseInt(name, 10, 64)
 		if !a.spec.Count {
 			d, parseErr := duration.Parse(strings.ReplaceAll(name, "_", ".")) // Formats with a schema spell 1.5h as 1_5h.
@@ -37,7 +78,7 @@ func (a *auditor) layoutOf(names []string) (*layout, error) {
 		if err != nil || length < 1 {
 			return nil, fmt.Errorf("its window %.40q is not of the kind in SLIDESUM_WINDOWS", name)
 		}
-		l.lengths = append(l.lengths, length)
+		l.lengths, l.calendars = append(l.lengths, length), append(l.calendars, nil)
 	}
 	a.layouts = append(a.layouts, l)
 	return l, nil
@@ -92,10 +133,30 @@ func (a *auditor) isZero(r *rowformat.Row) bool {
 // judgeWindow holds a row's claims in one of its windows, or zeros if there are none, to the events that the ledger
 // counts with ranks from first up to end. unseen is as in truth.
 func (p *partition) judgeWindow(shape *layout, w int, claims []measure.Value, first, end int, unseen uint64) fault {
-	facts, events := p.ledger.window(shape.lengths[w], first, end)
 	if n := len(p.spec.Measures); claims != nil {
 		claims = claims[w*n:][:n]
 	}
-	t := truth{set: &p.spec.Set, window: shape.names[w], facts: facts, unseen: unseen, empty: events == 0}
+	return p.truthOf(shape, w, first, end, unseen).judge(claims)
+}
+
+// truthOf takes its arguments as judgeWindow does. The result's facts are valid until the next call.
+func (p *partition) truthOf(shape *layout, w, first, end int, unseen uint64) *truth {
+	facts, events := p.ledger.window(shape.lengths[w], first, end)
+	return &truth{set: &p.spec.Set, window: shape.names[w], facts: facts, unseen: unseen, empty: events == 0, exact: shape.calendars[w] != nil}
+}
+
+// judgeRunning is judgeWindow for a period whose totals may have begun after its stretch did. A job with a file then
+// has nulls, and one without has its ranker answer.
+func (p *partition) judgeRunning(shape *layout, w int, claims []measure.Value, first, end int, unseen uint64) fault {
+	t := p.truthOf(shape, w, first, end, unseen)
+	if n := len(p.spec.Measures); claims != nil {
+		if claims = claims[w*n:][:n]; !p.spec.FromSettings() {
+			nulls := *t
+			if nulls.unseen = everyAggregate; nulls.judge(claims) == nil {
+				return nil
+			}
+		}
+	}
+	t.exact = !p.spec.FromSettings()
 	return t.judge(claims)
 }

@@ -116,7 +116,7 @@ func (t *truth) aggregate(index int, loose bool) bounds {
 		return nil
 	}
 	value := bigOf(f.sum)
-	if !loose {
+	if !loose || t.exact {
 		return bounds{shifted(value, -a.Scale)}
 	}
 	slack, _ := big.NewFloat(shareOf(a, f)).Int(nil)

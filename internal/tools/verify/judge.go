@@ -18,6 +18,8 @@ type truth struct {
 	// unseen has a bit for each aggregate that began after the window did, and empty says that the key has no event in it.
 	unseen uint64
 	empty  bool
+	// exact is for a period, to which the error limits do not apply.
+	exact bool
 }
 
 // fault is how one pair of a row's columns differs from the truth. It is spelt out only if it is reported.
@@ -73,7 +75,10 @@ func (t *truth) judgeMeasure(m int, claim measure.Value) fault {
 	}
 	switch {
 	case each.Kind != measure.Distinct:
-		if !allows(a, fact, width) {
+		if t.exact && width > 0 {
+			return t.tooWide(m, claim, "the 0 that a period allows")
+		}
+		if !t.allows(a, fact, width) {
 			return t.tooWide(m, claim, "%s allows for a magnitude of %v", t.errorSetting(), amount{fact.mass, scale})
 		}
 	case !t.isPastLimit(each):
@@ -83,7 +88,7 @@ func (t *truth) judgeMeasure(m int, claim measure.Value) fault {
 	default:
 		events := t.facts[each.Events()]
 		surplus := int128.Of(lo).Add(int128.Of(width)).Sub(events.sum)
-		if lo < int64(a.Limit) || int64(surplus.Hi) >= 0 && !allows(&t.set.Aggregates[each.Events()], events, int64(surplus.Lo)) {
+		if lo < int64(a.Limit) || int64(surplus.Hi) >= 0 && !t.allows(&t.set.Aggregates[each.Events()], events, int64(surplus.Lo)) {
 			return t.tooWide(m, claim, "from the limit of %d to the %v events", a.Limit, events.sum)
 		}
 	}
@@ -135,8 +140,8 @@ func (t *truth) errorSetting() string {
 }
 
 // allows reports whether a width is within an aggregate's error limit.
-func allows(a *measure.Aggregate, f fact, width int64) bool {
-	return width <= a.MaxError || float64(width) <= shareOf(a, f)
+func (t *truth) allows(a *measure.Aggregate, f fact, width int64) bool {
+	return width == 0 || !t.exact && (width <= a.MaxError || float64(width) <= shareOf(a, f))
 }
 
 func shareOf(a *measure.Aggregate, f fact) float64 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/slidesum/slidesum/internal/base/int128"
 	"github.com/slidesum/slidesum/internal/job/measure"
@@ -136,11 +137,21 @@ func (l *ledger) open(records []record, readings *readings, accepted []int32, by
 
 // seek counts exactly the events up to and including offset.
 func (l *ledger) seek(offset int64) {
-	for l.nextOffset() <= offset {
+	l.seekCount(l.countThrough(offset))
+}
+
+// countThrough is the number of events up to and including offset.
+func (l *ledger) countThrough(offset int64) int {
+	return sort.Search(len(l.entries), func(i int) bool { return l.entries[i].offset > offset })
+}
+
+// seekCount counts exactly the first count events.
+func (l *ledger) seekCount(count int) {
+	for l.visible < count {
 		l.change(&l.entries[l.visible], 1)
 		l.visible++
 	}
-	for l.lastOffset() > offset {
+	for l.visible > count {
 		l.visible--
 		l.change(&l.entries[l.visible], -1)
 	}

@@ -105,7 +105,8 @@ type history struct {
 	// mass is roughly the sum of the absolute values that they add to sums and counts.
 	mass float64
 	// rows holds the key's rows in each stream, packed.
-	rows [][]byte
+	rows    [][]byte
+	notices []notice
 }
 
 func (l *log) history(key []byte) *history {

@@ -48,10 +48,14 @@ type partition struct {
 	starts []start // by aggregate
 	// Rows with an offset below changedOffset, or a time before changedMs, may be from another job file.
 	changedOffset, changedMs int64
+	scope                    scope
+
+	// idTimes holds the times at which each id was accepted.
+	idTimes map[identity][]int64
 }
 
 func (a *auditor) newPartition(l *log) *partition {
-	p := &partition{auditor: a, log: l, first: l.firstRead(), startMs: earliest, knownFromMs: earliest}
+	p := &partition{auditor: a, log: l, first: l.firstRead(), startMs: earliest, knownFromMs: earliest, idTimes: map[identity][]int64{}}
 	if m := l.mark; m != nil && m.Window.BoundaryMs > earliest && !a.spec.Count {
 		l.addEmit(m.Window.BoundaryMs, m.Window.BoundaryOffset-1, nil)
 	}
@@ -82,8 +86,8 @@ func (a *auditor) newPartition(l *log) *partition {
 	if p.first > l.firstOffset() {
 		p.startMs = p.firstEmitCovering(p.first - 1)
 	}
-	if p.partial { // No event that was read before a boundary is later than the boundary by more than the skew.
-		p.knownFromMs = p.startMs + p.skewMs()
+	if p.partial { // No event that was read before a boundary is later than the boundary by more than the lead.
+		p.knownFromMs = p.startMs + p.leadMs()
 	}
 	if l.completeFromMs() > earliest {
 		p.report.note("%v has had a gap, so rows that say complete=false are not checked, nor is it checked that none is missing before the gap.", l.logID)
@@ -91,12 +95,12 @@ func (a *auditor) newPartition(l *log) *partition {
 	return p
 }
 
-// skewMs is the most by which an accepted event may have been ahead of the clock that it moved.
-func (p *partition) skewMs() int64 {
+// leadMs is the most by which an accepted event may have been ahead of the clock that it moved.
+func (p *partition) leadMs() int64 {
 	if p.Backlog {
-		return 0
+		return p.spec.DelayMs
 	}
-	return p.spec.SkewMs
+	return p.spec.DelayMs + p.spec.SkewMs
 }
 
 // origin is the place that the dead letter of a record would name.
@@ -152,6 +156,8 @@ func (p *partition) checkRows(ctx context.Context) error {
 	if p.spec.Count {
 		check = p.checkCountRows
 		p.settleFlushes()
+	} else if len(p.spec.Periods) > 0 || p.spec.PerEvent || len(p.rules) > 0 || p.report.Alerts > 0 {
+		p.scope = p.findScope()
 	}
 	if p.muted() {
 		p.report.note("%v is holding back rows until it has caught up, so it is not checked that none is missing.", p.logID)
@@ -166,6 +172,7 @@ func (p *partition) checkRows(ctx context.Context) error {
 			p.ledger.seek(-1)
 			check(key, stream, p.rowsOf(key, stream, &unpacked))
 		}
+		p.checkNotices(key)
 	}
 	return nil
 }
@@ -182,7 +189,18 @@ func (p *partition) mayLackRows(stream int, previous, next *row) bool {
 // checkIncomplete lets a row say complete=false only if the operator has declared a gap.
 func (p *partition) checkIncomplete(key *history, r *row) {
 	p.report.Incomplete++
-	if p.mark != nil && p.completeFromMs() == earliest && r.timeMs <= p.clockMs() {
+	if p.mark != nil && p.completeFromMs() == earliest && r.timeMs <= p.clockMs() && !p.outreachesHorizon(r) {
 		p.report.find(Wrong, "%v says complete=false, and the partition has had no gap", p.describe(key, r))
 	}
+}
+
+// outreachesHorizon reports a row that a job with no file cannot fill: a period was added, so its ranker answers for it,
+// and the day or month is longer than that reaches.
+func (p *partition) outreachesHorizon(r *row) bool {
+	for w, c := range r.layout.calendars {
+		if startMs := r.layout.startOf(w, r.timeMs); c != nil && p.spec.FromSettings() && startMs <= p.keptAfterMs(c) && r.timeMs-startMs > p.horizonMs() {
+			return true
+		}
+	}
+	return false
 }

@@ -21,6 +21,8 @@ type readings struct {
 	words []int64
 	// lacking holds, by where a reading starts, the aggregates that could not be read from its record.
 	lacking map[int]uint64
+	// labelled says that each reading is followed by its labels.
+	labelled bool
 }
 
 // add returns where the event's reading starts.
@@ -40,4 +42,26 @@ func (rs *readings) add(ev *event.Event, lacking uint64) (start int) {
 
 func (rs *readings) of(r *record) reading {
 	return rs.words[r.reading:][:1+bits.OnesCount64(uint64(rs.words[r.reading]))]
+}
+
+// labels is what unique_by and per_event need of an event. carry is a hash of its carried fields.
+type labels struct {
+	id, carry uint64
+	index     int32
+}
+
+// addLabels puts an event's labels after its reading, if the job has a use for them.
+func (a *auditor) addLabels(ev *event.Event) {
+	if a.spec.UniqueForMs > 0 || a.spec.PerEvent {
+		a.readings.labelled = true
+		a.readings.words = append(a.readings.words, int64(ev.ID), int64(a.hashCarry(ev.Carry)), int64(ev.Index))
+	}
+}
+
+func (rs *readings) labelsOf(r *record) labels {
+	if !rs.labelled {
+		return labels{}
+	}
+	words := rs.words[r.reading+len(rs.of(r)):]
+	return labels{uint64(words[0]), uint64(words[1]), int32(words[2])}
 }

@@ -42,13 +42,14 @@ func (p *partition) checkRefusals() {
 
 		if (accepted || movesClock) && r.timeMs > newestMs {
 			newestMs = r.timeMs
-			p.advances = append(p.advances, advance{newestMs - p.skewMs(), r.offset})
+			p.advances = append(p.advances, advance{newestMs - p.leadMs(), r.offset})
 		}
 		if accepted {
 			if len(r.key.accepted) == 0 {
 				acceptedKeys++
 			}
 			p.report.Events++
+			p.rememberID(r)
 			r.key.accepted = append(r.key.accepted, int32(i))
 			r.key.newestMs = max(r.key.newestMs, r.timeMs)
 			r.key.mass += p.massOf(r)
@@ -99,7 +100,7 @@ func (a *auditor) largestError() (largest float64) {
 // clockAround bounds the clock as it was just before the record at offset was read. newestMs is the newest event
 // time before that record.
 func (p *partition) clockAround(offset, newestMs int64) (lowMs, highMs int64) {
-	lowMs, highMs = newestMs-p.skewMs(), p.nowMs
+	lowMs, highMs = newestMs-p.leadMs(), p.nowMs
 	if p.spec.Count {
 		return lowMs, highMs // The timestamps of their rows are not the clock's.
 	}
@@ -138,6 +139,12 @@ func (p *partition) mustRefuse(r *record, newestMs int64) event.Reason {
 	if lowMs, _ := p.clockAround(r.offset, newestMs); r.timeMs < lowMs-p.horizonMs() {
 		return event.Late
 	}
+	switch {
+	case p.lacksID(r):
+		return event.BadValue
+	case p.repeats(r, max(p.completeFromMs(), p.sinceMs())):
+		return event.Duplicate
+	}
 	return ""
 }
 
@@ -154,6 +161,10 @@ func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedK
 	case event.OutOfRange: // The bounds of a sum may pass 64 bits some way before the sum does.
 		return p.outsideMaxValue(r, everyAggregate) || unseen && p.spec.MaxValue == 0 ||
 			r.key.mass+p.massOf(r)+p.largestError() >= 1<<62
+	case event.BadValue:
+		return p.lacksID(r)
+	case event.Duplicate:
+		return p.repeats(r, earliest) || unseen && p.spec.UniqueForMs > 0
 	case event.TooManyKeys:
 		return unseen || acceptedKeys >= p.spec.MaxKeys
 	}

@@ -14,12 +14,13 @@ type Kind string
 
 // The kinds of difference.
 const (
-	// Lost is a row or a dead letter that should be there, or an event that was never routed. A key's missing rows
+	// Lost is a row, total, alert, answer or dead letter that should be there, or an event that was never routed. A key's missing rows
 	// count once for each stretch between two rows that it has.
 	Lost Kind = "lost"
-	// Duplicated is a row that repeats or goes back, a second dead letter for one record, or an event routed twice.
+	// Duplicated is a row that repeats or goes back, a second dead letter or answer for one record, a revision or
+	// an alert's state that repeats, or an event routed twice.
 	Duplicated Kind = "duplicated"
-	// Wrong is a row that breaks the guarantee or the error limit, or a dead letter that has no cause.
+	// Wrong is a row that breaks the guarantee or the error limit, or a dead letter or an alert that has no cause.
 	Wrong Kind = "wrong"
 )
 
@@ -46,6 +47,10 @@ type Report struct {
 	Rows       int64 `json:"rows"`
 	Incomplete int64 `json:"incomplete"`
 	Unchecked  int64 `json:"unchecked"`
+	// Totals, Alerts and Answers count the records of those topics. Incomplete and Unchecked cover them too.
+	Totals  int64 `json:"totals,omitempty"`
+	Alerts  int64 `json:"alerts,omitempty"`
+	Answers int64 `json:"answers,omitempty"`
 
 	Lost       int64 `json:"lost"`
 	Duplicated int64 `json:"duplicated"`
@@ -63,6 +68,9 @@ func (r *Report) Differences() int64 { return r.Lost + r.Duplicated + r.Wrong }
 func (r *Report) String() string {
 	text := fmt.Appendf(nil, "%d events, %d dead letters, %d rows (%d incomplete, %d unchecked): %d lost, %d duplicated, %d wrong",
 		r.Events, r.DeadLetters, r.Rows, r.Incomplete, r.Unchecked, r.Lost, r.Duplicated, r.Wrong)
+	if r.Totals+r.Alerts+r.Answers > 0 {
+		text = fmt.Appendf(text, "; %d totals, %d changes of alerts, %d answers", r.Totals, r.Alerts, r.Answers)
+	}
 	for _, f := range r.Findings {
 		text = fmt.Appendf(text, "\n%s: %s", f.Kind, f.Text)
 	}

@@ -97,7 +97,8 @@ func (a *auditor) matchRouted(l *log) {
 			a.report.find(Duplicated, "%v was routed again, to %v", from, at)
 		default:
 			original.routed = true
-			if original.key.name != r.key.name || original.timeMs != r.timeMs || !slices.Equal(a.readings.of(original), a.readings.of(r)) {
+			if original.key.name != r.key.name || original.timeMs != r.timeMs || !slices.Equal(a.readings.of(original), a.readings.of(r)) ||
+				a.readings.labelsOf(original) != a.readings.labelsOf(r) {
 				a.report.find(Wrong, "%v does not have the key, time and value of %v, from which it was routed", at, from)
 			}
 		}
@@ -126,8 +127,9 @@ func (a *auditor) checkUnroutedLetter(at place, r *record, dead *letter, trimmed
 	switch {
 	case !a.match(at, r, dead), r.timeMs < a.SinceMs:
 	case dead.reason == event.Future && a.plausiblyFuture(r, dead, earliest):
+	case dead.reason == event.BadValue && a.lacksID(r):
 	case trimmed && dead.reason == event.OutOfRange && a.outsideMaxValue(r, everyAggregate):
-	case trimmed && slices.Contains([]event.Reason{event.Late, event.OutOfRange, event.TooManyKeys}, dead.reason):
+	case trimmed && slices.Contains([]event.Reason{event.Late, event.OutOfRange, event.TooManyKeys, event.Duplicate}, dead.reason):
 		a.report.note("Some refused events are no longer in %s, so their reasons are not checked.", a.settings.RepartitionTopic())
 	default:
 		a.findUnjustified(at, r, dead)

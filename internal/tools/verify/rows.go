@@ -14,6 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/decimal"
+	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
@@ -30,6 +31,7 @@ type outputState struct {
 
 // row is an output record of a known key and partition.
 type row struct {
+	kind           event.Kind
 	timeMs, offset int64
 	// shelf is the partition of the output topic that it was read from.
 	shelf    int64
@@ -46,11 +48,7 @@ func (r *row) compare(other *row) int {
 }
 
 func (a *auditor) readRows(ctx context.Context) error {
-	var names []string
-	for _, w := range a.spec.Windows {
-		names = append(names, w.Name)
-	}
-	parser := rowformat.NewParser(a.schemas, names)
+	names := a.spec.Names()
 	a.outputs = make([]outputState, len(a.settings.OutputTopics()))
 	for stream, topic := range a.settings.OutputTopics() {
 		ranges, err := a.admin.Spans(ctx, topic)
@@ -74,27 +72,32 @@ func (a *auditor) readRows(ctx context.Context) error {
 			a.report.note("%s has lost its oldest records, so missing rows are looked for only after each key's first.", topic)
 		}
 
-		err = kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
-			if r.Value == nil {
-				return nil // a tombstone, after a row of zeros
-			}
-			parsed, err := parser.Read(ctx, r.Value)
-			if errors.Is(err, registry.ErrUnavailable) {
-				return err
-			}
-			if err == nil {
-				err = a.addRow(stream, r, &parsed)
-			}
-			if err != nil {
-				a.report.find(Wrong, "%v: %v", kafka.OriginOf(r), err)
-			}
-			return nil
-		})
-		if err != nil {
+		if err := a.readOutput(ctx, topic, ranges, func(r *kgo.Record, parsed *rowformat.Row) error { return a.addRow(stream, r, parsed) }); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// readOutput reports each record that does not parse, or that add fails on.
+func (a *auditor) readOutput(ctx context.Context, topic string, ranges map[int32]kafka.Span, add func(*kgo.Record, *rowformat.Row) error) error {
+	parser := rowformat.NewParser(a.schemas, a.spec.Names())
+	return kafka.Read(ctx, a.connection, topic, ranges, func(r *kgo.Record) error {
+		if r.Value == nil {
+			return nil // a tombstone, after a row of zeros
+		}
+		parsed, err := parser.Read(ctx, r.Value)
+		if errors.Is(err, registry.ErrUnavailable) {
+			return err
+		}
+		if err == nil {
+			err = add(r, &parsed)
+		}
+		if err != nil {
+			a.report.find(Wrong, "%v: %v", kafka.OriginOf(r), err)
+		}
+		return nil
+	})
 }
 
 // isCompacted takes a topic whose settings may not be read for an ordinary one.
@@ -110,24 +113,34 @@ func (a *auditor) isCompacted(ctx context.Context, topic string) bool {
 	return false
 }
 
-// addRow files a row under its partition and key. Packed as varints, it takes about a fifth of the memory.
-func (a *auditor) addRow(stream int, r *kgo.Record, parsed *rowformat.Row) error {
-	shape, err := a.layoutOf(a.windowsOf(parsed))
+// logOf returns the partition that a row is from, or nil if the audit leaves the row out.
+func (a *auditor) logOf(parsed *rowformat.Row) (*log, error) {
 	switch {
-	case err != nil:
-		return err
 	case parsed.Partition < 0 || int(parsed.Partition) >= len(a.windows):
-		return fmt.Errorf("the row names partition %d, which %s does not have", parsed.Partition, a.settings.WindowTopic())
+		return nil, fmt.Errorf("the row names partition %d, which %s does not have", parsed.Partition, a.settings.WindowTopic())
 	case parsed.TimestampMs <= earliest || parsed.TimestampMs >= latest || parsed.Offset < -1 || parsed.Offset >= latest:
-		return errors.New("the row's timestamp or offset is out of all range")
+		return nil, errors.New("the row's timestamp or offset is out of all range")
 	}
 	l := a.windows[parsed.Partition]
 	switch {
 	case l.mark != nil && l.mark.Incarnation > 0 && parsed.TimestampMs < a.SinceMs:
-		return nil // Its offset may be one of the topic's earlier life.
+		return nil, nil // Its offset may be one of the topic's earlier life.
 	case l.excuse == "" && parsed.Offset >= l.next:
 		l.newestClaim = max(l.newestClaim, parsed.Offset)
-		return nil
+		return nil, nil
+	}
+	return l, nil
+}
+
+// addRow files a row under its partition and key. Packed as varints, it takes about a fifth of the memory.
+func (a *auditor) addRow(stream int, r *kgo.Record, parsed *rowformat.Row) error {
+	shape, err := a.layoutOf(a.windowsOf(parsed))
+	if err != nil {
+		return err
+	}
+	l, err := a.logOf(parsed)
+	if l == nil {
+		return err
 	}
 	a.report.Rows++
 	l.rowCount++
@@ -153,6 +166,11 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *rowformat.Row) error
 	for _, n := range [...]int64{flags, parsed.TimestampMs, parsed.Offset, int64(r.Partition)} {
 		packed = binary.AppendVarint(packed, n)
 	}
+	key.rows[stream] = a.appendClaims(packed, shape, parsed)
+	return a.checkEnvelope(r, parsed, shape)
+}
+
+func (a *auditor) appendClaims(packed []byte, shape *layout, parsed *rowformat.Row) []byte {
 	for w := range shape.lengths {
 		for m := range a.spec.Measures {
 			claim := parsed.Pairs[m*len(shape.lengths)+w]
@@ -161,8 +179,28 @@ func (a *auditor) addRow(stream int, r *kgo.Record, parsed *rowformat.Row) error
 			}
 		}
 	}
-	key.rows[stream] = packed
+	return packed
+}
 
+// takeClaims appends to claims what appendClaims packed, and returns the bytes after it.
+func (a *auditor) takeClaims(packed []byte, shape *layout, claims []measure.Value) (rest []byte, _ []measure.Value) {
+	for range len(shape.lengths) * len(a.spec.Measures) {
+		lo, width, loExp, last := take(&packed), take(&packed), take(&packed), take(&packed)
+		claims = append(claims, measure.Value{
+			Lo: decimal.Fixed{Coef: lo, Exp: int(loExp)}, Width: decimal.Fixed{Coef: width, Exp: int(last >> 1)}, Valid: last&1 != 0,
+		})
+	}
+	return packed, claims
+}
+
+func take(packed *[]byte) int64 {
+	n, size := binary.Varint(*packed)
+	*packed = (*packed)[size:]
+	return n
+}
+
+// checkEnvelope holds a record's own key and timestamp, and its row's key columns, to the row.
+func (a *auditor) checkEnvelope(r *kgo.Record, parsed *rowformat.Row, shape *layout) error {
 	const createTime = 0
 	restamped := r.Attrs.TimestampType() != createTime || len(r.Headers) > 0 && r.Headers[0].Key == rowformat.RestampedHeader
 	if !bytes.Equal(r.Key, parsed.Key) || !restamped && r.Timestamp.UnixMilli() != max(parsed.TimestampMs, 0) {
@@ -187,22 +225,12 @@ func (p *partition) rowsOf(key *history, stream int, into *unpackedRows) []row {
 		return nil
 	}
 	packed := key.rows[stream]
-	take := func() int64 {
-		n, size := binary.Varint(packed)
-		packed = packed[size:]
-		return n
-	}
 	rows, claims, moved := into.rows[:0], into.claims[:0], false
 	for len(packed) > 0 {
-		flags := take()
-		r := row{layout: p.layouts[flags>>2], zero: flags&2 != 0, complete: flags&1 != 0, timeMs: take(), offset: take(), shelf: take()}
+		flags := take(&packed)
+		r := row{layout: p.layouts[flags>>2], zero: flags&2 != 0, complete: flags&1 != 0, timeMs: take(&packed), offset: take(&packed), shelf: take(&packed)}
 		first := len(claims)
-		for range len(r.layout.lengths) * len(p.spec.Measures) {
-			lo, width, loExp, rest := take(), take(), take(), take()
-			claims = append(claims, measure.Value{
-				Lo: decimal.Fixed{Coef: lo, Exp: int(loExp)}, Width: decimal.Fixed{Coef: width, Exp: int(rest >> 1)}, Valid: rest&1 != 0,
-			})
-		}
+		packed, claims = p.takeClaims(packed, r.layout, claims)
 		r.claims = claims[first:]
 		if n := len(rows); n > 0 && r.compare(&rows[n-1]) <= 0 {
 			if r.shelf == rows[n-1].shelf {
@@ -233,5 +261,5 @@ func (p *partition) findDuplicate(key *history, r *row) {
 }
 
 func (p *partition) describe(key *history, r *row) string {
-	return fmt.Sprintf("the row of key %q at %v (partition %d, offset %d)", key.name, instant(r.timeMs), p.partition, r.offset)
+	return fmt.Sprintf("the %s of key %q at %v (partition %d, offset %d)", nouns[r.kind], key.name, instant(r.timeMs), p.partition, r.offset)
 }

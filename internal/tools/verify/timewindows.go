@@ -2,7 +2,6 @@ package verify
 
 import (
 	"fmt"
-	"slices"
 	"sort"
 
 	"github.com/slidesum/slidesum/internal/job/measure"
@@ -56,8 +55,7 @@ func (p *partition) passedMs() int64 {
 }
 
 func (p *partition) boundaryAfter(ms int64) int64 {
-	every := p.spec.EmitEveryMs
-	return ms - (ms%every+every)%every + every
+	return p.boundaryAt(ms) + p.spec.EmitEveryMs
 }
 
 // checkTimeRow returns the next boundary at which the row may no longer be true.
@@ -93,24 +91,38 @@ func (p *partition) checkTimeRow(key *history, r *row) (recheckMs int64) {
 // that start before knownFromMs. The sums stay as they are at least up to changeMs, unless more events are counted.
 func (p *partition) measure(shape *layout, claims []measure.Value, atMs, knownFromMs int64) (found fault, unchecked bool, changeMs int64) {
 	end, changeMs := p.ledger.from(atMs)
-	for i, lengthMs := range shape.lengths {
-		if atMs-lengthMs < knownFromMs {
-			unchecked, changeMs = true, min(changeMs, knownFromMs+lengthMs-1)
+	for i, c := range shape.calendars {
+		startMs := shape.startOf(i, atMs)
+		if startMs < knownFromMs {
+			unchecked, changeMs = true, min(changeMs, shape.lastHolding(i, knownFromMs-1))
 			continue
 		}
-		first, oldestMs := p.ledger.from(atMs - lengthMs)
-		changeMs = min(changeMs, oldestMs+lengthMs)
-		var unseen uint64
-		for aggregate, s := range p.starts {
-			if atMs-lengthMs <= s.newestMs {
-				unseen, changeMs = unseen|1<<aggregate, min(changeMs, s.newestMs+lengthMs)
+		first, oldestMs := p.ledger.from(startMs)
+		changeMs = min(changeMs, shape.lastHolding(i, oldestMs))
+		for _, s := range p.starts {
+			if startMs <= s.newestMs {
+				changeMs = min(changeMs, shape.lastHolding(i, s.newestMs))
 			}
 		}
-		if found == nil {
-			found = p.judgeWindow(shape, i, claims, first, end, unseen)
+		switch {
+		case found != nil:
+		case c != nil && startMs <= p.keptAfterMs(c):
+			found, changeMs = p.judgeRunning(shape, i, claims, first, end, p.unseenFrom(startMs)), min(changeMs, shape.lastHolding(i, p.keptAfterMs(c)))
+		default:
+			found = p.judgeWindow(shape, i, claims, first, end, p.unseenFrom(startMs))
 		}
 	}
 	return found, unchecked, changeMs
+}
+
+// unseenFrom has a bit for each aggregate that began after an event at startMs or later.
+func (p *partition) unseenFrom(startMs int64) (unseen uint64) {
+	for aggregate, s := range p.starts {
+		if startMs <= s.newestMs {
+			unseen |= 1 << aggregate
+		}
+	}
+	return unseen
 }
 
 // nextChange returns the first boundary after atMs at which the key's sums may change, another of its events is sure
@@ -149,7 +161,7 @@ func (p *partition) checkBoundary(stream int, standing *row, atMs int64) (proble
 	var claims []measure.Value
 	if standing != nil && !standing.zero {
 		switch claims = standing.claims; {
-		case standing.timeMs-slices.Max(standing.layout.lengths) < p.completeFromMs():
+		case standing.layout.oldestStart(standing.timeMs) < p.completeFromMs():
 			return "", latest // The gap may have taken the key with it.
 		case standing.layout != shape:
 			return "the windows had changed", 0
@@ -175,7 +187,7 @@ func (p *partition) checkBoundary(stream int, standing *row, atMs int64) (proble
 
 // hasLeft reports whether every event that the ledger counts is older than every window.
 func (p *partition) hasLeft(shape *layout, atMs int64) bool {
-	return p.ledger.newestMs() < atMs-slices.Max(shape.lengths)
+	return p.ledger.newestMs() < shape.oldestStart(atMs)
 }
 
 func (p *partition) layoutAt(stream int, atMs int64) *layout {
