@@ -135,3 +135,27 @@ func TestWidenedStepsAreTightAndKeepABurst(t *testing.T) {
 	}
 	c.replicas[0].refuses("/v1/series?measure=spend&window=1h&widen=NaN&key="+url.QueryEscape(card(0)), 400, "a percentage")
 }
+
+// The first steps of a burst are loose, as are the quiet ones before them, wherever it lies among the round times.
+func TestWideningDoesNotSmearTheRiseOfABurst(t *testing.T) {
+	spec := specOf(t, "windows: [1d], max_error: 1%, measures: {spend: {sum: price}}")
+	c, partitions := realCluster(t, spec)
+	const keys, quiet = 8, 30
+	startOf := func(n int) int64 { return t0 + int64(40+n)*60_000 }
+	for ms := int64(t0); ms < t0+2*hourMs; ms += 3000 {
+		for n := range keys {
+			fromPeak := max(ms-startOf(n)-480_000, startOf(n)+480_000-ms)
+			partitions[0].add(t, card(n), ms, quiet+max(480_000-fromPeak, 0)/100)
+		}
+	}
+	for n := range keys {
+		series := get[Series](c.replicas[0], "/v1/series?window=2h&step=30s&align=true&widen=10&key="+url.QueryEscape(card(n)))
+		from := *series.From
+		for _, p := range series.Points {
+			if from < startOf(n)-600_000 && p.Sum.rat().Cmp(big.NewRat(2*quiet*(p.Timestamp-from), 3000)) > 0 {
+				t.Errorf("the burst of key %d starts at %d, and has doubled the step from %d: %+v", n, startOf(n), from, p)
+			}
+			from = p.Timestamp
+		}
+	}
+}

@@ -92,18 +92,17 @@ func bandsOf(stepped span, h holding, share float64) (bands []band, _ error) {
 	return bands, nil
 }
 
-// joinable reports that steps i-1 and i would say more as one. A loose step looks first for another, and joins a
-// tight one only if they may be alike: otherwise it would smear a burst over a time that did not have it.
+// joinable reports that steps i-1 and i would say more as one. Only steps that may be alike are joined, or a burst would
+// be smeared over a time that did not have it. A loose step looks first for another.
 func joinable(bands []band, i int, step int64) bool {
-	a, b := bands[i-1], bands[i]
-	isLoose := func(i int) bool { return i >= 0 && i < len(bands) && bands[i].loose }
-	switch stub := i == 1 && 2*(a.to-a.from) < step || i == len(bands)-1 && 2*(b.to-b.from) < step; {
-	case a.loose && b.loose:
-		return true
+	alike := func(i int) bool { return bands[i-1].lo <= bands[i].hi && bands[i].lo <= bands[i-1].hi }
+	pairs := func(i int) bool { return i > 0 && i < len(bands) && bands[i-1].loose && bands[i].loose && alike(i) }
+	switch a, b := bands[i-1], bands[i]; {
 	case a.exact && b.loose || b.exact && a.loose:
 		return false
-	case stub:
+	case pairs(i) || i == 1 && 2*(a.to-a.from) < step || i == len(bands)-1 && 2*(b.to-b.from) < step:
 		return true
+	default:
+		return alike(i) && (a.loose && !pairs(i-1) || b.loose && !pairs(i+1))
 	}
-	return (a.loose && !isLoose(i-2) || b.loose && !isLoose(i+1)) && a.lo <= b.hi && b.lo <= a.hi
 }
