@@ -181,7 +181,7 @@ func (t *truth) auditTotals(strict strictness) error {
 		name, events := totalName{string(r.Key), r.Total.Period, r.Total.StartMs}, t.eventsOf(string(r.Key), r.Offset, r.letters)
 		next, count := int64(0), len(valuesIn(events, r.Total.StartMs, r.Total.EndMs))
 		// The changelog forgets a total that has left the horizon, which an owner with lost offsets may yet report.
-		if last, seen := latest[name]; seen && (!t.offsetsLost || r.TimestampMs < r.Total.EndMs+r.spec.RetentionMs()) {
+		if last, seen := latest[name]; seen && !t.redecided && (!t.offsetsLost || r.TimestampMs < r.Total.EndMs+r.spec.RetentionMs()) {
 			next = last.Total.Revision + 1
 		}
 		switch k := slices.IndexFunc(r.spec.Periods, func(p period.Period) bool { return p.Name == name.period }); {

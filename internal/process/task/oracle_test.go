@@ -36,6 +36,8 @@ type truth struct {
 	letterOf map[name]int
 	// expired holds, for each key, the offsets after which KEY_TTL removed it.
 	expired map[string][]int64
+	// goesOn ignores that an event long after its key's newest starts the key again.
+	goesOn bool
 }
 
 // eventsOf returns the key's accepted events up to an offset, as of a number of dead letters, since it last expired.
@@ -44,7 +46,7 @@ func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.
 	for at := range offset + 1 {
 		for _, ev := range t.events[at] {
 			if i, refused := t.letterOf[ev.name]; string(ev.Key) == key && (!refused || i >= letters) {
-				if t.spec.KeyTTLMs > 0 && ev.TimeMs > newestMs+t.spec.KeyTTLMs {
+				if t.spec.KeyTTLMs > 0 && !t.goesOn && ev.TimeMs > newestMs+t.spec.KeyTTLMs {
 					events = nil
 				}
 				events, newestMs = append(events, ev.Sample), max(newestMs, ev.TimeMs)
@@ -92,7 +94,7 @@ func (w *world) audit(strict strictness) error {
 	lossless := strict.complete && w.gaps == 0 && w.lastCommit.Window.GapMs == window.Never
 	// A replay cannot know when the wall clock removed a key under KEY_TTL.
 	strict.complete = strict.complete && !w.redecided && w.spec.KeyTTLMs == 0
-	t := &truth{w, map[name]int{}, map[string][]int64{}}
+	t := &truth{w, map[name]int{}, map[string][]int64{}, false}
 	for i, l := range w.letters {
 		if _, twice := t.letterOf[l.name]; twice {
 			return fmt.Errorf("offset %d was dead-lettered twice", l.offset)
@@ -126,7 +128,10 @@ func (w *world) audit(strict strictness) error {
 			for !lossless && len(t.expired[s.key]) > 0 && check() != nil {
 				t.expired[s.key] = t.expired[s.key][:len(t.expired[s.key])-1]
 			}
-			if err := check(); err != nil {
+			// So it may where a replay that had no dead letters took a later event than the first owner did.
+			t.goesOn = !lossless && w.keptLetters > 0 && check() != nil
+			err := check()
+			if t.goesOn = false; err != nil {
 				return fmt.Errorf("%+v: %w", row, err)
 			}
 		}

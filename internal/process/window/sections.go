@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/slidesum/slidesum/internal/job/alert"
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/job/period"
 )
@@ -115,6 +116,9 @@ func (p *Partition) EndRestore(accepted int64) {
 	p.pos.Keying, p.pos.Zone = p.spec.Keying, p.spec.zoneID()
 	for id := range p.log.alerts {
 		p.markForEmit(id, p.keys.at(id)) // which sets its alerts' timers
+	}
+	if slices.ContainsFunc(p.spec.Alerts, func(r alert.Rule) bool { return r.Until != nil }) {
+		p.markAllForEmit() // an alert that until has just resolved may be due again
 	}
 	if len(p.spec.Alerts) > 0 {
 		for id := range p.keys.all {
