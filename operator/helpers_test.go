@@ -31,7 +31,7 @@ func runUntil(j *testjob.Job, sum int64, complete bool) *testjob.Replica {
 	return r
 }
 
-func checkpointKey(j *testjob.Job) string { return j.Group() + ":" + j.Input + ":0" }
+func checkpointKey(j *testjob.Job) string { return j.Group() + ":" + j.Settings().WindowTopic() + ":0" }
 
 func must[T any](v T, err error) T {
 	if err != nil {

@@ -49,7 +49,7 @@ func (o *Operator) newJob(settings *config.Settings) (j *job, err error) {
 	}
 	j.group = &group.Group{Settings: settings, Log: j.log, Kafka: j.kafka}
 	j.status = status.New(j.group, o.clock.Clock, log, settings.DeadLetterTopic)
-	j.status.Unmatched = status.NewUnmatched(settings.Job, log)
+	j.status.Doubts = status.NewDoubts(settings.Job, log)
 	return j, nil
 }
 

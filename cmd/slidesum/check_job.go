@@ -130,11 +130,14 @@ func describeFilter(filter *expr.Expr, stats decode.FilterStats) string {
 	return fmt.Sprintf("%s matched %s of %s", printable(filter.String()), withCommas(int64(stats.Matched)), withCommas(int64(stats.Seen)))
 }
 
-// doubts lists the filters that never matched and the fields that were never seen.
+// doubts lists the decoder's own, the filters that never matched and the fields that were never seen.
 func (r *checkReport) doubts() (doubts []string) {
 	stats := r.decoder.Stats()
+	for _, doubt := range stats.Doubts {
+		doubts = append(doubts, doubt.Detail)
+	}
 	if r.settings.Job == nil || stats.Records == 0 {
-		return nil
+		return doubts
 	}
 	if stats.Where.Seen > 0 && stats.Where.Matched == 0 {
 		doubts = append(doubts, "the job's where never matched: "+printable(r.settings.Job.Where.String()))

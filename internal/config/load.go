@@ -84,6 +84,7 @@ func (l *loader) load(required []string) (*Settings, error) {
 	if s.Spec, err = l.spec(v.Sums, zone); err != nil {
 		return nil, err
 	}
+	s.Source.Untimed = s.Spec.Count && s.Spec.KeyTTLMs == 0
 	if err := s.Source.Validate(); err != nil {
 		return nil, err
 	}

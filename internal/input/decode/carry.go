@@ -1,10 +1,8 @@
 package decode
 
 import (
-	"encoding/hex"
 	"errors"
-	"maps"
-	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/slidesum/slidesum/internal/base/decimal"
@@ -13,8 +11,12 @@ import (
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
-// MaxCarryBytes bounds the JSON that one event carries. A field that would pass it is carried as null.
-const MaxCarryBytes = 64 << 10
+// These bound the JSON that one event carries, and all the events of a record. A field that would pass either is carried
+// as null: refusing its event would make a replay depend on what is carried.
+const (
+	MaxCarryBytes       = 64 << 10
+	maxRecordCarryBytes = 32 << 20
+)
 
 // label gives e its ID and Carry from the current image. Its only error is a registry's outage.
 func (d *Decoder) label(e *event.Event) error {
@@ -27,11 +29,13 @@ func (d *Decoder) label(e *event.Event) error {
 			e.ID = max(digest.Sum64(), 1)
 		}
 	}
-	start, room := len(d.carried), MaxCarryBytes
+	start, room := len(d.carried), min(MaxCarryBytes, maxRecordCarryBytes-len(d.carried))
 	d.fields.carrying = true
 	for _, field := range f.carry {
 		if d.spelt = appendValueJSON(d.spelt[:0], field.Value(&d.env)); len(d.spelt) > room {
-			d.spelt = append(d.spelt[:0], "null"...)
+			if d.spelt = append(d.spelt[:0], "null"...); d.doubts(doubtCarry) {
+				d.doubt(doubtCarry, "%v is carried as null where it would take an answer past %d bytes of carried fields", field, MaxCarryBytes)
+			}
 		} else {
 			room -= len(d.spelt)
 		}
@@ -74,17 +78,37 @@ func appendStringJSON(dst, text []byte) []byte {
 	return mendUTF8(appendKeyPart(dst, text), len(dst))
 }
 
-// appendCompact copies valid JSON without the spaces between its tokens.
-func appendCompact(dst, text []byte) []byte {
-	start := len(dst)
-	for i := skipSpace(text, 0); i < len(text); i = skipSpace(text, i) {
-		end := i + 1
-		if text[i] == '"' {
-			end, _ = skipString(text, end)
-		}
-		dst, i = append(dst, text[i:end]...), end
+// StrictJSON rewrites a text that the decoder takes for JSON, such as one with NaN, so that any parser does.
+func StrictJSON(text []byte) (_ []byte, ok bool) {
+	var s jsonScanner
+	if s.scan(text, envelopePaths) >= 0 {
+		return nil, false
 	}
-	return mendUTF8(dst, start)
+	return appendCompact(nil, text), true
+}
+
+// appendCompact copies what the scanner has accepted as strict JSON, without the spaces between its tokens.
+func appendCompact(dst, text []byte) []byte {
+	for i := skipSpace(text, 0); i < len(text); i = skipSpace(text, i) {
+		switch c := text[i]; {
+		case c == '"':
+			end, _ := skipString(text, i+1)
+			// The string is unescaped where it will stand, quoted after that, and moved down.
+			start := len(dst)
+			dst, _ = appendUnescaped(dst, text[i+1:end-1])
+			plainEnd := len(dst)
+			dst = appendStringJSON(dst, dst[start:])
+			dst, i = append(dst[:start], dst[plainEnd:]...), end
+		case strings.IndexByte("{}[]:,", c) >= 0:
+			dst, i = append(dst, c), i+1
+		case skipNonFinite(text, i) >= 0:
+			end := skipNonFinite(text, i)
+			dst, i = appendStringJSON(dst, text[i:end]), end
+		default:
+			dst, i = append(dst, c), i+1
+		}
+	}
+	return dst
 }
 
 // mendUTF8 replaces each stray byte of b[start:] with U+FFFD.
@@ -98,39 +122,4 @@ func mendUTF8(b []byte, start int) []byte {
 		b, i = utf8.AppendRune(b, r), i+size
 	}
 	return append(b[:start], b[end:]...)
-}
-
-// appendTreeJSON spells decoded Avro or Protobuf, with names in order and bytes in hex.
-func (d *Decoder) appendTreeJSON(dst []byte, tree any) []byte {
-	switch f := d.treeField(tree); f.kind {
-	case kindObject, kindArray:
-	case kindBytes:
-		return append(hex.AppendEncode(append(dst, '"'), f.text), '"')
-	default:
-		return appendValueJSON(dst, expr.Value{Kind: valueKinds[f.kind], Text: f.text})
-	}
-	if lazy, ok := tree.(lazyTree); ok {
-		tree = lazy.expand()
-	}
-	if items, ok := tree.([]any); ok {
-		dst = append(dst, '[')
-		for _, item := range items {
-			dst = d.appendTreeJSON(separate(dst), item)
-		}
-		return append(dst, ']')
-	}
-	members, _ := tree.(map[string]any)
-	dst = append(dst, '{')
-	for _, name := range slices.Sorted(maps.Keys(members)) {
-		dst = d.appendTreeJSON(append(appendStringJSON(separate(dst), []byte(name)), ':'), members[name])
-	}
-	return append(dst, '}')
-}
-
-// separate adds a comma, unless an array or an object has just been opened.
-func separate(dst []byte) []byte {
-	if last := dst[len(dst)-1]; last == '[' || last == '{' {
-		return dst
-	}
-	return append(dst, ',')
 }

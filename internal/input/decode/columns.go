@@ -83,10 +83,10 @@ func (d *Decoder) amount(c *column) (int64, error) {
 	n, err := number.Scaled(c.Scale, c.Rounding)
 	switch {
 	case errors.Is(err, decimal.ErrFraction):
-		return 0, event.Refuse(event.BadValue, "in the measure %s, %v is %.64s, which has more than the %d decimal places of its scale; raise scale, or set rounding",
-			c.Name, c.arg, number, c.Scale)
+		return 0, event.Refuse(event.BadValue, "in the measure %s, %v is %.64s, which has more than the %d decimal places of its scale%s",
+			c.Name, c.arg, number, c.Scale, placesAdvice(number, c.Scale, c.Rounding))
 	case err != nil:
-		return 0, event.Refuse(event.OutOfRange, "in the measure %s, %v is %.64s, which does not fit in a 64-bit integer with a scale of %d", c.Name, c.arg, number, c.Scale)
+		return 0, event.Refuse(event.OutOfRange, "in the measure %s, %v is %.64s, which does not fit in a 64-bit integer%s", c.Name, c.arg, number, rangeAdvice(number, c.Scale))
 	}
 	return n, nil
 }
@@ -103,8 +103,8 @@ func (d *Decoder) refuseArgument(c *column, err error) error {
 func (d *Decoder) whyNil(e *expr.Expr) string {
 	for _, read := range e.Fields() {
 		for i, f := range d.format.fields {
-			if f.Field == read && d.fields.Field(i).Kind == expr.KindNil {
-				return ", as `" + read.String() + "` is absent or null" + rowNames[d.image]
+			if f.Source == read.Source && f.Path == read.Path && d.fields.Field(i).Kind == expr.KindNil {
+				return ", as `" + read.String() + "` is absent or null" + rowNames[d.image] + d.placeHint(f.slot, f.Path)
 			}
 		}
 	}
@@ -118,11 +118,24 @@ func (d *Decoder) whyNil(e *expr.Expr) string {
 
 var rowNames = [imageCount]string{oldRow: " in the old row", newRow: " in the new row"}
 
+// showsBase64 reports whether a field that should be a number is base64, in an image that is being refused.
+func (d *Decoder) showsBase64() (shows bool) {
+	for i := range d.format.fields {
+		if f := &d.format.fields[i]; f.isNumber && f.Source == expr.SourceValue {
+			n := d.fields.slotOf(f)
+			shows = d.record.is(n, kindString) && d.learnBase64(n) || shows
+		}
+	}
+	return shows
+}
+
 // refuseProgram turns the failure of a program into a refusal. An unreadable $key keeps its own error, which may be an outage.
 func (d *Decoder) refuseProgram(reason event.Reason, place string, err error) error {
 	switch {
 	case d.fields.keyErr != nil:
 		return d.fields.keyErr
+	case d.showsBase64():
+		return event.Refuse(reason, "in %s, %v; it %s", place, err, base64Advice)
 	case reason == event.BadValue && errors.Is(err, decimal.ErrDigits):
 		reason = event.OutOfRange
 	}

@@ -2,8 +2,6 @@ package decode
 
 import (
 	"github.com/tidwall/gjson"
-
-	"github.com/slidesum/slidesum/internal/base/event"
 )
 
 const (
@@ -21,20 +19,20 @@ func (s *jsonScanner) isEnvelope() bool {
 }
 
 // openEnvelope replaces the fields of an envelope with those of its payload.
-func (d *Decoder) openEnvelope() error {
-	r, paths := &d.record, d.format.paths
+func (d *Decoder) openEnvelope(level *pathLevel) error {
+	r, paths := &d.record, level.paths
 	schema, payload := r.fields[slotSchema], r.fields[slotPayload]
 	switch payload.kind {
 	case kindNull:
 		if schema.kind == kindNull {
 			return ErrTombstone // as early versions of Connect wrote one
 		}
-		return event.Refuse(event.BadValue, "the payload of the value's Connect envelope is null, so it has no VALUE_FIELD")
+		return errNullValue
 	case kindObject, kindArray:
 		r.scan(payload.text, paths)
 		// A path may start at the envelope, unless the payload has a member of that name too.
-		if d.format.payloadPaths != nil && !r.found.has(slotPayload) {
-			paths = d.format.payloadPaths
+		if level.payloadPaths != nil && !r.found.has(slotPayload) {
+			paths = level.payloadPaths
 			r.scan(payload.text, paths)
 		}
 	default:
@@ -51,7 +49,7 @@ func (d *Decoder) connectAnnotations(schema []byte, paths *pathSet) *annotations
 	a := d.connectSchemas[string(schema)]
 	if a == nil || a.paths != paths {
 		text := string(schema)
-		a = connectDialect.annotate(text, paths)
+		a = connectDialect.annotate(text, d.format, paths)
 		if d.connectSchemaBytes += len(text) + annotationsBytes; d.connectSchemaBytes > maxConnectSchemaBytes {
 			clear(d.connectSchemas)
 			d.connectSchemaBytes = len(text) + annotationsBytes
@@ -76,10 +74,7 @@ var connectDialect = schemaDialect{
 		}
 		return gjson.Result{}
 	},
-	describe: func(node gjson.Result) (bool, string) {
-		if node.Get("name").Str == connectDecimal {
-			return true, node.Get("parameters.scale").String()
-		}
-		return node.Get("type").Str == "bytes", ""
+	describe: func(node gjson.Result) connectType {
+		return connectType{node.Get("name").Str, node.Get("type").Str == "bytes", node.Get("parameters.scale").String()}
 	},
 }

@@ -18,24 +18,30 @@ type rowChange struct {
 	takesOut, putsIn bool
 	old, new         image
 	// isChange is false for a record that only resembles a change event.
-	isChange bool
+	isChange, isSnapshot bool
 }
 
 // readChange tells what a record that may be a Debezium event does.
-func (d *Decoder) readChange() (rowChange, error) {
-	r, op := &d.record, d.changeOp()
-	counts := d.format.job == nil && d.format.columns[0].Kind == One // VALUE_FORMAT=count counts events, not rows
+func (d *Decoder) readChange(record *kgo.Record) (rowChange, error) {
+	r, op, counts := &d.record, d.changeOp(), d.format.countsRecords()
 	says := func(n slot, text string) bool { return r.found.has(n) && string(r.fields[n].text) == text }
+	isSnapshot := op == 'r' || op == 0 && says(slotFlatOp, "r")
 	switch {
+	case isSnapshot && d.format.settings.DebeziumSnapshots == snapshotsSkip:
+		return rowChange{}, ErrFiltered
 	case counts && op == 'd':
 		return rowChange{putsIn: true, new: oldRow}, nil
 	case op == 'c' || op == 'r' || counts && op != 0:
-		return rowChange{putsIn: true, new: newRow, isChange: true}, nil
+		return rowChange{putsIn: true, new: newRow, isChange: true, isSnapshot: isSnapshot}, nil
 	case op == 't':
 		return rowChange{}, event.Refuse(event.BadValue, "a Debezium event with op %q holds no row, so sums cannot follow it", op)
-	case op != 0 && !r.is(slotBefore, kindObject):
-		return rowChange{}, event.Refuse(event.BadValue, "the Debezium event has no old row to subtract; have the database log whole rows "+
-			"(REPLICA IDENTITY FULL in PostgreSQL), or set DEBEZIUM=off and a VALUE_FIELD under after to sum every version")
+	case op != 0 && !r.isRow(slotBefore):
+		if d.image = newRow; d.isFilteredFromOutside() {
+			return rowChange{}, ErrFiltered
+		}
+		d.noteKeysOnly(record)
+		return rowChange{}, event.Refuse(event.BadValue, "the Debezium event has no old row to subtract; %s, "+
+			"or to sum every version set DEBEZIUM=off and name fields under after", identityAdvice)
 	case op != 0:
 		return rowChange{takesOut: true, putsIn: op == 'u', old: oldRow, new: newRow, isChange: true}, nil
 	case counts:
@@ -46,7 +52,19 @@ func (d *Decoder) readChange() (rowChange, error) {
 		return rowChange{}, event.Refuse(event.BadValue, "a flattened Debezium update has no old row to subtract; "+
 			"read the events without ExtractNewRecordState, or set DEBEZIUM=off to sum every version")
 	}
-	return rowChange{putsIn: true, isChange: says(slotFlatOp, "c") || says(slotFlatOp, "r") || says(slotFlatDeleted, "false")}, nil
+	return rowChange{putsIn: true, isChange: says(slotFlatOp, "c") || isSnapshot || says(slotFlatDeleted, "false"), isSnapshot: isSnapshot}, nil
+}
+
+// pickOpHeader takes the operation from where ExtractNewRecordState's add.headers=op puts it.
+func (d *Decoder) pickOpHeader(r *kgo.Record) {
+	if header := lastHeader(r.Headers, "__op"); header != nil && !d.record.found.has(slotFlatOp) {
+		d.record.putOne(slotFlatOp, field{kindString, bytes.Trim(header.Value, `"`)})
+	}
+}
+
+// isRow reports whether a slot holds an object. The MongoDB connector writes one into a string.
+func (p *picked) isRow(n slot) bool {
+	return p.is(n, kindObject) || p.is(n, kindString) && bytes.HasPrefix(p.fields[n].text, []byte("{"))
 }
 
 // changeOp returns the letter of a Debezium event's operation, or 0 for any other record.
@@ -57,7 +75,7 @@ func (d *Decoder) changeOp() byte {
 	}
 	switch op := r.fields[slotOp].text[0]; op {
 	case 'c', 'r', 'u', 'd':
-		if r.is(slotBefore, kindObject) || r.is(slotAfter, kindObject) || (r.is(slotBefore, kindNull) && r.is(slotAfter, kindNull)) {
+		if r.isRow(slotBefore) || r.isRow(slotAfter) || (r.is(slotBefore, kindNull) && r.is(slotAfter, kindNull)) {
 			return op
 		}
 	case 't':
@@ -71,7 +89,7 @@ func (d *Decoder) changeOp() byte {
 // changeEvents reads a record that may be a Debezium event. A change counts as the new row minus the old, so that the
 // events of a table add up to its columns' totals.
 func (d *Decoder) changeEvents(r *kgo.Record) ([]event.Event, error) {
-	c, err := d.readChange()
+	c, err := d.readChange(r)
 	if err != nil {
 		return nil, err
 	}
@@ -79,8 +97,14 @@ func (d *Decoder) changeEvents(r *kgo.Record) ([]event.Event, error) {
 	if c.putsIn {
 		latest = c.new
 	}
-	if d.updating = c.takesOut && c.putsIn; d.updating && d.format.job == nil {
-		if err = d.checkKeyStays(); err != nil {
+	if d.isChange = c.isChange; c.isChange && !d.format.countsRecords() {
+		d.noteSnapshots(r, c)
+	}
+	if c.takesOut && c.putsIn {
+		h := d.historyOf(r)
+		h.logsKeysOnly, h.logsWholeRows = false, true
+	} else if c.takesOut || c.new == oldRow {
+		if err = d.checkDeletedRow(r, latest); err != nil {
 			return nil, err
 		}
 	}
@@ -141,8 +165,8 @@ func (d *Decoder) netEvents(c rowChange, recordKey []byte) (_ []event.Event, err
 		in.Key, err = d.eventKey(recordKey)
 		return d.events[1:], err
 	}
-	// Settings alone have checked that the key stays, and need it only in the new row.
-	mayMove := d.format.job != nil && (len(d.format.key) > 0 || d.format.settings.KeyField != "")
+	// Settings alone take a key that the old row lacks to have stayed.
+	mayMove := !d.format.readsOwnKey() && (d.format.job != nil || d.record.found.has(slotKey.in(oldRow)))
 	if d.image = c.old; c.putsIn && !mayMove {
 		d.image = c.new
 	}
@@ -174,15 +198,6 @@ func (d *Decoder) netEvents(c rowChange, recordKey []byte) (_ []event.Event, err
 		out.Present |= in.Present
 	}
 	return events, nil
-}
-
-func (d *Decoder) checkKeyStays() error {
-	r, before, after := &d.record, slotKey.in(oldRow), slotKey.in(newRow)
-	if r.found.has(before) && r.found.has(after) && !bytes.Equal(r.fields[before].text, r.fields[after].text) {
-		return event.Refuse(event.BadKey, "the Debezium update moves its row from key %s to %s, and one event cannot change two sums; "+
-			"KEY_FIELD must name a column that never changes", quote(r.fields[before].text), quote(r.fields[after].text))
-	}
-	return nil
 }
 
 func difference(after, before int64) (int64, error) {

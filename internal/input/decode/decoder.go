@@ -1,5 +1,5 @@
 // Package decode turns Kafka records into events. A record is read exactly, or refused with its cause and the setting
-// that would accept it.
+// that would accept it. Where the right reading cannot be known, the decoder notes a Doubt.
 package decode
 
 import (
@@ -26,27 +26,52 @@ var (
 )
 
 // Decoder reads records one at a time. It is not safe for concurrent use.
+//
+// A replay must read each accepted record as it was read before, with a decoder that has seen other records. So what a
+// decoder has learnt never changes a value. It may raise a doubt. It may also refuse a record, but only if it was
+// learnt from a record that was refused whole, which a replay does not read.
 type Decoder struct {
 	format *Format
-	// image is the row being read, and updating is true if it is one of the two of a Debezium update.
-	image    image
-	updating bool
+	// image is the row being read.
+	image image
+	// isChange is true while a row of a change event is being read.
+	isChange bool
 	// events has room for the two keys of an update that moves a row.
 	events                 [2]event.Event
 	key, oldKey, joinedKey []byte
+	own                    ownKey
 	// carried holds the events' Carry, and spelt one value of it.
 	carried, spelt []byte
 	// binary is a big-endian value.
 	binary int64
 
-	// What a job's programs run in. lists has the Avro or Protobuf tree of each slot that holds an array or an object.
+	// What opening the current value found, apart from its fields. lines is a text of several values, and wrappings
+	// counts the strings that have been opened.
+	lines        []byte
+	wrappings    int
+	schema       *annotations
+	hasRowSchema bool
+	batch        batch
+	unpacker     unpacker
+
+	// What Avro and Protobuf are read with. wires has an element for each slot.
+	wires    []wireValue
+	gathered []protobufValue
+	speller  speller
+
+	// What a job's programs run in.
 	env    expr.Env
 	fields jobFields
-	lists  []any
 	stats  Stats
 	unseen []jobField
 
 	unselected uint64 // the columns that Select left out
+
+	// What has been learnt from the records so far.
+	doubted     uint32 // a bit for each doubtKind
+	surveyed    uint64
+	base64Slots slotSet
+	history     changeHistory
 
 	// What has been worked out from the schemas met so far. Each is emptied when it reaches its bound.
 	readers            map[uint32]schemaReader
@@ -60,24 +85,26 @@ type Decoder struct {
 // NewDecoder returns a decoder for one goroutine.
 func (f *Format) NewDecoder() *Decoder {
 	d := &Decoder{format: f, readers: map[uint32]schemaReader{}, connectSchemas: map[string]*annotations{}}
+	d.wires = make([]wireValue, len(f.top.paths.paths))
 	for i := range d.events {
 		d.events[i].Values = make([]int64, len(f.columns))
 	}
 	if f.job != nil {
-		d.env.Record, d.lists = &d.fields, make([]any, len(f.paths.paths))
+		d.env.Record = &d.fields
 		d.stats.Columns, d.unseen = make([]FilterStats, len(f.columns)), slices.Clone(f.fields)
 	}
 	return d
 }
 
 // Decode reads one record. A nil value is a tombstone, and a negative timestamp is none. There is one event, or two for
-// a Debezium update that moves a row to another key. They are valid until the next call and for as long as the record's
-// bytes are. The error is an *event.Refusal, is ErrTombstone or ErrFiltered, or wraps ErrUnavailable. Decode waits a
-// few milliseconds at most, and only for a schema that it has not seen.
+// a Debezium update that moves a row to another key. A batch has as many for each element that is not skipped, each with
+// its Index, and one with a Refusal for each element that is refused. They are valid until the next call and for as long
+// as the record's bytes are. The error is an *event.Refusal, is ErrTombstone or ErrFiltered, or wraps ErrUnavailable.
+// Decode waits a few milliseconds at most, and only for a schema that it has not seen.
 func (d *Decoder) Decode(r *kgo.Record) ([]event.Event, error) {
 	events, err := d.decode(r)
-	if err != nil && d.format.job != nil {
-		err = inJobSpelling(err)
+	if refusal, ok := err.(*event.Refusal); ok {
+		err = d.format.reword(refusal)
 	}
 	return events, err
 }
@@ -104,23 +131,45 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	if size := len(r.Key) + len(r.Value); size > f.settings.MaxRecordBytes {
 		return nil, event.Refuse(event.TooLarge, "the record has %d bytes, and MAX_RECORD_BYTES is %d", size, f.settings.MaxRecordBytes)
 	}
-	d.record.text, d.aside.text, d.image, d.updating = d.record.text[:0], d.aside.text[:0], wholeValue, false
+	d.record.text, d.carried, d.own.isKnown = d.record.text[:0], d.carried[:0], false
+	d.lines, d.wrappings, d.schema, d.hasRowSchema = nil, 0, nil, false
 	switch {
 	case f.binarySize != 0:
 		err = d.pickBinary(r.Value)
 	case f.hasFields:
 		err = d.pick(r.Value)
 	case f.seeksChanges || f.seeksLabels:
-		err = d.pickLeniently(r.Value)
+		err = d.pickLeniently(r)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if f.job != nil {
+	if d.surveyed++; d.surveyed <= surveyFirst || d.surveyed%surveyEvery == 0 {
+		d.survey(r)
+	}
+	if d.isBatch() {
+		return d.batchEvents(r)
+	}
+	return d.pickedEvents(r)
+}
+
+// begin prepares to compute with the fields in d.record.
+func (d *Decoder) begin(r *kgo.Record) {
+	d.aside.text, d.image, d.isChange = d.aside.text[:0], wholeValue, false
+	if d.format.job != nil {
 		d.env.Reset()
-		d.carried = d.carried[:0]
 		d.fields = jobFields{d: d, topic: r.Topic, rawKey: r.Key, headers: r.Headers}
+	}
+}
+
+// pickedEvents makes the events of the value or the element whose fields are in d.record.
+func (d *Decoder) pickedEvents(r *kgo.Record) (_ []event.Event, err error) {
+	f := d.format
+	if d.begin(r); f.job != nil {
 		d.noteFields()
+	}
+	if len(r.Headers) > 0 && f.seeksChanges {
+		d.pickOpHeader(r)
 	}
 	if d.record.mayBeChange() {
 		return d.changeEvents(r)
@@ -152,36 +201,22 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 // no record. A replay needs it for the records that were accepted before a measure was added.
 func (d *Decoder) Select(columns uint64) { d.unselected = ^columns }
 
+// maxKeptBytes is the most that a buffer keeps once its records are released.
+const maxKeptBytes = 1 << 20
+
 // Release lets go of the bytes of the records read so far.
 func (d *Decoder) Release() {
-	clear(d.record.fields[:len(d.format.paths.paths)])
+	clear(d.record.fields[:len(d.wires)])
 	clear(d.aside.fields[:slotFirstOfJob])
-	clear(d.lists)
-	d.events[0].Key, d.events[1].Key, d.fields = nil, nil, jobFields{}
-}
-
-func (d *Decoder) eventTime(r *kgo.Record) (int64, error) {
-	if d.format.settings.TimeField == "" {
-		ms := r.Timestamp.UnixMilli()
-		if ms < 0 || ms > MaxTimeMs {
-			return 0, event.Refuse(event.BadTime, "the record's timestamp, %d, is missing or %v; set TIME_FIELD to take the time from the value", ms, errTimeRange)
+	clear(d.wires)
+	clear(d.gathered[:cap(d.gathered)])
+	d.batch.release()
+	d.events[0].Key, d.events[1].Key, d.fields, d.lines, d.speller.lone = nil, nil, jobFields{}, nil, field{}
+	for _, buffer := range [...]*[]byte{&d.record.text, &d.aside.text, &d.carried, &d.speller.out, &d.unpacker.out} {
+		if cap(*buffer) > maxKeptBytes {
+			*buffer = nil
 		}
-		return ms, nil
 	}
-	n := d.locate(slotTime)
-	if !d.usable(n, 1<<kindNumber|1<<kindString|1<<kindInstant) {
-		return 0, d.refuseField(n, timeRole)
-	}
-	f := &d.record.fields[n]
-	times := d.format.times
-	if f.kind == kindInstant {
-		times = d.format.typedTimes
-	}
-	ms, err := times.Parse(f.text)
-	if err != nil {
-		return 0, event.Refuse(event.BadTime, "the time %s %v", quote(f.text), err)
-	}
-	return ms, nil
 }
 
 // locate returns the slot of a named field. It prefers a column of the current row to a member of Debezium's envelope,

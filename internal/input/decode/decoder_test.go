@@ -153,7 +153,7 @@ func TestTimeField(t *testing.T) {
 		{s, "a", `{"value":1}`, "bad_time TIME_FIELD"},
 		{s, "a", `1`, "bad_time TIME_FIELD"},
 		{s, "a", `{"value":1,"t":null}`, "bad_time null TIME_FIELD"},
-		{s, "a", `{"value":1,"t":[2026,12,20]}`, "bad_time array TIME_FIELD"},
+		{s, "a", `{"value":1,"t":[2026,12]}`, "bad_time array TIME_FIELD"},
 		{s, "a", `{"value":1,"t":1e300}`, "bad_time 9999"},
 	})
 }
@@ -196,6 +196,8 @@ var commonRecords = []struct {
 		`{"at":"2026-12-20T02:00:00.000","user":{"id":7,"name":"Zo\u00eb"},"order":{"items":[1,2,3],"total":12.50,"paid":true}}`, "Zoë=1250",
 	}},
 	{"connect-decimal", example{"VALUE_SCALE=2", `{"schema":{"type":"string"},"payload":"a"}`, envelope(decimalField("value", 2), `{"value":"BOI="}`), "a=1250"}},
+	{"json/in-a-string", example{"VALUE_FIELD=msg.n", "a", `{"msg":"{\"n\":1250}"}`, "a=1250"}},
+	{"json/batch-of-four", example{"EVENTS_FIELD=points KEY_FIELD=host", "", `{"host":"a","points":[{"value":1},{"value":2},{"value":3},{"value":4}]}`, "a=1"}},
 	{"debezium", example{"", "a", change("u", `{"id":1,"value":5}`, `{"id":1,"value":7}`), "a=2"}},
 }
 
@@ -263,10 +265,15 @@ func FuzzDecode(f *testing.F) {
 		d := decoders[int(which)%len(decoders)]
 		e, err := d.sample(key, value, now)
 		checkOutcome(t, e, err)
-		if got, want := describe(e, err), describe(d.format.NewDecoder().sample(key, value, now)); got != want {
+		if got, want := describe(e, err), describe(d.format.NewDecoder().sample(key, value, now)); got != want && !isLearnt(got) {
 			t.Fatalf("[%s] a used decoder gives %s, a new one %s", settings[int(which)%len(decoders)], got, want)
 		}
 	})
+}
+
+// isLearnt reports a refusal that may rest on earlier records.
+func isLearnt(outcome string) bool {
+	return strings.Contains(outcome, base64Advice) || strings.Contains(outcome, identityAdvice)
 }
 
 // sample decodes a record of one value.
@@ -274,6 +281,9 @@ func (d *Decoder) sample(key, value []byte, timestampMs int64) (event.Sample, er
 	events, err := d.Decode(&kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(timestampMs)})
 	if err != nil {
 		return event.Sample{}, err
+	}
+	if events[0].Refusal != nil {
+		return event.Sample{}, events[0].Refusal
 	}
 	return event.Sample{Key: events[0].Key, TimeMs: events[0].TimeMs, Value: events[0].Values[0]}, nil
 }

@@ -12,13 +12,15 @@ const (
 	kindString
 	kindBytes
 	kindInstant // text is ISO 8601 whatever TIME_FORMAT says: the schema gave the type
+	kindEpochMs // only for an event's time: text is its milliseconds
+	kindWallMs  // the same, of a clock's reading in TIME_ZONE
 	kindObject  // text is the JSON, if the record is JSON
 	kindArray
 	kindBroken // text finishes a sentence about the field, saying why it cannot be read
 )
 
 func (k kind) String() string {
-	return [...]string{"null", "a boolean", "a number", "text", "bytes", "a time", "an object", "an array", "unreadable"}[k]
+	return [...]string{"null", "a boolean", "a number", "text", "bytes", "a time", "a time", "a time", "an object", "an array", "unreadable"}[k]
 }
 
 // field is one value picked out of a record. Its text aliases the record or a buffer that the next record reuses.
@@ -43,13 +45,14 @@ const (
 	// The members of a Connect envelope.
 	slotSchema
 	slotPayload
-	// The whole value, which no path names.
+	// The whole value, which no path names, and EVENTS_FIELD.
 	slotWhole
+	slotEvents
 )
 
 // The named fields follow. Each has one slot for each image.
 const (
-	slotValue = slotWhole + 1 + iota*imageCount
+	slotValue = slotEvents + 1 + iota*imageCount
 	slotKey
 	slotTime
 	slotFirstOfJob
@@ -74,8 +77,11 @@ func (n slot) in(i image) slot { return n + slot(i) }
 // isValue reports whether n is slotValue in any image.
 func (n slot) isValue() bool { return n >= slotValue && n < slotKey }
 
-// mayBeNumber reports whether the slot's field may be read as an amount.
-func (n slot) mayBeNumber() bool { return n == slotWhole || n.isValue() || n >= slotFirstOfJob }
+// isTime reports whether n is slotTime in any image.
+func (n slot) isTime() bool { return n >= slotTime && n < slotFirstOfJob }
+
+// named returns the slot of a named field in the value itself, from its slot in any image.
+func (n slot) named() slot { return n - (n-slotValue)%imageCount }
 
 // slotSet has a bit for each slot.
 type slotSet [slotCount / 64]uint64
@@ -84,8 +90,16 @@ func (s *slotSet) has(n slot) bool { return s[n/64]&(1<<(n%64)) != 0 }
 
 func (s *slotSet) add(n slot) { s[n/64] |= 1 << (n % 64) }
 
+func (s *slotSet) set(n slot, to bool) {
+	if s[n/64] &^= 1 << (n % 64); to {
+		s.add(n)
+	}
+}
+
 // picked is the fields found in one record.
 type picked struct {
+	// set is the paths by which they were found.
+	set   *pathSet
 	found slotSet
 	// repeated is the slots that matched more than one member.
 	repeated slotSet
@@ -95,17 +109,26 @@ type picked struct {
 }
 
 func (p *picked) reset() {
-	p.found, p.repeated, p.bare, p.fields[slotWhole] = slotSet{}, slotSet{}, false, field{}
+	p.found, p.repeated, p.bare, p.fields[slotWhole].kind = slotSet{}, slotSet{}, false, kindNull
+}
+
+func (p *picked) start(set *pathSet) {
+	p.set = set
+	p.reset()
 }
 
 func (p *picked) put(slots []slot, f field) {
 	for _, n := range slots {
-		if p.found.has(n) {
-			p.repeated.add(n)
-		}
-		p.found.add(n)
-		p.fields[n] = f
+		p.putOne(n, f)
 	}
+}
+
+func (p *picked) putOne(n slot, f field) {
+	if p.found.has(n) {
+		p.repeated.add(n)
+	}
+	p.found.add(n)
+	p.fields[n] = f
 }
 
 func (p *picked) setBare(f field) {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/job/expr"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
@@ -15,22 +16,34 @@ type Format struct {
 	job *Job
 	compiledJob
 	registry *registry.Client
-	// times follows TIME_FORMAT; typedTimes is for fields that a schema declares to be times.
+	// times follows TIME_FORMAT; typedTimes is for fields that show themselves to be times.
 	times, typedTimes *TimeParser
-	// paths is for JSON, and schemaPaths for Avro and Protobuf, which come in no envelope.
-	paths, schemaPaths *pathSet
-	// payloadPaths is nil unless a path starts with "payload.", which it then lacks.
-	payloadPaths *pathSet
+	// top is what is picked from a value, and element what is picked from each element of EVENTS_FIELD.
+	top, element pathLevel
+	// eventsPath is EVENTS_FIELD, unless that is the value itself.
+	eventsPath string
+	// splitsArrays is true if a value that is an array is a batch.
+	splitsArrays bool
 	// binarySize is the size of a big-endian value, or 0.
 	binarySize int
-	// hasFields is false when nothing has to be picked out of a value. seeksChanges is true if Debezium's changes
-	// must be recognised even so.
-	hasFields, seeksChanges bool
+	// hasPaths is true if something inside a value is needed, and hasFields if that or the value itself is.
+	// seeksChanges is true if Debezium's changes must be recognised even without.
+	hasPaths, hasFields, seeksChanges bool
 	// hasLabels is true if events get an ID or a Carry, and seeksLabels if those alone read some field.
 	hasLabels, seeksLabels bool
 	// takesText is true for a job that reads $value and nothing inside it.
 	takesText bool
-	keyFormat keyFormat
+	// isPlainInteger is true if a big-endian value is the event's value as it is.
+	isPlainInteger bool
+	keyFormat      keyFormat
+}
+
+// pathLevel is the same paths, as each format needs them.
+type pathLevel struct {
+	// paths is for JSON, and schemaPaths for Avro and Protobuf, which come in no envelope.
+	paths, schemaPaths *pathSet
+	// payloadPaths is nil unless a path starts with "payload.", which it then lacks.
+	payloadPaths *pathSet
 }
 
 // New checks the settings and the job. job is nil for settings alone, and reg is nil without a registry.
@@ -61,6 +74,7 @@ func New(s Settings, job *Job, reg *registry.Client) (*Format, error) {
 		binarySize: binarySizes[s.ValueFormat],
 		keyFormat:  keyFormats[s.KeyFormat],
 	}
+	f.isPlainInteger = job == nil && s.ValueScale == 0 && (s.ValueFormat == formatInt64 || s.ValueFormat == formatInt32)
 	if job == nil {
 		f.compiledJob, err = compileSettings(s)
 	} else {
@@ -76,21 +90,40 @@ func New(s Settings, job *Job, reg *registry.Client) (*Format, error) {
 // planPicking works out what to take from each value.
 func (f *Format) planPicking() {
 	debezium := f.settings.Debezium == debeziumChanges
-	paths := valuePaths(f.named, debezium, "")
-	f.paths, f.schemaPaths = withEnvelope(paths), newPathSet(paths)
-	if slices.ContainsFunc(f.named, func(path string) bool { return strings.HasPrefix(path, payloadPrefix) }) {
-		f.payloadPaths = withEnvelope(valuePaths(f.named, debezium, payloadPrefix))
-	}
+	f.eventsPath, _ = AroundPath(f.settings.EventsField)
+	f.top = newPathLevel(f.named, f.eventsPath, debezium)
+	f.element = newPathLevel(f.named, "", debezium)
+
 	isWhole := func(field jobField) bool { return field.Source == expr.SourceValue && field.Path == "" }
 	isPath := func(field jobField) bool { return field.Source == expr.SourceValue && field.Path != "" }
 	needed, labels := f.fields[:f.needed], f.fields[f.needed:]
-	hasPaths := f.job == nil && f.named[0] != "" || f.named[1] != "" || f.named[2] != "" || slices.ContainsFunc(needed, isPath)
-	f.hasFields = hasPaths || slices.ContainsFunc(needed, isWhole)
-	f.takesText = !hasPaths && slices.ContainsFunc(f.fields, isWhole)
-	f.seeksChanges = debezium && f.settings.ValueFormat == formatAuto
+	f.hasPaths = f.job == nil && f.named[0] != "" || f.named[1] != "" || f.named[2] != "" || f.settings.EventsField != "" || slices.ContainsFunc(needed, isPath)
+	f.hasFields = f.hasPaths || slices.ContainsFunc(needed, isWhole)
+	f.takesText = !f.hasPaths && slices.ContainsFunc(f.fields, isWhole)
+	f.seeksChanges = debezium && (f.settings.ValueFormat == formatAuto || f.settings.DebeziumSnapshots == snapshotsSkip)
 	f.seeksLabels = slices.ContainsFunc(labels, isWhole) || slices.ContainsFunc(labels, isPath)
 	f.hasLabels = f.uniqueBy != nil || len(f.carry) > 0
-	if slices.ContainsFunc(f.fields, isWhole) && len(f.carry) > 0 {
-		f.schemaPaths.root.slots = []slot{slotWhole}
+	if f.settings.EventsField != "" {
+		f.splitsArrays = !startsWithIndex(f.eventsPath)
+	} else {
+		f.splitsArrays = f.hasFields && !slices.ContainsFunc(f.named, startsWithIndex)
 	}
 }
+
+func startsWithIndex(path string) bool {
+	first, _, _ := strings.Cut(strings.TrimPrefix(path, payloadPrefix), ".")
+	_, isIndex := decimal.ParseDigits([]byte(first))
+	return isIndex
+}
+
+func newPathLevel(named []string, events string, debezium bool) pathLevel {
+	paths := valuePaths(named, events, debezium, "")
+	level := pathLevel{paths: withEnvelope(paths), schemaPaths: newPathSet(paths)}
+	if slices.ContainsFunc(append([]string{events}, named...), func(path string) bool { return strings.HasPrefix(path, payloadPrefix) }) {
+		level.payloadPaths = withEnvelope(valuePaths(named, events, debezium, payloadPrefix))
+	}
+	return level
+}
+
+// countsRecords reports VALUE_FORMAT=count, which counts change events and not rows.
+func (f *Format) countsRecords() bool { return f.job == nil && f.columns[0].Kind == One }

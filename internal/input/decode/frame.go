@@ -43,30 +43,33 @@ func (d *Decoder) pickFramed(value []byte) error {
 		if err == nil {
 			err = reader.pick(d, data)
 		}
-		return frameError(err, event.BadValue, "value", id, binaryHint("VALUE_FORMAT", value))
+		if err == nil {
+			return nil
+		}
+		return frameError(err, event.BadValue, "value", id, d.format.binaryValueHint(value))
 	case len(data) > 0 && data[0] == '{' && d.aside.scan(data, envelopePaths) < 0:
 		// A JSON object needs no schema. A framed JSON number does, since Avro could have written the same bytes.
-		return d.pickJSON(data)
+		return d.pickJSON(data, &d.format.top, nil)
 	}
-	return event.Refuse(event.BadValue, "the value is in Schema Registry framing (schema %d); set SCHEMA_REGISTRY_URL%s", id, binaryHint("VALUE_FORMAT", value))
+	return event.Refuse(event.BadValue, "the value is in Schema Registry framing (schema %d); set SCHEMA_REGISTRY_URL%s", id, d.format.binaryValueHint(value))
 }
 
 func (d *Decoder) framedKey(key []byte) ([]byte, error) {
 	id, data, ok := unframe(key)
 	switch {
 	case !ok:
-		return nil, refuseBinaryKey(key)
+		return nil, d.format.refuseBinaryKey(key)
 	case d.format.registry != nil:
 		var text []byte
 		reader, err := d.reader(id)
 		if err == nil {
 			text, err = reader.key(d, data)
 		}
-		return text, frameError(err, event.BadKey, "key", id, binaryHint("KEY_FORMAT", key))
+		return text, frameError(err, event.BadKey, "key", id, d.format.binaryKeyHint(key))
 	case len(data) > 0 && (data[0] == '{' || data[0] == '"') && d.aside.scan(data, envelopePaths) < 0:
 		return d.jsonKey(data)
 	}
-	return nil, event.Refuse(event.BadKey, "the key is in Schema Registry framing (schema %d); set SCHEMA_REGISTRY_URL%s", id, binaryHint("KEY_FORMAT", key))
+	return nil, event.Refuse(event.BadKey, "the key is in Schema Registry framing (schema %d); set SCHEMA_REGISTRY_URL%s", id, d.format.binaryKeyHint(key))
 }
 
 // frameError turns what is final into a refusal, and leaves an outage an outage.
@@ -83,11 +86,6 @@ func frameError(err error, reason event.Reason, part string, id uint32, hint str
 	return event.Refuse(reason, "the %s cannot be read with schema %d of SCHEMA_REGISTRY_URL: %v%s", part, id, err, hint)
 }
 
-// malformed bounds and escapes a library's error, which may repeat bytes of the record.
-func malformed(format string, err error) error {
-	return fmt.Errorf("it is not valid %s: %.200q", format, err.Error())
-}
-
 func (d *Decoder) reader(id uint32) (schemaReader, error) {
 	if reader, ok := d.readers[id]; ok {
 		return reader, nil
@@ -99,11 +97,13 @@ func (d *Decoder) reader(id uint32) (schemaReader, error) {
 	var reader schemaReader
 	switch {
 	case schema.Avro != nil:
-		reader = newAvroReader(schema.Avro, d.format.schemaPaths)
+		if reader, err = newAvroReader(schema.Avro); err != nil {
+			return nil, err
+		}
 	case schema.Protobuf != nil:
 		reader = newProtobufReader(schema.Protobuf)
 	default:
-		reader = jsonSchemaReader{jsonSchemaDialect.annotate(schema.JSON, d.format.paths)}
+		reader = jsonSchemaReader{jsonSchemaDialect.annotate(schema.JSON, d.format, d.format.top.paths)}
 	}
 	if len(d.readers) == maxReaders {
 		clear(d.readers)

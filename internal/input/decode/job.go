@@ -73,6 +73,8 @@ type jobField struct {
 	slot slot
 	// inRow is true if the path starts with before or after, and so cannot mean a member of Debezium's envelope.
 	inRow bool
+	// isNumber is true if some expression needs the field to be a number.
+	isNumber bool
 }
 
 // compiledJob is what is computed from each record's fields.
@@ -91,18 +93,23 @@ type compiledJob struct {
 	carry    []*expr.Program
 	// needed is how many of fields the filters, the key and the columns read. The rest only label events.
 	needed int
+
+	// hasEvents is true with EVENTS_FIELD, without which no field is around an event.
+	hasEvents  bool
+	inherited  []inheritance
+	rowColumns []rowColumn
+	// filtersFromOutside is true if where reads nothing in an element or in a row.
+	filtersFromOutside bool
 }
 
 // compileSettings makes the job that settings alone stand for.
 func compileSettings(s Settings) (compiledJob, error) {
 	rounding, err := decimal.ParseRounding(s.ValueRounding)
-	c := compiledJob{
-		columns: []column{{Column: Column{Scale: s.ValueScale, Rounding: rounding, Additive: true}}},
-		named:   []string{s.ValueField, s.KeyField, s.TimeField},
-	}
+	c := compiledJob{columns: []column{{Column: Column{Scale: s.ValueScale, Rounding: rounding, Additive: true}}}}
 	if s.ValueFormat == formatCount {
-		c.columns[0].Kind, c.named[0] = One, ""
+		c.columns[0].Kind, s.ValueField = One, ""
 	}
+	c.name(s, s.ValueField)
 	return c, err
 }
 
@@ -110,7 +117,8 @@ func compileJob(s Settings, job *Job) (compiledJob, error) {
 	if len(job.Columns) == 0 || len(job.Columns) > maxColumns {
 		return compiledJob{}, fmt.Errorf("the job's measures need %d values of each event, want 1 to %d", len(job.Columns), maxColumns)
 	}
-	c := compiledJob{named: []string{"", s.KeyField, s.TimeField}, columns: make([]column, len(job.Columns))}
+	c := compiledJob{columns: make([]column, len(job.Columns)), hasEvents: s.EventsField != ""}
+	c.name(s, "")
 	c.where = c.compile(job.Where)
 	for _, part := range job.Key {
 		c.key = append(c.key, c.compile(part))
@@ -140,6 +148,7 @@ func compileJob(s Settings, job *Job) (compiledJob, error) {
 	if i := slices.IndexFunc(c.fields, jobField.isInsideValue); i >= 0 && binarySizes[s.ValueFormat] != 0 {
 		return compiledJob{}, fmt.Errorf("the job reads %v, but a value of value_format: %s has no fields; write $value", c.fields[i].Field, s.ValueFormat)
 	}
+	c.assignRoles(job)
 	return c, nil
 }
 
@@ -153,6 +162,11 @@ func (c *compiledJob) compile(e *expr.Expr) *expr.Program {
 }
 
 func (c *compiledJob) fieldIndex(f expr.Field) int {
+	if !c.hasEvents {
+		f.Around = false
+	} else if path, isAround := AroundPath(f.Path); isAround && f.Source == expr.SourceValue { // from VALUE_FIELD
+		f.Path, f.Around = path, true
+	}
 	if i := slices.IndexFunc(c.fields, func(known jobField) bool { return known.Field == f }); i >= 0 {
 		return i
 	}
@@ -161,7 +175,7 @@ func (c *compiledJob) fieldIndex(f expr.Field) int {
 	case f.Source != expr.SourceValue:
 	case f.Path == "":
 		added.slot = slotValue
-	case f.Path == "value": // which a lone scalar fills too
+	case f.Path == "value" && !f.Around: // which a lone scalar fills too
 		added.slot, c.named[0] = slotValue, f.Path
 	default:
 		added.slot, c.named = slotValue+slot(imageCount*len(c.named)), append(c.named, f.Path)

@@ -15,9 +15,7 @@ type jobFields struct {
 	topic   string
 	rawKey  []byte
 	headers []kgo.RecordHeader
-	// key is $key, once hasKey. keyErr says why it could not be read.
-	key    expr.Value
-	hasKey bool
+	// keyErr says why $key could not be read.
 	keyErr error
 	// carrying asks for objects and arrays with their JSON, and for bytes in hex.
 	carrying bool
@@ -29,6 +27,7 @@ var (
 		kindInstant: expr.KindText, kindObject: expr.KindObject, kindArray: expr.KindList, kindBroken: expr.KindInvalid,
 	}
 	repeatedField = expr.Value{Kind: expr.KindInvalid, Text: []byte("appears more than once")}
+	base64Field   = expr.Value{Kind: expr.KindInvalid, Text: []byte(base64Advice)}
 )
 
 // Field implements expr.Record.
@@ -41,41 +40,37 @@ func (j *jobFields) Field(index int) expr.Value {
 	case expr.SourceTopic:
 		return expr.Value{Kind: expr.KindText, Text: d.keep(kindString, append(d.record.text, j.topic...)).text}
 	case expr.SourceHeader:
-		if header := j.header(f.Path); header != nil && header.Value != nil {
+		if header := lastHeader(j.headers, f.Path); header != nil && header.Value != nil {
 			return expr.Value{Kind: expr.KindText, Text: header.Value}
 		}
 		return expr.Value{}
 	}
-	switch n := j.slotOf(f); {
-	case f.Path == "" && !d.record.bare && j.carrying:
-		return j.value(j.withJSON(slotWhole))
+	n := j.slotOf(f)
+	switch picked := &d.record.fields[n]; {
 	case f.Path == "" && !d.record.bare:
-		return expr.Value{Kind: expr.KindObject}
+		n = slotWhole
+		if d.record.fields[n].kind == kindNull { // the value could not be read, and the job can do without
+			return expr.Value{}
+		}
 	case !d.record.found.has(n):
 		return expr.Value{}
 	case d.record.repeated.has(n):
 		return repeatedField
+	case picked.kind == kindString && f.isNumber && !j.carrying && d.mayBeBase64(n):
+		return base64Field
+	case picked.kind == kindObject:
+		if opened := *picked; d.openVariableDecimal(&opened) {
+			*picked = opened
+		}
+	}
+	switch picked := d.record.fields[n]; {
+	case j.carrying:
+		return j.value(d.jsonOf(n, spellWhole))
+	case picked.kind == kindArray:
+		return j.value(d.jsonOf(n, spellOutline))
 	default:
-		if picked := d.record.fields[n]; picked.kind == kindObject && d.openVariableDecimal(&picked) {
-			d.record.fields[n] = picked
-		}
-		if j.carrying {
-			return j.value(j.withJSON(n))
-		}
-		return j.value(d.record.fields[n])
+		return j.value(picked)
 	}
-}
-
-// withJSON returns a slot's field, with its JSON if it is an object or an array.
-func (j *jobFields) withJSON(n slot) field {
-	d := j.d
-	f := d.record.fields[n]
-	if f.text == nil && (f.kind == kindObject || f.kind == kindArray) {
-		start := len(d.aside.text)
-		d.aside.text = d.appendTreeJSON(d.aside.text, d.lists[n])
-		f.text = d.aside.text[start:]
-	}
-	return f
 }
 
 func (j *jobFields) slotOf(f *jobField) slot {
@@ -92,49 +87,40 @@ func (j *jobFields) value(f field) expr.Value {
 	return expr.Value{Kind: valueKinds[f.kind], Text: f.text}
 }
 
-// Item implements expr.Record. A position is an offset in JSON text, and otherwise an index.
+// Item implements expr.Record. A position is the offset of a bracket or a comma in the array's JSON.
 func (j *jobFields) Item(index, at int) (v expr.Value, next int, ok bool) {
-	d := j.d
-	n := j.slotOf(&d.format.fields[index])
-	if text := d.record.fields[n].text; text != nil {
-		// The text is valid, and text[at] is a bracket or a comma.
-		if at = skipSpace(text, at+1); at >= len(text)-1 {
-			return v, 0, false
-		}
-		end := d.aside.value(text, at, bareNode, 0)
-		return j.value(d.aside.fields[slotValue]), skipSpace(text, end), true
+	d, n := j.d, slotWhole
+	if f := &d.format.fields[index]; f.Path != "" || d.record.bare {
+		n = j.slotOf(f)
 	}
-	switch list := d.lists[n].(type) {
-	case []any:
-		if at < len(list) {
-			return j.value(d.treeField(list[at])), at + 1, true
-		}
-	case protobufList:
-		if at < list.list.Len() {
-			return j.value(d.treeField(valueTree(list.field, list.list.Get(at)))), at + 1, true
-		}
+	text := d.jsonOf(n, spellOutline).text
+	if at = skipSpace(text, at+1); at >= len(text)-1 {
+		return v, 0, false
 	}
-	return v, 0, false
+	end := d.aside.value(text, at, bareNode, 1)
+	if end < 0 {
+		return v, 0, false
+	}
+	return j.value(d.aside.fields[slotValue]), skipSpace(text, end), true
 }
 
 func (j *jobFields) ownKey() expr.Value {
-	if !j.hasKey {
-		j.hasKey = true
-		switch text, err := j.d.ownKey(j.rawKey); {
-		case err == nil:
-			j.key = expr.Value{Kind: expr.KindText, Text: j.d.keep(kindString, append(j.d.record.text, text...)).text}
-		case !errors.Is(err, errNoKey):
-			j.key, j.keyErr = expr.Value{Kind: expr.KindInvalid}, err
-		}
+	text, err := j.d.cachedOwnKey(j.rawKey)
+	switch {
+	case err == nil:
+		return expr.Value{Kind: expr.KindText, Text: text}
+	case errors.Is(err, errNoKey):
+		return expr.Value{}
 	}
-	return j.key
+	j.keyErr = err
+	return expr.Value{Kind: expr.KindInvalid}
 }
 
-// header returns the last header of a name, as Kafka's clients do, or nil.
-func (j *jobFields) header(name string) *kgo.RecordHeader {
-	for i := len(j.headers) - 1; i >= 0; i-- {
-		if j.headers[i].Key == name {
-			return &j.headers[i]
+// lastHeader returns the last header of a name, as Kafka's clients do, or nil.
+func lastHeader(headers []kgo.RecordHeader, name string) *kgo.RecordHeader {
+	for i := len(headers) - 1; i >= 0; i-- {
+		if headers[i].Key == name {
+			return &headers[i]
 		}
 	}
 	return nil

@@ -61,6 +61,9 @@ func parseJob(t testing.TB, clauses string) *Job {
 
 func newJobDecoder(t testing.TB, settings, clauses string, reg *registry.Client) *Decoder {
 	t.Helper()
+	if clauses == "" {
+		return newDecoder(t, settings, reg)
+	}
 	f, err := New(parseSettings(t, settings), parseJob(t, clauses), reg)
 	if err != nil {
 		t.Fatal(err)
@@ -88,6 +91,10 @@ func describeJob(t testing.TB, d *Decoder, r *kgo.Record) string {
 	}
 	var all []string
 	for _, e := range events {
+		if e.Refusal != nil {
+			all = append(all, fmt.Sprintf("#%d:%s", e.Index, e.Refusal.Reason))
+			continue
+		}
 		var values []string
 		for i, v := range e.Values {
 			if values = append(values, fmt.Sprint(v)); e.Present&(1<<i) == 0 {
@@ -95,6 +102,9 @@ func describeJob(t testing.TB, d *Decoder, r *kgo.Record) string {
 			}
 		}
 		text := string(e.Key) + "=" + strings.Join(values, ",")
+		if e.Index > 0 {
+			text = fmt.Sprintf("#%d:%s", e.Index, text)
+		}
 		if e.TimeMs != now {
 			text += fmt.Sprint("@", e.TimeMs)
 		}
@@ -342,8 +352,7 @@ func TestFlatAvroAndProtobufDoNotAllocate(t *testing.T) {
 	}
 }
 
-// A top-level scalar is read from the wire, and a nested one by the library.
-func TestProtobufScalarsReadAsTheLibraryReadsThem(t *testing.T) {
+func TestProtobufScalarsReadAsTheyWereWritten(t *testing.T) {
 	reg := newTestRegistry(t)
 	signed32, signed64 := []string{"0", "-2147483648", "2147483647"}, []string{"0", "-9223372036854775808", "9223372036854775807"}
 	for kind, values := range map[string][]string{
@@ -355,7 +364,7 @@ func TestProtobufScalarsReadAsTheLibraryReadsThem(t *testing.T) {
 		write := reg.protobuf(`message M { ` + kind + ` a_b = 1; M m = 2; } enum E { A = 0; B = 1; }`)
 		examples := []jobExample{{"", "count if a_b == m.a_b", "k", write("m:{}"), "k=1"}}
 		for _, value := range values {
-			examples = append(examples, jobExample{"", "count if a_b == m.a_b and aB == a_b and a_b != nil", "k", write("a_b:" + value + " m:{a_b:" + value + "}"), "k=1"})
+			examples = append(examples, jobExample{"", "key a_b + \"!\"; count if a_b == m.a_b and aB == a_b", "", write("a_b:" + value + " m:{a_b:" + value + "}"), strings.Trim(value, `"`) + "!=1"})
 		}
 		checkJobs(t, reg.client, examples)
 	}
@@ -382,7 +391,7 @@ func FuzzDecodeJob(f *testing.F) {
 	decoders = append(decoders, newJobDecoder(f, "", "distinct $value", nil), newJobDecoder(f, "", "count", nil))
 	f.Fuzz(func(t *testing.T, key, value string) {
 		for _, d := range decoders {
-			if got, want := describeJob(t, d, jobRecord(key, value)), describeJob(t, d.format.NewDecoder(), jobRecord(key, value)); got != want {
+			if got, want := describeJob(t, d, jobRecord(key, value)), describeJob(t, d.format.NewDecoder(), jobRecord(key, value)); got != want && !isLearnt(got) {
 				t.Fatalf("a used decoder gives %s, a new one %s", got, want)
 			}
 		}

@@ -10,13 +10,17 @@ const maxDepth = 128
 
 // jsonScanner validates a whole JSON text and picks fields out of it in the same pass, without allocating. Libraries
 // that pick without allocating either accept truncated text or need a second pass to validate it.
+//
+// It takes what common writers add to JSON, where that leaves no doubt about the structure: NaN and the infinities,
+// and in strings any escape and raw control characters.
 type jsonScanner struct {
 	picked
-	set     *pathSet
-	members int    // of the top-level object
-	tooDeep bool   // why the scan failed, if it did
-	text    []byte // holds unescaped strings; its owner empties it between records
-	shape   jsonShape
+	members int // of the top-level object
+	// firstEnd is where a whole value ended, if the scan failed because more follows it, and otherwise 0.
+	firstEnd int
+	tooDeep  bool   // why the scan failed, if it did
+	text     []byte // holds unescaped strings; its owner empties it between records
+	shape    jsonShape
 }
 
 // bareNode puts a value in slotValue.
@@ -24,11 +28,11 @@ var bareNode = &pathNode{slots: []slot{slotValue}}
 
 // scan reads one JSON text and returns -1, or the index at which the text stops being JSON.
 func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
-	s.reset()
-	s.set, s.members, s.tooDeep = set, 0, false
-	s.fields[slotWhole] = field{kindObject, b}
+	s.start(set)
+	s.members, s.firstEnd, s.tooDeep = 0, 0, false
 	i := skipSpace(b, 0)
 	if i < len(b) && b[i] == '{' {
+		s.fields[slotWhole] = field{kindObject, b}
 		i = s.object(b, i, set.root, 1)
 	} else {
 		s.bare = i < len(b) && b[i] != '['
@@ -41,8 +45,9 @@ func (s *jsonScanner) scan(b []byte, set *pathSet) (badIndex int) {
 	if i < 0 {
 		return ^i
 	}
-	if i = skipSpace(b, i); i < len(b) {
-		return i
+	if next := skipSpace(b, i); next < len(b) {
+		s.firstEnd = i
+		return next
 	}
 	return -1
 }
@@ -61,7 +66,7 @@ func (s *jsonScanner) object(b []byte, i int, node *pathNode, depth int) int {
 		}
 		name := b[i+1 : end-1]
 		if escaped && node != nil {
-			name = s.unescape(name)
+			name, _ = s.unescape(name)
 		}
 		if i = skipSpace(b, end); i >= len(b) || b[i] != ':' {
 			return ^i
@@ -87,7 +92,7 @@ func (s *jsonScanner) array(b []byte, i int, node *pathNode, depth int) int {
 	var digits [20]byte
 	for index := int64(0); ; index++ {
 		var item *pathNode
-		if node != nil && len(node.members) > 0 {
+		if node.leadsOn() {
 			item = node.member(strconv.AppendInt(digits[:0], index, 10))
 		}
 		if i = s.value(b, i, item, depth); i < 0 {
@@ -127,25 +132,59 @@ func (s *jsonScanner) value(b []byte, i int, node *pathNode, depth int) int {
 	default:
 		k, end = kindArray, s.array(b, i, node, depth+1)
 	}
-	ends := node.ends()
-	if s.shape.learning && end >= 0 {
-		s.shape.learn(i, end, k, ends)
+	if end < 0 {
+		if k > kindNumber || depth == 0 || skipNonFinite(b, i) < 0 {
+			return end
+		}
+		k, end = kindNumber, skipNonFinite(b, i)
 	}
-	if len(ends) == 0 || end < 0 {
+	if s.shape.learning {
+		s.shape.learn(i, end, k, node)
+	}
+	if node == nil {
 		return end
 	}
-	text := b[i:end]
+	f := field{k, b[i:end]}
 	if k == kindString {
-		if text = b[i+1 : end-1]; escaped {
-			text = s.unescape(text)
+		if f.text = b[i+1 : end-1]; escaped {
+			f = s.unescaped(f.text)
+		}
+		if f.kind == kindString && node.leadsOn() {
+			s.passThrough(f.text, node, depth)
 		}
 	}
-	s.put(ends, field{k, text})
+	s.put(node.slots, f)
 	return end
 }
 
-func (s *jsonScanner) unescape(text []byte) []byte {
+// passThrough looks for a node's members in a string, if that holds JSON.
+func (s *jsonScanner) passThrough(text []byte, node *pathNode, depth int) {
+	i := skipSpace(text, 0)
+	// Each string is a copy, so few may nest.
+	if depth += maxDepth / (maxWrappings + 1); i == len(text) || text[i] != '{' && text[i] != '[' && text[i] != '"' || depth >= maxDepth {
+		return
+	}
+	s.shape.learning = false
+	end := s.value(text, i, nil, depth)
+	if s.tooDeep = false; end < 0 || skipSpace(text, end) < len(text) {
+		return
+	}
+	inside := pathNode{members: node.members, initials: node.initials}
+	s.value(text, i, &inside, depth)
+}
+
+// unescape reports whether it knew every escape.
+func (s *jsonScanner) unescape(text []byte) (_ []byte, known bool) {
 	start := len(s.text)
-	s.text = appendUnescaped(s.text, text)
-	return s.text[start:]
+	s.text, known = appendUnescaped(s.text, text)
+	return s.text[start:], known
+}
+
+var unknownEscape = broken("has a backslash that starts no known escape")
+
+func (s *jsonScanner) unescaped(text []byte) field {
+	if text, known := s.unescape(text); known {
+		return field{kindString, text}
+	}
+	return unknownEscape
 }

@@ -2,15 +2,11 @@ package decode
 
 import "github.com/tidwall/gjson"
 
-// jsonSchemaReader reads JSON. It needs the schema only for the decimals that Connect writes in base64.
+// jsonSchemaReader reads JSON. It needs the schema only for the decimals that Connect writes in base64, and for its times.
 type jsonSchemaReader struct{ annotations *annotations }
 
 func (r jsonSchemaReader) pick(d *Decoder, data []byte) error {
-	if bad := d.record.scanShaped(data, d.format.paths); bad >= 0 {
-		return d.refuseJSON(data, bad)
-	}
-	d.applyAnnotations(r.annotations)
-	return nil
+	return d.pickJSON(data, &d.format.top, r.annotations)
 }
 
 func (jsonSchemaReader) key(d *Decoder, data []byte) ([]byte, error) { return d.jsonKey(data) }
@@ -23,11 +19,9 @@ var jsonSchemaDialect = schemaDialect{
 		}
 		return node.Get("properties").Get(gjson.Escape(name))
 	},
-	describe: func(node gjson.Result) (bool, string) {
-		if node = nonNullBranch(node); node.Get("title").Str == connectDecimal {
-			return true, node.Get(`connect\.parameters.scale`).String()
-		}
-		return node.Get(`connect\.type`).Str == "bytes", ""
+	describe: func(node gjson.Result) connectType {
+		node = nonNullBranch(node)
+		return connectType{node.Get("title").Str, node.Get(`connect\.type`).Str == "bytes", node.Get(`connect\.parameters.scale`).String()}
 	},
 }
 

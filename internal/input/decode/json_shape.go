@@ -11,6 +11,7 @@ import (
 // it needs no names read and no paths followed. It is still validated whole: valid JSON stays valid when its scalars
 // are replaced by others.
 type jsonShape struct {
+	set   *pathSet
 	text  []byte // a copy of the text that was learnt
 	holes []shapeHole
 	tail  literal // what follows the last hole
@@ -29,6 +30,8 @@ type jsonShape struct {
 type shapeHole struct {
 	before literal // the text since the previous hole
 	slots  []slot
+	// leadsOn is true if a path would go on into a string here.
+	leadsOn bool
 }
 
 const (
@@ -36,10 +39,10 @@ const (
 	maxShapeBytes   = 16 << 10
 )
 
-// scanShaped is scan for a caller that always passes the same paths, and texts that tend to look alike.
+// scanShaped is scan for texts that tend to look alike.
 func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 	shape := &s.shape
-	if len(shape.holes) > 0 && s.matchShape(b) {
+	if len(shape.holes) > 0 && shape.set == set && s.matchShape(b) {
 		s.set, s.found, s.repeated, s.bare, s.members = set, shape.found, shape.repeated, false, shape.members
 		s.fields[slotWhole] = field{kindObject, b}
 		return -1
@@ -48,7 +51,7 @@ func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 		shape.untilLearning--
 		return s.scan(b, set)
 	}
-	*shape = jsonShape{text: append(shape.text[:0], b...), holes: shape.holes[:0], untilLearning: missesPerLesson, learning: true}
+	*shape = jsonShape{set: set, text: append(shape.text[:0], b...), holes: shape.holes[:0], untilLearning: missesPerLesson, learning: true}
 	if badIndex = s.scan(b, set); badIndex < 0 && shape.learning && !s.bare {
 		shape.tail, shape.found, shape.repeated, shape.members = newLiteral(shape.text[shape.lastEnd:]), s.found, s.repeated, s.members
 	} else {
@@ -59,12 +62,13 @@ func (s *jsonScanner) scanShaped(b []byte, set *pathSet) (badIndex int) {
 }
 
 // learn notes the value from start to end. A picked object or array ends the lesson, since a hole cannot stand for it.
-func (shape *jsonShape) learn(start, end int, k kind, slots []slot) {
+func (shape *jsonShape) learn(start, end int, k kind, node *pathNode) {
+	slots := node.ends()
 	if k == kindObject || k == kindArray {
 		shape.learning = len(slots) == 0
 		return
 	}
-	shape.holes = append(shape.holes, shapeHole{newLiteral(shape.text[shape.lastEnd:start]), slots})
+	shape.holes = append(shape.holes, shapeHole{newLiteral(shape.text[shape.lastEnd:start]), slots, node.leadsOn()})
 	shape.lastEnd = end
 }
 
@@ -83,11 +87,11 @@ func (s *jsonScanner) matchShape(b []byte) bool {
 		switch c := b[start]; {
 		case c == '"':
 			var escaped bool
-			if i, escaped = skipString(b, start+1); i < 0 {
+			if i, escaped = skipString(b, start+1); i < 0 || hole.leadsOn {
 				return false
 			}
 			if f = (field{kindString, b[start+1 : i-1]}); escaped && len(hole.slots) > 0 {
-				f.text = s.unescape(f.text)
+				f = s.unescaped(f.text)
 			}
 		case c-'0' <= 9 || c == '-':
 			// This spares plain integers a call; the same loop inside skipNumber measured slower.

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 	"reflect"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -53,7 +55,16 @@ func TestAShapeIsLearntAndRelearnt(t *testing.T) {
 
 func findInTree(tree any, path string) (any, bool) {
 	for name, rest := range splits(path) {
-		v, ok := treeMember(tree, name)
+		var v any
+		var ok bool
+		switch tree := tree.(type) {
+		case map[string]any:
+			v, ok = tree[name]
+		case []any:
+			if i, err := strconv.Atoi(name); err == nil && i < len(tree) {
+				v, ok = tree[i], true
+			}
+		}
 		if ok && rest != "" {
 			v, ok = findInTree(v, rest)
 		}
@@ -64,6 +75,9 @@ func findInTree(tree any, path string) (any, bool) {
 	return nil, false
 }
 
+// extensions finds what the scanner may take beyond JSON.
+var extensions = regexp.MustCompile(`(?i)nan|inf|\\[^"\\/bfnrt]|\\(?-i:[BFNRT])|"[^"]*[\x01-\x1f]`)
+
 // checkScan holds the scanner to package json, for what is valid and for what is picked.
 func checkScan(t *testing.T, text []byte) {
 	t.Helper()
@@ -72,8 +86,9 @@ func checkScan(t *testing.T, text []byte) {
 	if s.tooDeep {
 		return
 	}
-	if (bad < 0) != json.Valid(text) || bad > len(text) {
-		t.Fatalf("%q: scan gives %d, and json.Valid %v", text, bad, json.Valid(text))
+	isStrict := json.Valid(text)
+	if bad >= 0 && isStrict || bad > len(text) || bad < 0 && !isStrict && !(extensions.Match(text) && json.Valid(appendCompact(nil, text))) {
+		t.Fatalf("%q: scan gives %d, and json.Valid %v", text, bad, isStrict)
 	}
 	for _, shaped := range shapedScanners {
 		shaped.text, shaped.shape.untilLearning = nil, 1
@@ -81,7 +96,7 @@ func checkScan(t *testing.T, text []byte) {
 			t.Fatalf("%q: with a learnt shape, scanning gives %d, %+v; without, %d, %+v", text, got, shaped.picked, bad, s.picked)
 		}
 	}
-	if bad >= 0 || s.bare || s.repeated != (slotSet{}) {
+	if !isStrict || s.bare || s.repeated != (slotSet{}) {
 		return
 	}
 	var tree any

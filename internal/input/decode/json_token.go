@@ -44,6 +44,17 @@ func skipWord(b []byte, i int) (k kind, end int) {
 	return kindNull, ^i
 }
 
+// skipNonFinite reads NaN or an infinity, as Python, Java, Go and C spell them.
+func skipNonFinite(b []byte, i int) int {
+	_, rest := decimal.CutSign(b[i:])
+	for _, word := range [...]string{"nan", "infinity", "inf"} {
+		if len(rest) >= len(word) && bytes.EqualFold(rest[:len(word)], []byte(word)) {
+			return len(b) - len(rest) + len(word)
+		}
+	}
+	return ^i
+}
+
 func skipNumber(b []byte, i int) int {
 	if b[i] == '-' {
 		i++
@@ -75,9 +86,9 @@ func skipNumber(b []byte, i int) int {
 func skipString(b []byte, i int) (end int, escaped bool) {
 	for i < len(b) {
 		if i+8 <= len(b) {
-			// The lowest marked byte is the first quote, backslash or control character; higher marks may be false.
+			// The lowest marked byte is the first quote, backslash or zero; higher marks may be false.
 			w := binary.LittleEndian.Uint64(b[i:])
-			marks := (((w ^ '"'*eachByte) - eachByte) | ((w ^ '\\'*eachByte) - eachByte) | (w - ' '*eachByte)) &^ w & highBits
+			marks := (((w ^ '"'*eachByte) - eachByte) | ((w ^ '\\'*eachByte) - eachByte) | (w - eachByte)) &^ w & highBits
 			if marks == 0 {
 				i += 8
 				continue
@@ -88,12 +99,8 @@ func skipString(b []byte, i int) (end int, escaped bool) {
 		case c == '"':
 			return i + 1, escaped
 		case c == '\\':
-			_, size := readEscape(b[i:])
-			if size == 0 {
-				return ^i, false
-			}
-			i, escaped = i+size, true
-		case c < ' ':
+			i, escaped = i+2, true
+		case c == 0:
 			return ^i, false
 		default:
 			i++
@@ -107,13 +114,16 @@ func readEscape(b []byte) (r rune, size int) {
 	if len(b) < 2 || b[0] != '\\' {
 		return 0, 0
 	}
-	if i := strings.IndexByte(`"\/bfnrt`, b[1]); i >= 0 {
-		return rune("\"\\/\b\f\n\r\t"[i]), 2
+	if i := strings.IndexByte(`"'\/bfnrt`, b[1]); i >= 0 {
+		return rune("\"'\\/\b\f\n\r\t"[i]), 2
 	}
-	if b[1] != 'u' || len(b) < 6 {
+	if size = len(`\u0000`); b[1] == 'x' {
+		size = len(`\x00`)
+	}
+	if b[1] != 'u' && b[1] != 'x' || len(b) < size {
 		return 0, 0
 	}
-	for _, c := range b[2:6] {
+	for _, c := range b[2:size] {
 		switch {
 		case c-'0' <= 9:
 			r = r<<4 | rune(c-'0')
@@ -123,28 +133,35 @@ func readEscape(b []byte) (r rune, size int) {
 			return 0, 0
 		}
 	}
-	return r, 6
+	return r, size
 }
 
-// appendUnescaped decodes the inside of a string that skipString accepted. Half a surrogate pair becomes invalid
-// UTF-8, not U+FFFD, so that it is refused as a key instead of being merged with others.
-func appendUnescaped(dst, text []byte) []byte {
-	for {
+// appendUnescaped decodes the inside of a string that skipString accepted, and reports whether it knew every escape.
+// Half a surrogate pair becomes invalid UTF-8, not U+FFFD, so that it is refused as a key instead of being merged with
+// others. \xHH is a byte, as nginx writes it.
+func appendUnescaped(dst, text []byte) (_ []byte, known bool) {
+	for known = true; ; {
 		i := bytes.IndexByte(text, '\\')
 		if i < 0 {
-			return append(dst, text...)
+			return append(dst, text...), known
 		}
-		r, size := readEscape(text[i:])
-		dst, text = append(dst, text[:i]...), text[i+size:]
-		if utf16.IsSurrogate(r) {
+		dst, text = append(dst, text[:i]...), text[i:]
+		r, size := readEscape(text)
+		isByte := size == len(`\x00`)
+		switch text = text[max(size, 1):]; {
+		case size == 0:
+			dst, known = append(dst, '\\'), false
+		case isByte:
+			dst = append(dst, byte(r))
+		case utf16.IsSurrogate(r):
 			low, size := readEscape(text)
-			pair := utf16.DecodeRune(r, low)
-			if pair == utf8.RuneError {
+			if pair := utf16.DecodeRune(r, low); pair != utf8.RuneError {
+				dst, text = utf8.AppendRune(dst, pair), text[size:]
+			} else {
 				dst = append(dst, 0xed, 0x80|byte(r>>6)&0x3f, 0x80|byte(r)&0x3f)
-				continue
 			}
-			r, text = pair, text[size:]
+		default:
+			dst = utf8.AppendRune(dst, r)
 		}
-		dst = utf8.AppendRune(dst, r)
 	}
 }

@@ -33,8 +33,10 @@ func (d *Decoder) eventKey(key []byte) ([]byte, error) {
 	switch f := d.format; {
 	case len(f.key) > 0:
 		return d.jobKey()
+	case f.settings.KeyField == "" && d.batch.isOpen:
+		return d.cachedOwnKey(key)
 	case f.settings.KeyField == "":
-		return d.ownKey(key)
+		return d.readOwnKey(key)
 	}
 	n := d.locate(slotKey)
 	if !d.usable(n, 1<<kindString|1<<kindNumber|1<<kindBool|1<<kindBytes|1<<kindInstant) {
@@ -46,8 +48,24 @@ func (d *Decoder) eventKey(key []byte) ([]byte, error) {
 	return d.spellKey(key)
 }
 
-// ownKey returns the text of a record's own key.
-func (d *Decoder) ownKey(key []byte) (_ []byte, err error) {
+// ownKey is the current record's own key, once it has been read.
+type ownKey struct {
+	isKnown bool
+	text    []byte
+	err     error
+}
+
+// cachedOwnKey is readOwnKey for a key that is needed again, or while other keys are spelt.
+func (d *Decoder) cachedOwnKey(key []byte) ([]byte, error) {
+	if own := &d.own; !own.isKnown {
+		key, own.err = d.readOwnKey(key)
+		own.isKnown, own.text = true, append(own.text[:0], key...)
+	}
+	return d.own.text, d.own.err
+}
+
+// readOwnKey returns the text of a record's own key.
+func (d *Decoder) readOwnKey(key []byte) (_ []byte, err error) {
 	if len(key) > 0 && (d.format.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic) {
 		if key, err = d.recordKey(key); err != nil {
 			return nil, err
@@ -63,6 +81,8 @@ func (d *Decoder) spellKey(key []byte) ([]byte, error) {
 		size = hex.EncodedLen(size)
 	}
 	switch {
+	case size == 0 && f.binarySize != 0 && f.job == nil:
+		return nil, event.Refuse(event.BadKey, "the record's key is null or empty; for a grand total, give a job file a constant key")
 	case size == 0:
 		return nil, errNoKey
 	case size > f.settings.MaxKeyBytes:
@@ -71,7 +91,7 @@ func (d *Decoder) spellKey(key []byte) ([]byte, error) {
 		d.key = hex.AppendEncode(d.key[:0], key)
 		return d.key, nil
 	case !isShortASCII(key) && !utf8.Valid(key):
-		return nil, refuseBinaryKey(key)
+		return nil, f.refuseBinaryKey(key)
 	}
 	return key, nil
 }
@@ -87,8 +107,20 @@ func (f *Format) refuseLongKey(size int) error {
 	return event.Refuse(event.TooLarge, "the key has %d bytes, and MAX_KEY_BYTES is %d", size, f.settings.MaxKeyBytes)
 }
 
-func refuseBinaryKey(key []byte) error {
-	return event.Refuse(event.BadKey, "the key %s is binary, not UTF-8 text; KEY_FORMAT=hex accepts any bytes%s", quote(key), binaryHint("KEY_FORMAT", key))
+func (f *Format) refuseBinaryKey(key []byte) error {
+	return event.Refuse(event.BadKey, "the key %s is binary, not UTF-8 text; KEY_FORMAT=hex accepts any bytes%s", quote(key), f.binaryKeyHint(key))
+}
+
+// binaryKeyHint is a clause that suggests the big-endian format of a key's size, or is empty.
+func (f *Format) binaryKeyHint(key []byte) string {
+	switch {
+	case f.settings.KeyField != "":
+	case len(key) == 8:
+		return "; if it is a big-endian integer, as from Java's LongSerializer, set KEY_FORMAT=int64"
+	case len(key) == 4:
+		return "; if it is a big-endian integer, as from Java's IntegerSerializer, set KEY_FORMAT=int32"
+	}
+	return ""
 }
 
 // recordKey decodes a record's own key, which is not empty.
@@ -99,7 +131,11 @@ func (d *Decoder) recordKey(key []byte) ([]byte, error) {
 	case format == keyInteger:
 		name := d.format.settings.KeyFormat
 		if len(key) != binarySizes[name] {
-			return nil, event.Refuse(event.BadKey, "the key has %d bytes, and KEY_FORMAT=%s needs %d%s", len(key), name, binarySizes[name], binaryHint("KEY_FORMAT", key))
+			hint := d.format.binaryKeyHint(key)
+			if !isBinary(key) {
+				hint = "; KEY_FORMAT=auto reads text"
+			}
+			return nil, event.Refuse(event.BadKey, "the key has %d bytes, but the %s of KEY_FORMAT has %d%s", len(key), name, binarySizes[name], hint)
 		}
 		d.key = strconv.AppendInt(d.key[:0], bigEndian(key), 10)
 		return d.key, nil
@@ -117,6 +153,9 @@ func (d *Decoder) recordKey(key []byte) ([]byte, error) {
 func (d *Decoder) jsonKey(key []byte) ([]byte, error) {
 	switch {
 	case d.aside.scan(key, envelopePaths) >= 0:
+		if !utf8.Valid(key) {
+			return nil, d.format.refuseBinaryKey(key)
+		}
 		return nil, event.Refuse(event.BadKey, "the key %s is not valid JSON; KEY_FORMAT=text takes it as it is", quote(key))
 	case d.aside.isEnvelope():
 		return d.envelopeKey()
@@ -138,7 +177,7 @@ func (d *Decoder) fieldAsKey(f field) ([]byte, error) {
 	case kindObject, kindArray:
 		compact := bytes.NewBuffer(d.key[:0])
 		if err := json.Compact(compact, f.text); err != nil {
-			return nil, event.Refuse(event.BadKey, "the key is not valid JSON: %v", err)
+			return nil, event.Refuse(event.BadKey, "the key is not valid JSON: %v; KEY_FORMAT=text takes it as it is", err)
 		}
 		d.key = compact.Bytes()
 		return d.key, nil

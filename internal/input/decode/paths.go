@@ -28,7 +28,7 @@ type pathMember struct {
 }
 
 func newPathSet(paths []string) *pathSet {
-	set := &pathSet{paths: paths, root: &pathNode{}}
+	set := &pathSet{paths: paths, root: &pathNode{slots: []slot{slotWhole}}}
 	nodes := map[string]*pathNode{}
 	for n, path := range set.wanted() {
 		// way holds the nodes passed so far, each with the rest of the path from it.
@@ -79,6 +79,11 @@ func (n *pathNode) member(name []byte) *pathNode {
 	return nil
 }
 
+func (n *pathNode) isRoot() bool { return len(n.slots) > 0 && n.slots[0] == slotWhole }
+
+// leadsOn reports whether some path goes on from n.
+func (n *pathNode) leadsOn() bool { return n != nil && len(n.members) > 0 }
+
 // ends returns the slots whose paths end at n.
 func (n *pathNode) ends() []slot {
 	if n == nil {
@@ -101,8 +106,9 @@ func splits(path string) iter.Seq2[string, string] {
 
 // valuePaths returns the paths to pick from record values, each without the given prefix. named has the path of each
 // named field, from slotValue on.
-func valuePaths(named []string, debezium bool, trim string) []string {
+func valuePaths(named []string, events string, debezium bool, trim string) []string {
 	paths := make([]string, int(slotValue)+imageCount*len(named))
+	paths[slotEvents] = strings.TrimPrefix(events, trim)
 	if debezium {
 		paths[slotOp], paths[slotBefore], paths[slotAfter] = "op", "before", "after"
 		paths[slotFlatOp], paths[slotFlatDeleted] = "__op", "__deleted"

@@ -3,42 +3,34 @@ package decode
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
-	"slices"
+	"strconv"
 
-	"google.golang.org/protobuf/encoding/protowire"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-	"google.golang.org/protobuf/types/dynamicpb"
 )
 
 // protobufReader reads the messages of one .proto file.
 type protobufReader struct {
-	file  protoreflect.FileDescriptor
-	plans map[protoreflect.MessageDescriptor]*protobufPlan
-	kept  []byte
-}
-
-// protobufPlan says which top-level fields of a message lie on a path. Dropping the others before decoding saves most
-// of the time and memory that a large message would take.
-type protobufPlan struct {
-	// root has the members that the message declares and that are not leaves.
-	root   pathNode
-	leaves []*protobufLeaf
-	// isScalar is true for a message that is decoded whole, as a well-known type is.
-	isScalar bool
-	// fields has the fields that are kept, each with its leaf if it is one.
-	fields map[protowire.Number]*protobufLeaf
+	file     protoreflect.FileDescriptor
+	messages map[protoreflect.MessageDescriptor]*protobufMessage
+	first    *protobufMessage
 }
 
 func newProtobufReader(file protoreflect.FileDescriptor) *protobufReader {
-	return &protobufReader{file: file, plans: map[protoreflect.MessageDescriptor]*protobufPlan{}}
+	r := &protobufReader{file: file, messages: map[protoreflect.MessageDescriptor]*protobufMessage{}}
+	if first := declaredMessage(file.Messages(), 0); first != nil {
+		r.first = r.compile(first)
+	}
+	return r
 }
 
 var errMessageIndex = errors.New("its message index names no message of the schema")
 
 // messageType reads the indexes that lead from the file to the message's type: a count, then each index.
-func (r *protobufReader) messageType(data []byte) (message protoreflect.MessageDescriptor, rest []byte, err error) {
+func (r *protobufReader) messageType(data []byte) (_ *protobufMessage, rest []byte, err error) {
+	if len(data) > 0 && data[0] == 0 && r.first != nil {
+		return r.first, data[1:], nil
+	}
+	var message protoreflect.MessageDescriptor
 	count, size := binary.Varint(data)
 	if size <= 0 || count < 0 {
 		return nil, nil, errMessageIndex
@@ -58,7 +50,7 @@ func (r *protobufReader) messageType(data []byte) (message protoreflect.MessageD
 		}
 		messages = message.Messages()
 	}
-	return message, data, nil
+	return r.compile(message), data, nil
 }
 
 // declaredMessage counts messages as the schema's text does, without those that the compiler adds for maps.
@@ -74,103 +66,224 @@ func declaredMessage(messages protoreflect.MessageDescriptors, index int64) prot
 	return nil
 }
 
-func (r *protobufReader) plan(message protoreflect.MessageDescriptor, paths *pathSet) *protobufPlan {
-	if plan, ok := r.plans[message]; ok {
-		return plan
-	}
-	_, isScalar := wellKnownTypes[message.FullName()]
-	isScalar = isScalar || len(paths.root.slots) > 0
-	plan := &protobufPlan{fields: map[protowire.Number]*protobufLeaf{}, isScalar: isScalar}
-	plan.root.slots = paths.root.slots
-	for i := range message.Fields().Len() {
-		field := message.Fields().Get(i)
-		// A later member of a oneof unsets an earlier one, so all are kept.
-		if oneof := field.ContainingOneof(); isScalar || oneof != nil && !oneof.IsSynthetic() {
-			plan.fields[field.Number()] = nil
-		}
-		leaf := newProtobufLeaf(field)
-		for _, name := range slices.Compact([]string{string(field.Name()), field.JSONName()}) {
-			node := paths.root.member([]byte(name))
-			switch owner := message.Fields().ByName(protoreflect.Name(name)); {
-			case node == nil || owner != nil && owner != field:
-			case leaf == nil || isScalar:
-				plan.root.link(name, node)
-				plan.fields[field.Number()] = nil
-			default:
-				leaf.slots = append(leaf.slots, node.slots...)
-			}
-		}
-		if leaf != nil && len(leaf.slots) > 0 {
-			plan.leaves, plan.fields[field.Number()] = append(plan.leaves, leaf), leaf
-		}
-	}
-	r.plans[message] = plan
-	return plan
-}
-
 func (r *protobufReader) pick(d *Decoder, data []byte) error {
-	messageType, data, err := r.messageType(data)
+	message, data, err := r.messageType(data)
 	if err != nil {
 		return err
 	}
-	plan := r.plan(messageType, d.format.schemaPaths)
-	defer func() {
-		for _, leaf := range plan.leaves {
-			leaf.unset()
-		}
-	}()
-	r.kept = r.kept[:0]
-	for len(data) > 0 {
-		number, _, size := protowire.ConsumeField(data)
-		if size < 0 {
-			return malformed("Protobuf", protowire.ParseError(size))
-		}
-		if leaf, wanted := plan.fields[number]; wanted && (leaf == nil || !leaf.read(data[:size])) {
-			r.kept = append(r.kept, data[:size]...)
-		}
-		data = data[size:]
+	level := &d.format.top
+	d.record.start(level.schemaPaths)
+	if err := message.pick(d, data, level.schemaPaths.root); err != nil {
+		return err
 	}
-	d.record.reset()
-	if len(r.kept) > 0 || len(plan.root.members) > 0 || plan.isScalar {
-		tree, err := decodeProtobuf(messageType, r.kept)
-		if err != nil {
-			return err
-		}
-		d.pickRoot(tree, &plan.root)
+	d.hasRowSchema = message.isRow
+	return d.settleWire(level)
+}
+
+func (r *protobufReader) key(d *Decoder, data []byte) ([]byte, error) {
+	message, data, err := r.messageType(data)
+	if err != nil {
+		return nil, err
 	}
-	for _, leaf := range plan.leaves {
-		d.record.put(leaf.slots, leaf.spell(d))
+	// Ignoring a field would merge two keys.
+	if _, number := message.undeclared(data); number != 0 {
+		return nil, mismatch(number)
+	}
+	return d.wireKey(message, data)
+}
+
+// pick fills the slots at and below node.
+func (m *protobufMessage) pick(d *Decoder, data []byte, node *pathNode) error {
+	if m.wellKnown == nil {
+		d.putWire(node.slots, kindObject, m, data)
+	} else {
+		for _, n := range node.slots {
+			f, err := m.scalar(d, data, n.isTime())
+			if err != nil {
+				return err
+			}
+			if d.record.putOne(n, f); f.kind == kindString && n == node.slots[0] {
+				d.passThrough(f.text, node)
+			}
+		}
+	}
+	if len(node.members) == 0 {
+		return nil
+	}
+	plan, base := m.plan(node), len(d.gathered)
+	values, err := plan.gather(d, data)
+	for i := 0; i < len(values) && err == nil; i++ {
+		f := plan.fields[i]
+		for _, member := range plan.nodes[i] {
+			switch {
+			case err != nil:
+			case f.isRepeated:
+				err = f.pickRepeated(d, data, member)
+			case !values[i].isSet && f.isNullable:
+				d.record.put(member.slots, field{})
+			default:
+				err = f.pick(d, &values[i], member)
+			}
+		}
+	}
+	d.gathered = d.gathered[:base]
+	return err
+}
+
+// pick fills slots from one value of a field. One that is not set is the field's default.
+func (f *protobufField) pick(d *Decoder, v *protobufValue, node *pathNode) error {
+	if f.message != nil {
+		return f.message.pick(d, v.bytes, node)
+	}
+	scalar := f.scalar(d, v)
+	if d.record.put(node.slots, scalar); scalar.kind == kindString || scalar.kind == kindBytes {
+		d.passThrough(scalar.text, node)
 	}
 	return nil
 }
 
-func (r *protobufReader) key(d *Decoder, data []byte) ([]byte, error) {
-	messageType, data, err := r.messageType(data)
-	if err != nil {
-		return nil, err
+// pickRepeated fills slots from a list or a map, whose items lie among the other fields in data.
+func (f *protobufField) pickRepeated(d *Decoder, data []byte, node *pathNode) error {
+	if f.isMap {
+		d.putWire(node.slots, kindObject, f, data)
+	} else {
+		d.putWire(node.slots, kindArray, f, data)
 	}
-	tree, err := decodeProtobuf(messageType, data)
-	if err != nil {
-		return nil, err
+	if f.isKeyed {
+		for _, member := range node.members {
+			if err := f.pickEntry(d, data, member); err != nil {
+				return err
+			}
+		}
+		return nil
 	}
-	return d.treeKey(tree)
+	var digits [20]byte
+	at := wireCursor{rest: data}
+	for index, wanted := int64(0), len(node.members); wanted > 0; index++ {
+		v, err := f.next(&at)
+		if !v.isSet {
+			return err
+		}
+		if item := node.member(strconv.AppendInt(digits[:0], index, 10)); item != nil {
+			if err, wanted = f.pick(d, &v, item), wanted-1; err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
-func decodeProtobuf(messageType protoreflect.MessageDescriptor, data []byte) (_ any, err error) {
-	// The library panics on a map entry that repeats its key with another wire type.
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = malformed("Protobuf", fmt.Errorf("%v", cause))
+// pickEntry looks a name up in a map. The last entry wins.
+func (f *protobufField) pickEntry(d *Decoder, data []byte, member pathMember) error {
+	var last protobufValue
+	found := false
+	for at := (wireCursor{rest: data}); ; {
+		key, value, ok, err := f.nextEntry(d, &at)
+		if err != nil {
+			return err
 		}
-	}()
-	message := dynamicpb.NewMessage(messageType)
-	options := proto.UnmarshalOptions{AllowPartial: true, Merge: true, RecursionLimit: maxDepth}
-	if err := options.Unmarshal(data, message); err != nil {
-		return nil, malformed("Protobuf", err)
+		if !ok {
+			break
+		}
+		kept := len(d.record.text)
+		if string(f.entryKey.scalar(d, &key).text) == member.name {
+			last, found = value, true
+		}
+		d.record.text = d.record.text[:kept]
 	}
-	// Every field here is declared or belongs to a key. Ignoring one would read it as zero, or merge two keys.
-	if number, _, size := protowire.ConsumeTag(message.GetUnknown()); size > 0 {
-		return nil, fmt.Errorf("its field number %d does not match the schema", number)
+	switch {
+	case !found:
+	case !last.isSet && !f.isMap && f.entryValue.isNullable:
+		d.record.put(member.node.slots, field{})
+	default:
+		return f.entryValue.pick(d, &last, member.node)
 	}
-	return messageTree(message), nil
+	return nil
+}
+
+// pickItem implements wireType.
+func (f *protobufField) pickItem(d *Decoder, at wireCursor, node *pathNode) (wireCursor, bool, error) {
+	v, err := f.next(&at)
+	if v.isSet {
+		err = f.pick(d, &v, node)
+	}
+	return at, v.isSet, err
+}
+
+// pickItem implements wireType. A message has no items.
+func (*protobufMessage) pickItem(_ *Decoder, at wireCursor, _ *pathNode) (wireCursor, bool, error) {
+	return at, false, nil
+}
+
+// spell implements wireType. It leaves out unset fields, so that a key keeps its spelling when its schema gains one.
+func (m *protobufMessage) spell(s *speller, data []byte) {
+	d := s.d
+	if m.wellKnown != nil && s.collapses() {
+		f, err := m.scalar(d, data, false)
+		s.fail(err)
+		s.scalar(f)
+		return
+	}
+	if s.purpose != spellOutline && (len(data) > maxSpeltBytes || s.depth > maxDepth) {
+		s.fail(errTooLongToSpell)
+	}
+	if !s.open("{}") {
+		return
+	}
+	base := len(d.gathered)
+	values, err := m.all.gather(d, data)
+	s.fail(err)
+	for i := range values {
+		switch f, v := m.all.fields[i], &values[i]; {
+		case !v.isSet || !f.hasPresence && !f.isRepeated && v.bits == 0 && len(v.bytes) == 0:
+		case f.isRepeated:
+			s.name(f.name)
+			f.spell(s, data)
+		default:
+			s.name(f.name)
+			f.spellValue(s, v)
+		}
+	}
+	if s.purpose == spellKey {
+		if unknown, _ := m.undeclared(data); len(unknown) > 0 {
+			s.name(nil)
+			s.scalar(field{kindBytes, unknown})
+		}
+	}
+	d.gathered = d.gathered[:base]
+	s.close("{}")
+}
+
+func (f *protobufField) spellValue(s *speller, v *protobufValue) {
+	if f.message != nil {
+		f.message.spell(s, v.bytes)
+	} else {
+		s.scalar(f.scalar(s.d, v))
+	}
+}
+
+// spell implements wireType, for a list or a map.
+func (f *protobufField) spell(s *speller, data []byte) {
+	at := wireCursor{rest: data}
+	switch {
+	case f.isMap && s.open("{}"):
+		for s.err == nil {
+			key, value, ok, err := f.nextEntry(s.d, &at)
+			if s.fail(err); !ok {
+				break
+			}
+			s.name(f.entryKey.scalar(s.d, &key).text)
+			f.entryValue.spellValue(s, &value)
+		}
+		s.close("{}")
+	case !f.isMap && s.open("[]"):
+		for s.err == nil {
+			v, err := f.next(&at)
+			if s.fail(err); !v.isSet {
+				break
+			}
+			f.spellValue(s, &v)
+		}
+		s.close("[]")
+	}
 }

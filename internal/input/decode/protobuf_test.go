@@ -87,7 +87,8 @@ func TestMalformedProtobufIsRefused(t *testing.T) {
 		{"", "a", order[:len(order)-1], "bad_value Protobuf"},
 		{"", "a", empty + "\x0a\x015", "bad_value field number 1"}, // text where the schema has a number
 		{"VALUE_FIELD=parent.value", "a", empty + "\x6a\x03\x0a\x015", "bad_value"},
-		{"VALUE_FIELD=parent.value", "a", empty + string(nested), "bad_value Protobuf"},
+		{"VALUE_FIELD=parent.value", "a", empty + string(nested), "a=0"}, // what no path names is not opened
+		{"", empty + string(nested), "1", "bad_key too large"},
 		{"", "a", order + "\xf8\x07\x01", "a=-5"}, // a field of a later version, passed along
 		{"", "a", empty[:frameSize], "bad_value index"},
 		{"", "a", empty[:frameSize] + "\x02\x02", "bad_value index"},

@@ -6,9 +6,11 @@ import (
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
-// Stats is what one decoder has seen of a job's input. It stays empty for settings alone.
+// Stats is what one decoder has seen of its input. For settings alone it has only Doubts.
 type Stats struct {
-	// Records counts the records whose fields could be read.
+	// Doubts has the first of each kind.
+	Doubts []Doubt
+	// Records counts the records, or in a batch the elements, whose fields could be read.
 	Records uint64
 	// Where is the job's filter, and Columns has each column's. They stay zero where there is no filter.
 	Where   FilterStats
@@ -28,7 +30,7 @@ func (s *FilterStats) add(other FilterStats) {
 // Stats returns a copy of the counts so far. Like Decode, it is for the decoder's own goroutine.
 func (d *Decoder) Stats() Stats {
 	s := d.stats
-	s.Columns = slices.Clone(s.Columns)
+	s.Columns, s.Doubts = slices.Clone(s.Columns), slices.Clip(s.Doubts)
 	for _, f := range d.unseen {
 		s.Unseen = append(s.Unseen, f.Field)
 	}
@@ -39,6 +41,11 @@ func (d *Decoder) Stats() Stats {
 func (s *Stats) Add(other Stats) {
 	if s.Columns == nil {
 		s.Columns, s.Unseen = make([]FilterStats, len(other.Columns)), slices.Clone(other.Unseen)
+	}
+	for _, doubt := range other.Doubts {
+		if !slices.ContainsFunc(s.Doubts, func(known Doubt) bool { return known.Kind == doubt.Kind }) {
+			s.Doubts = append(s.Doubts, doubt)
+		}
 	}
 	s.Records += other.Records
 	s.Where.add(other.Where)
@@ -59,7 +66,7 @@ func (d *Decoder) noteFields() {
 		case f.Source == expr.SourceKey:
 			return len(d.fields.rawKey) > 0
 		case f.Source == expr.SourceHeader:
-			return d.fields.header(f.Path) != nil
+			return lastHeader(d.fields.headers, f.Path) != nil
 		case f.Path == "":
 			return true
 		default:

@@ -42,13 +42,52 @@ func parseISO(text []byte) (c clockReading, ok bool) {
 		}
 		r.rest = nil
 	}
+	c.wallMs, ok = wallMsOf(year, month, day, hour, minute, second, milli)
+	return c, ok && !r.failed && len(r.rest) == 0
+}
+
+// wallMsOf reads a leap second, :60, as the second after :59.
+func wallMsOf(year, month, day, hour, minute, second, milli int) (wallMs int64, ok bool) {
 	date := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	// A leap second, :60, is read as the second after :59.
-	if r.failed || len(r.rest) > 0 || month < 1 || month > 12 || date.Day() != day || hour > 23 || minute > 59 || second > 60 {
-		return c, false
+	ok = month >= 1 && month <= 12 && date.Day() == day && hour <= 23 && minute <= 59 && second <= 60
+	return date.UnixMilli() + int64(((hour*60+minute)*60+second)*1000+milli), ok
+}
+
+// parseParts reads a date and time as Jackson writes them, [2026,12,20,1,0,0,123000000], less any zeros after the minute.
+func parseParts(text []byte) (wallMs int64, ok bool) {
+	r := digitReader{rest: text}
+	if !r.accept('[') {
+		return 0, false
 	}
-	c.wallMs = date.UnixMilli() + int64(((hour*60+minute)*60+second)*1000+milli)
-	return c, true
+	var parts [7]int
+	count := 0
+	for more := true; more && count < len(parts); count++ {
+		r.rest = r.rest[skipSpace(r.rest, 0):]
+		parts[count] = r.number(1, 9)
+		r.rest = r.rest[skipSpace(r.rest, 0):]
+		more = count < len(parts)-1 && r.accept(',')
+	}
+	r.require(']')
+	wallMs, ok = wallMsOf(parts[0], parts[1], parts[2], parts[3], parts[4], parts[5], parts[6]/1e6)
+	return wallMs, ok && !r.failed && len(r.rest) == 0 && count != 4 && parts[0] >= 1000 && parts[0] <= 9999
+}
+
+// parseMicrosoft reads /Date(1797728400000)/. The milliseconds are in UTC, whatever offset follows them.
+func parseMicrosoft(text []byte) (ms int64, ok bool) {
+	text, opens := bytes.CutPrefix(bytes.TrimLeft(text, `\/`), []byte("Date("))
+	if !opens {
+		return 0, false
+	}
+	text, closes := bytes.CutSuffix(bytes.TrimRight(text, `\/`), []byte(")"))
+	negative, text := decimal.CutSign(text)
+	digits, rest := decimal.CutDigits(text)
+	if _, after, isOffset := cutOffset(rest); isOffset {
+		rest = after
+	}
+	if ms, ok = decimal.ParseDigits(digits); negative {
+		ms = -ms
+	}
+	return ms, ok && closes && len(rest) == 0
 }
 
 // parseZoneSuffix reads what follows the time of day: nothing, a name of UTC, or an offset.

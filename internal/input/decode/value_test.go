@@ -65,7 +65,7 @@ func TestMalformedJSONIsRefusedWhole(t *testing.T) {
 	for size := 1; size < len(whole); size++ {
 		examples = append(examples, example{"", "a", whole[:size], "bad_value JSON"})
 	}
-	for _, value := range []string{`{"value":7}x`, `{"value":7}{"value":8}`, `{"value":7,}`, `{'value':7}`, `{"value":07}`, `{"value":7,"a":"\x"}`, "{\"value\":7,\"a\":\"\n\"}"} {
+	for _, value := range []string{`{"value":7}x`, `{"value":7},{"value":8}`, `{"value":7,}`, `{'value':7}`, `{"value":07}`, `{"value":7,"a":"\"}`, `{"value":7,"a":NaNa}`} {
 		examples = append(examples, example{"", "a", value, "bad_value JSON byte"})
 	}
 	checkExamples(t, nil, append(examples, example{"", "a", whole, "a=7"}))
@@ -85,8 +85,7 @@ func TestValueField(t *testing.T) {
 		{"", "a", `{"value":1,"value":2}`, "bad_value more than once"},
 		{"", "a", `{"Value":1}`, "bad_value VALUE_FIELD"},
 		{"", "a", `{"value":{"long":1}}`, "bad_value object VALUE_FIELD"},
-		{"", "a", `{"value":[1]}`, "bad_value array VALUE_FIELD"},
-		{"", "a", `[{"value":1}]`, "bad_value VALUE_FIELD"},
+		{"", "a", `{"value":[1]}`, "bad_value array VALUE_FIELD EVENTS_FIELD=value"},
 		{"", "a", "{\"value\":1,\"name\":\"caf\xe9\"}", "a=1"},
 	})
 }

@@ -85,6 +85,9 @@ type Field struct {
 	// Path is a header's name, or names and array indexes within the value, joined by dots. It is empty for the whole
 	// value, the key and the topic.
 	Path string
+	// Around is true for a path that was written from $value. In a record of many events, it starts at the record and
+	// not at the event.
+	Around bool
 }
 
 // FieldAt returns the expression that reads a dotted path of the value.

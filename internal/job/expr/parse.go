@@ -257,11 +257,11 @@ func (c *converter) field(from ast.Node) (*Node, error) {
 	case first == "$key" || first == "$topic":
 		return nil, fmt.Errorf("%s is text, and has no fields", first)
 	case first == "$headers" && len(names) == 2:
-		f = Field{SourceHeader, names[1]}
+		f = Field{Source: SourceHeader, Path: names[1]}
 	case first == "$headers":
 		return nil, errors.New(`$headers takes one name, as in $headers["trace-id"]`)
 	case first == "$value":
-		f.Path = strings.Join(names[1:], ".")
+		f.Path, f.Around = strings.Join(names[1:], "."), len(names) > 1
 	case first == "$":
 		return nil, errors.New("a path starts with its first name; leave out the $")
 	case first[0] == '$':

@@ -27,7 +27,8 @@ var canonical = map[string][]string{
 	`123456789012345678901.000000000001`: {`123_456_789_012_345_678_901000000000001e-12`},
 	`(a ?? b ?? (-1)) * 2`:               {`(a ?? (b ?? -1)) * 2`},
 	`a ? 1 : (b ? 2 : 3)`:                {`a ? 1 : b ? 2 : 3`},
-	`items[0].price`:                     {`$value["items"]["0"]?.price`, `$value["items.0.price"]`},
+	`items[0].price`:                     {`items["0"]?.price`},
+	`$value.items[0].price`:              {`$value["items"]["0"]?.price`, `$value["items.0.price"]`},
 	`$value["odd name"]["é"]`:            {`$value['odd name'].é`},
 	`$value["in"] + $value["matches"]`:   {`in + matches`},
 	`a["not"] > b["if"]`:                 {`a.not > b.if`},
@@ -111,7 +112,7 @@ func TestMistakesNameTheFix(t *testing.T) {
 
 func TestFieldsAndPath(t *testing.T) {
 	e := mustParse(t, `a.b > 1 and $headers["h"] == $key and a.b < c[0]`)
-	if got, want := e.Fields(), []Field{{Path: "a.b"}, {SourceHeader, "h"}, {Source: SourceKey}, {Path: "c.0"}}; !slices.Equal(got, want) {
+	if got, want := e.Fields(), []Field{{Path: "a.b"}, {Source: SourceHeader, Path: "h"}, {Source: SourceKey}, {Path: "c.0"}}; !slices.Equal(got, want) {
 		t.Errorf("Fields() = %v, want %v", got, want)
 	}
 	for source, want := range map[string]string{`(a.b)`: "a.b", `$value["x y"]`: "x y", `$key`: "", `$value`: "", `-a`: ""} {

@@ -164,7 +164,7 @@ func (f Field) String() string {
 			spelling += "[" + name + "]"
 		case !plainName.MatchString(name) || isReserved(name):
 			spelling += "[" + quoteText(name) + "]"
-		case i == 0:
+		case i == 0 && !f.Around:
 			spelling = name
 		default:
 			spelling += "." + name

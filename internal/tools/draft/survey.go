@@ -2,13 +2,14 @@
 package draft
 
 import (
-	"bytes"
-	"encoding/json"
+	"cmp"
 
 	"github.com/tidwall/gjson"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/spelling"
+	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
@@ -24,6 +25,9 @@ const (
 
 // Survey holds the fields of the JSON objects that it was shown. The zero value is empty.
 type Survey struct {
+	// EventsField is the setting. It must not change once a record has been added.
+	EventsField string
+	decoder     *decode.Decoder
 	// Records counts the objects, and keyed those of them whose record has a key.
 	Records, keyed int
 	fields         []*field
@@ -40,20 +44,28 @@ type field struct {
 	last     int
 }
 
-// Add takes in a record, if its value is a JSON object. It opens the envelopes that the operator does.
+// Add takes in each JSON object that the operator would find in a record: its value, or the elements of a batch.
 func (s *Survey) Add(record *kgo.Record) {
-	const frameBytes = 5
-	value := record.Value
-	if len(value) > frameBytes && value[0] == 0 {
-		value = value[frameBytes:]
+	if s.decoder == nil {
+		source := decode.DefaultSettings()
+		source.EventsField, source.Debezium, source.Untimed = cmp.Or(s.EventsField, "$value"), "off", true
+		key, _ := expr.Parse(`"any"`)
+		format, err := decode.New(source, &decode.Job{Key: []*expr.Expr{key}, Columns: []decode.Column{{Kind: decode.One}}, Carry: []*expr.Expr{expr.FieldAt("")}}, nil)
+		if err != nil { // EventsField has been validated
+			return
+		}
+		s.decoder = format.NewDecoder()
 	}
-	if !bytes.HasPrefix(bytes.TrimSpace(value), []byte("{")) || !json.Valid(value) {
-		return
+	events, _ := s.decoder.Decode(record) // A record that is refused has no fields to show.
+	for _, e := range events {
+		carried := wire.NewReader(e.Carry)
+		if object := gjson.ParseBytes(carried.Bytes()); object.IsObject() {
+			s.addObject(record, object)
+		}
 	}
-	object := gjson.ParseBytes(value)
-	if payload := object.Get("payload"); payload.IsObject() && object.Get("schema").Exists() {
-		object = payload
-	}
+}
+
+func (s *Survey) addObject(record *kgo.Record, object gjson.Result) {
 	for _, image := range []string{"after", "before"} {
 		if row := object.Get(image); row.IsObject() && object.Get("op").Exists() {
 			object = row

@@ -5,10 +5,12 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/input/decode"
 )
@@ -34,6 +36,13 @@ func NewShape(settings decode.Settings) (*Shape, error) {
 		return nil, err
 	}
 	s := &Shape{settings: settings, times: times}
+	element := &s.object
+	if events, _ := decode.AroundPath(settings.EventsField); events != "" {
+		element = &member{}
+		s.object.place(strings.Split(events, "."), member{write: func(dst []byte, e event.Sample) []byte {
+			return append(element.append(append(dst, '['), e), ']')
+		}})
+	}
 	for _, field := range []member{
 		{name: settings.KeyField, write: func(dst []byte, e event.Sample) []byte { return appendString(dst, string(e.Key)) }},
 		{name: settings.TimeField, write: s.appendTime},
@@ -41,8 +50,12 @@ func NewShape(settings decode.Settings) (*Shape, error) {
 			return append(dst, Decimal(e.Value, settings.ValueScale)...)
 		}},
 	} {
-		if field.name != "" && !s.object.place(strings.Split(field.name, "."), field) {
-			return nil, fmt.Errorf("the field %q overlaps another of SLIDESUM_KEY_FIELD, SLIDESUM_TIME_FIELD and SLIDESUM_VALUE_FIELD", field.name)
+		holder, path := element, field.name
+		if around, isAround := decode.AroundPath(path); isAround && around != "" && settings.EventsField != "" {
+			holder, path = &s.object, around
+		}
+		if path != "" && !holder.place(strings.Split(path, "."), field) {
+			return nil, fmt.Errorf("the field %q overlaps another of SLIDESUM_KEY_FIELD, SLIDESUM_TIME_FIELD, SLIDESUM_VALUE_FIELD and SLIDESUM_EVENTS_FIELD", field.name)
 		}
 	}
 	return s, nil
@@ -67,10 +80,12 @@ func (m *member) append(dst []byte, e event.Sample) []byte {
 	if m.write != nil {
 		return m.write(dst, e)
 	}
-	opener := byte('{')
-	for _, inner := range m.members {
-		dst = inner.append(append(appendString(append(dst, opener), inner.name), ':'), e)
-		opener = ','
+	dst = append(dst, '{')
+	for i, inner := range m.members {
+		if i > 0 {
+			dst = append(dst, ',')
+		}
+		dst = inner.append(append(appendString(dst, inner.name), ':'), e)
 	}
 	return append(dst, '}')
 }
@@ -96,7 +111,11 @@ func (s *Shape) Record(e event.Sample) (key, value []byte, err error) {
 	if e.Record != nil {
 		return key, e.Record, nil
 	}
-	if format := s.settings.ValueFormat; format == "int64" || format == "int32" {
+	switch format := s.settings.ValueFormat; format {
+	case "float64", "float32":
+		value, err = bigEndianFloat(Decimal(e.Value, s.settings.ValueScale), format)
+		return key, value, err
+	case "int64", "int32":
 		whole := strings.TrimSuffix(Decimal(e.Value, s.settings.ValueScale), "."+strings.Repeat("0", s.settings.ValueScale))
 		value, err = bigEndian(whole, "VALUE_FORMAT", format)
 		return key, value, err
@@ -131,6 +150,23 @@ func bigEndian(text, setting, format string) ([]byte, error) {
 		return nil, fmt.Errorf("%.60q cannot be written as SLIDESUM_%s=%s", text, setting, format)
 	}
 	return binary.BigEndian.AppendUint64(nil, uint64(n))[8-bits/8:], nil
+}
+
+// bigEndianFloat refuses a number that the float would not give back.
+func bigEndianFloat(text, format string) ([]byte, error) {
+	bits := 64
+	if format == "float32" {
+		bits = 32
+	}
+	v, _ := strconv.ParseFloat(text, bits) // It is a decimal of at most 19 digits.
+	exact, _ := decimal.ParseNumber([]byte(text))
+	if read, _ := decimal.ParseNumber(strconv.AppendFloat(nil, v, 'f', -1, bits)); read.Cmp(exact) != 0 {
+		return nil, fmt.Errorf("%s cannot be written exactly as SLIDESUM_VALUE_FORMAT=%s", text, format)
+	}
+	if bits == 32 {
+		return binary.BigEndian.AppendUint32(nil, math.Float32bits(float32(v))), nil
+	}
+	return binary.BigEndian.AppendUint64(nil, math.Float64bits(v)), nil
 }
 
 // Decimal writes a value that has scale decimal places folded into it.

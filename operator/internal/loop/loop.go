@@ -235,7 +235,7 @@ func (l *Loop) publish(now bool) {
 	}
 	l.Status.Holding.Store(h)
 	if !l.Settings.Repartition && len(h.Served) == len(h.Partitions) {
-		l.Status.Unmatched.Judge(decoded, time.Now())
+		l.Status.Doubts.Judge(decoded, time.Now())
 	}
 	l.Status.LogRefusals(refusalsEvery)
 	l.publishedAt = time.Now()

@@ -121,7 +121,7 @@ func (r *Repartitioner) run(ctx context.Context) error {
 }
 
 func (r *Repartitioner) commit(ctx context.Context) error {
-	r.Status.Unmatched.Judge(r.merge.Decoded(), time.Now())
+	r.Status.Doubts.Judge(r.merge.Decoded(), time.Now())
 	// The group does not subscribe to the input topics, so Kafka lets their offsets expire unless they are renewed.
 	refresh := time.Since(r.refreshedAt) > 10*time.Minute
 	var batches []*txn.Batch

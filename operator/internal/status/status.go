@@ -32,7 +32,7 @@ type Status struct {
 	// Partitions is how many the group shares, or 0 while that is unknown.
 	Partitions atomic.Int32
 	Holding    atomic.Pointer[Holding]
-	Unmatched  *Unmatched
+	Doubts     *Doubts
 	// Notifier is nil if the job sends nothing to Alertmanager.
 	Notifier *alertmanager.Notifier
 
