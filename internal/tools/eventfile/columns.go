@@ -1,6 +1,7 @@
 package eventfile
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -89,67 +90,120 @@ var unitsByName = map[string]string{
 	"timestampms": "ms", "timestampus": "us", "timestampns": "ns", "tsms": "ms", "epochms": "ms",
 }
 
-// columns holds indexes into a row. A column that is not read is -1.
+// calendarNames are the columns of a time that is split into its parts, in order. The first three are needed.
+var calendarNames = [][]string{{"year", "yr", "yyyy"}, {"month", "mon", "mo"}, {"day", "dayofmonth", "dy"}, {"hour", "hr"}, {"minute"}, {"second"}}
+
+// columns holds indexes into a row. A key or a value that is not read is -1.
 type columns struct {
-	key, time, value int
-	// date is the column that holds the day, where time holds only the time of day.
-	date int
+	key, value int
+	// time has no column, one, a date and a time of day, or a year, a month, a day and any smaller parts.
+	time []int
+	// isTotal is true if every row has totalKey.
+	isTotal bool
+}
+
+// totalKey is the key of a file that has none.
+const totalKey = "total"
+
+func (c columns) all() []int {
+	return slices.DeleteFunc(append([]int{c.key, c.value}, c.time...), func(i int) bool { return i < 0 })
+}
+
+// search is the state of findColumns.
+type search struct {
+	names []string
+	score int
+	err   error
+}
+
+// seek returns the index of a role's column, or -1 with an error.
+func (s *search) seek(r role) int {
+	index, problem := r.find(s.names)
+	if index >= 0 || problem != nil {
+		s.score++
+	} else {
+		problem = r.missing(s.names)
+	}
+	s.err = cmp.Or(s.err, problem)
+	return index
 }
 
 // findColumns matches the options against a row that may be the header. With an error, score is the number of roles
 // that the row knows of, which tells the likeliest header from the titles above it.
 func findColumns(names []string, o *Options) (found columns, score int, err error) {
-	found = columns{-1, -1, -1, -1}
-	seek := func(index *int, r role) {
-		var problem error
-		if *index, problem = r.find(names); *index >= 0 || problem != nil {
-			score++
-		} else {
-			problem = r.missing(names)
-		}
-		if err == nil {
-			err = problem
-		}
-	}
-
-	job := o.job
+	found, s, job := columns{key: -1, value: -1}, search{names: names}, o.job
 	if job != nil {
-		score = job.known(names)
+		s.score = job.known(names)
 	}
 	if !o.CountRows && job == nil {
-		seek(&found.value, role{"value", o.ValueColumn, [][]string{{o.topicFields.value}, {"value"}, {"amount"}},
+		found.value = s.seek(role{"value", o.ValueColumn, [][]string{{o.topicFields.value}, {"value"}, {"amount"}},
 			", or pass --count-rows to count each row as 1"})
 	}
 	if !o.StampNow && (job == nil || job.ownTime) {
-		usual := []string{"time", "timestamp", "@timestamp", "ts", "datetime", "eventtime", "date", "epoch"}
-		for name := range unitsByName {
-			usual = append(usual, name)
-		}
-		chosen := o.TimeColumn
-		if day, timeOfDay, both := strings.Cut(chosen, "+"); both && !slices.Contains(names, chosen) {
-			seek(&found.date, role{name: "time", chosen: day})
-			chosen = timeOfDay
-		}
-		time := role{"time", chosen, [][]string{{o.topicFields.time}, usual}, ", or pass --stamp-now to give each row the time at which it is read"}
-		if index, problem := time.find(names); job == nil || chosen != "" || index >= 0 || problem != nil {
-			seek(&found.time, time)
-		}
+		found.time = s.seekTime(o)
 	}
-	if job != nil && !job.ownKey {
-		return found, score, err
-	}
-	key := role{name: "key", chosen: o.KeyColumn, usual: [][]string{{o.topicFields.key}, {"key"}}}
-	if rest := found.rest(names); job == nil && err == nil && score > 0 && len(rest) == 1 {
+	key := role{"key", o.KeyColumn, [][]string{{o.topicFields.key}, {"key"}}, ", or pass --total for one grand total"}
+	switch rest, isGuessed := found.rest(names), job == nil && s.err == nil && s.score > 0; {
+	case job != nil && !job.ownKey:
+	case o.Total || isGuessed && len(rest) == 0 && o.KeyColumn == "":
+		found.isTotal = true
+	case isGuessed && len(rest) == 1:
 		key.usual = append(key.usual, rest)
+		fallthrough
+	default:
+		found.key = s.seek(key)
 	}
-	seek(&found.key, key)
-	return found, score, err
+	return found, s.score, s.err
+}
+
+// seekTime returns no column for a job's file that has none.
+func (s *search) seekTime(o *Options) (parts []int) {
+	if chosen := o.TimeColumn; strings.Contains(chosen, "+") && !slices.Contains(s.names, chosen) {
+		for name := range strings.SplitSeq(chosen, "+") {
+			parts = append(parts, s.seek(role{name: "time", chosen: name}))
+		}
+		if calendar := s.calendar(); len(parts) >= 3 && len(calendar) >= 3 && containsAll(parts[:3], calendar[:3]) {
+			copy(parts, calendar[:3]) // as for day+month+year
+		}
+		return parts
+	}
+	usual := []string{"time", "timestamp", "@timestamp", "ts", "datetime", "eventtime", "date", "epoch"}
+	for name := range unitsByName {
+		usual = append(usual, name)
+	}
+	time := role{"time", o.TimeColumn, [][]string{{o.topicFields.time}, usual}, ", or pass --stamp-now to give each row the time at which it is read"}
+	if index, problem := time.find(s.names); index < 0 && problem == nil && o.TimeColumn == "" {
+		if parts = s.calendar(); len(parts) >= 3 {
+			s.score++
+			return parts
+		}
+		if o.job != nil {
+			return nil
+		}
+	}
+	return []int{s.seek(time)}
+}
+
+// calendar returns the columns of a year, a month and so on, up to the first that is missing.
+func (s *search) calendar() (parts []int) {
+	for _, wanted := range calendarNames {
+		found := matching(s.names, wanted, foldName)
+		if len(found) != 1 {
+			break
+		}
+		parts = append(parts, found[0])
+	}
+	return parts
+}
+
+func containsAll(list, wanted []int) bool {
+	return !slices.ContainsFunc(wanted, func(i int) bool { return !slices.Contains(list, i) })
 }
 
 // rest lists the named columns that hold neither the time nor the value.
 func (c columns) rest(names []string) (rest []string) {
 	for i, name := range names {
-		if i != c.time && i != c.date && i != c.value && name != "" {
+		if !slices.Contains(c.time, i) && i != c.value && name != "" {
 			rest = append(rest, name)
 		}
 	}
@@ -157,18 +211,20 @@ func (c columns) rest(names []string) (rest []string) {
 }
 
 func (c columns) describe(names []string, whole bool) string {
-	var parts []string
+	var parts, times []string
 	if whole {
 		parts = append(parts, "each row whole")
 	}
-	if c.key >= 0 {
+	if c.isTotal {
+		parts = append(parts, "all under the key "+quote(totalKey))
+	} else if c.key >= 0 {
 		parts = append(parts, "key from "+quote(names[c.key]))
 	}
-	switch {
-	case c.date >= 0:
-		parts = append(parts, "time from "+quote(names[c.date])+" and "+quote(names[c.time]))
-	case c.time >= 0:
-		parts = append(parts, "time from "+quote(names[c.time]))
+	for _, i := range c.time {
+		times = append(times, quote(names[i]))
+	}
+	if len(times) > 0 {
+		parts = append(parts, "time from "+strings.Join(times, " and "))
 	}
 	if c.value >= 0 {
 		parts = append(parts, "value from "+quote(names[c.value]))

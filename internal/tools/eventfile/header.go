@@ -2,10 +2,10 @@ package eventfile
 
 import (
 	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -51,9 +51,7 @@ func (r *Reader) readHeader() error {
 		} else if err != nil {
 			return r.at(r.lines.number+1, err)
 		}
-		if r.options.job != nil {
-			passed = append(passed, line)
-		}
+		passed = append(passed, line)
 		line = strings.TrimSpace(line)
 		switch {
 		case line == "":
@@ -79,16 +77,27 @@ func (r *Reader) readHeader() error {
 			return nil
 		}
 	}
-	if best.err == nil {
-		r.startUnknownTable(passed, best.columns)
+	common, rows := commonestHeader(passed)
+	switch {
+	case isNoTable(passed, rows, best.score > 0 || common.line == 1 && len(common.names) > 1 && !isWordy(passed[0])):
+		return r.at(0, errNoTable)
+	case best.err == nil:
+		rest := strings.NewReader(strings.Join(passed[common.line:], ""))
+		r.lines = &lines{text: bufio.NewReader(io.MultiReader(rest, r.lines.text)), number: common.line}
+		common.columns = best.columns
+		r.startTable(common)
 		return nil
+	case best.score == 0 && common.line > 0:
+		best = common
+		_, _, best.err = findColumns(best.names, &r.options)
 	}
 	return r.at(best.line, best.explain())
 }
 
-// startUnknownTable is for lines of which none names a known column. The header is the first of the commonest width.
-func (r *Reader) startUnknownTable(passed []string, none columns) {
-	var best header
+// commonestHeader is for lines of which none names a known column. It is the first of the commonest width. rows counts
+// the lines of that width, unless it is 1.
+func commonestHeader(passed []string) (best header, rows int) {
+	best.separator = ','
 	for _, separator := range separators {
 		first, counts := map[int]int{}, map[int]int{}
 		for i, line := range passed {
@@ -101,17 +110,37 @@ func (r *Reader) startUnknownTable(passed []string, none columns) {
 				first[width] = i
 			}
 			// A single column is the last resort.
-			h := header{splitLine(passed[first[width]], separator), separator, first[width] + 1, none, min(width-1, 1)*counts[width] + 1, nil}
-			if h.better(best) {
-				best = h
+			names, count := splitLine(passed[first[width]], separator), min(width-1, 1)*counts[width]
+			if best.line == 0 || count > rows || count == rows && len(names) > len(best.names) {
+				best, rows = header{names: names, separator: separator, line: first[width] + 1}, count
 			}
 		}
 	}
-	rest := strings.NewReader(strings.Join(passed[best.line:], ""))
-	r.lines = &lines{text: bufio.NewReader(io.MultiReader(rest, r.lines.text)), number: best.line}
-	best.columns, best.separator = none, cmp.Or(best.separator, ',')
-	r.startTable(best)
+	return best, rows
 }
+
+var (
+	errNoTable = errors.New("this is a log or other text, not a table: convert it to CSV or JSON Lines; " +
+		"if it is a table with no header, name its columns in order, as in --header key,time,value")
+	clockTime = regexp.MustCompile(`\d:\d\d:\d\d`)
+)
+
+// isNoTable reports whether lines are mostly words, and either all hold a time of day, or mostly differ in their
+// separators. rows is how many of them agree in those. Under a likely header they may differ, as a cell may hold lines.
+func isNoTable(passed []string, rows int, hasHeader bool) bool {
+	var all, wordy, timed int
+	for _, line := range slices.DeleteFunc(slices.Clone(passed), isRemark) {
+		if all++; isWordy(line) {
+			wordy++
+		}
+		if clockTime.MatchString(line) {
+			timed++
+		}
+	}
+	return 2*wordy > all && (timed == all || !hasHeader && all >= 3 && 2*rows <= all)
+}
+
+func isWordy(line string) bool { return strings.Count(strings.TrimSpace(line), " ") >= 3 }
 
 // explain adds to the header's error what else may lie behind it.
 func (h header) explain() error {
@@ -160,11 +189,9 @@ func (r *Reader) startJSON(firstRow string) error {
 	if r.columns, _, err = findColumns(r.names, &r.options); err != nil {
 		return r.at(r.lines.number, err)
 	}
-	rows := &jsonLines{lines: r.lines, paths: map[int]string{}, fields: make([]string, max(len(paths), 1))}
-	for _, column := range []int{r.columns.key, r.columns.date, r.columns.time, r.columns.value} {
-		if column >= 0 {
-			rows.paths[column] = paths[column]
-		}
+	rows := &jsonLines{lines: r.lines, paths: map[int]string{}, times: r.columns.time, fields: make([]string, max(len(paths), 1))}
+	for _, column := range r.columns.all() {
+		rows.paths[column] = paths[column]
 	}
 	r.rows, r.lines.again = rows, true
 	return nil

@@ -5,9 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
@@ -39,7 +37,7 @@ func (o *Options) ForJob(source decode.Settings, job *decode.Job) (err error) {
 	}
 	needs := &jobNeeds{
 		fields:      []string{source.KeyField, source.TimeField},
-		ownKey:      o.KeyColumn != "" || len(job.Key) == 0 && source.KeyField == "",
+		ownKey:      o.KeyColumn != "" || o.Total || len(job.Key) == 0 && source.KeyField == "",
 		ownTime:     source.TimeField == "",
 		spreadByKey: source.KeyFormat == "auto",
 	}
@@ -86,10 +84,10 @@ func (r *Reader) complete(sample *event.Sample, fields []string) (err error) {
 	}
 	job := r.options.job
 	events, refusal := r.locator.Decode(&kgo.Record{Key: sample.Key, Value: sample.Record, Timestamp: time.UnixMilli(sample.TimeMs)})
-	if refusal == nil {
-		r.lastMs = events[0].TimeMs
+	if first := slices.IndexFunc(events, func(e event.Event) bool { return e.Refusal == nil }); refusal == nil && first >= 0 {
+		r.lastMs = events[first].TimeMs
 		if !job.ownKey && job.spreadByKey {
-			sample.Key = events[0].Key
+			sample.Key = events[first].Key
 		}
 	}
 	if !job.ownTime {
@@ -112,7 +110,7 @@ func (r *Reader) rowObject(fields []string) (object []byte, err error) {
 		if i < len(fields) {
 			cell = fields[i]
 		}
-		if text := name + cell; strings.ContainsRune(text, utf8.RuneError) {
+		if !r.isText(name) || !r.isText(cell) {
 			return nil, fmt.Errorf("%s under %s cannot be read as text: %s", quote(cell), quote(name), nameTheCodePage)
 		}
 		if slices.Contains(r.options.job.amounts, name) {

@@ -3,16 +3,21 @@ package eventfile
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
+
+	"github.com/slidesum/slidesum/internal/input/decode"
 )
 
 // jsonLines reads one object a line. Its columns are the dotted paths of the first object's fields.
 type jsonLines struct {
 	lines *lines
 	// paths holds, by column, the gjson path of each column in use.
-	paths  map[int]string
+	paths map[int]string
+	// times is the columns that may hold an array, as Jackson writes a time.
+	times  []int
 	fields []string
 	// object is the text of the latest row.
 	object string
@@ -30,14 +35,14 @@ func (j *jsonLines) next() (fields []string, line int, err error) {
 	if err != nil {
 		return nil, j.lines.number, badRow{err}
 	}
-	j.object = object.Raw
+	j.object = trimLine(text)
 	for column, path := range j.paths {
-		switch field := object.Get(path); field.Type {
-		case gjson.Null:
+		switch field := object.Get(path); {
+		case field.Type == gjson.Null:
 			j.fields[column] = ""
-		case gjson.String:
+		case field.Type == gjson.String:
 			j.fields[column] = field.Str
-		case gjson.JSON:
+		case field.IsObject() || field.IsArray() && !slices.Contains(j.times, column):
 			return nil, j.lines.number, badRow{fmt.Errorf("the field %s holds %s, not a string or a number", quote(path), quote(field.Raw))}
 		default:
 			j.fields[column] = field.Raw
@@ -52,13 +57,18 @@ func isRemark(line string) bool {
 	return line == "" || strings.HasPrefix(line, "//") || strings.HasPrefix(line, "#") || isCodeFence(line)
 }
 
+func trimLine(line string) string { return strings.TrimSuffix(strings.TrimSpace(line), ",") }
+
 func parseObject(line string) (gjson.Result, error) {
-	line = strings.TrimSuffix(strings.TrimSpace(line), ",")
+	line = trimLine(line)
 	// Unlike gjson's, this validator limits nesting, and so bounds the recursion of what follows.
 	switch err := json.Unmarshal([]byte(line), &struct{}{}); {
 	case !strings.HasPrefix(line, "{") || !strings.HasSuffix(line, "}"):
 		return gjson.Result{}, fmt.Errorf("%s is not one JSON object: write each event on a line of its own, as jq -c does", quote(line))
 	case err != nil:
+		if strict, ok := decode.StrictJSON([]byte(line)); ok {
+			return gjson.ParseBytes(strict), nil
+		}
 		return gjson.Result{}, fmt.Errorf("%s is not valid JSON: %w", quote(line), err)
 	}
 	return gjson.Parse(line), nil

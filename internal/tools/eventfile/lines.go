@@ -25,6 +25,8 @@ type lines struct {
 	unread string
 	// rowBytes is the size of the row so far. Whoever starts a row clears it.
 	rowBytes int
+	// ends has the line end of each line that Read has handed on. Whoever reads a row clears it.
+	ends []string
 }
 
 // next returns a line with its line end, or io.EOF after the last. Files that were joined keep their byte-order
@@ -58,6 +60,11 @@ func (l *lines) next() (string, error) {
 func (l *lines) Read(p []byte) (n int, err error) {
 	if l.unread == "" {
 		l.unread, err = l.next()
+		if strings.HasSuffix(l.unread, "\r\n") {
+			l.ends = append(l.ends, "\r\n")
+		} else if err == nil {
+			l.ends = append(l.ends, "\n")
+		}
 	}
 	n = copy(p, l.unread)
 	l.unread = l.unread[n:]

@@ -3,6 +3,7 @@ package eventfile
 import (
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
@@ -27,6 +28,9 @@ func (l *lookalikes) watch(key []byte) {
 		l.seen, l.byFolded = map[string]bool{}, map[string]string{}
 	}
 	name := string(key)
+	if strings.ContainsRune(name, utf8.RuneError) {
+		l.remark = fmt.Sprintf(" The key %s holds U+FFFD, which may stand for a character that was lost before the file was saved.", quote(name))
+	}
 	folded := strings.ToLower(strings.Trim(norm.NFKC.String(name), ". "))
 	if first, known := l.byFolded[folded]; known {
 		l.remark = fmt.Sprintf(" The keys %s and %s look alike, and are kept apart.", quote(first), quote(name))

@@ -30,7 +30,9 @@ type Options struct {
 	DecimalMark          string
 	// CountRows gives each row the value 1, and StampNow the time at which it is read.
 	CountRows, StampNow bool
-	SkipBadRows         bool
+	// Total gives every row the same key.
+	Total       bool
+	SkipBadRows bool
 
 	// topicFields holds the fields that the operator reads from its topic. A file's columns may well be the same.
 	topicFields struct{ key, time, value string }
@@ -51,15 +53,16 @@ func (o *Options) Register(fs *flag.FlagSet, environ map[string]string) {
 
 	fs.StringVar(&o.KeyColumn, "key-column", "", "`name` of the file's key column, or a dotted path in JSON (default SLIDESUM_KEY_FIELD or key)")
 	fs.StringVar(&o.TimeColumn, "time-column", "",
-		"`name` of the file's time column, or two joined by +, as in date+time (default SLIDESUM_TIME_FIELD, time, timestamp or the like)")
+		"`name` of the file's time column, or several joined by +, as in date+time or year+month+day (default SLIDESUM_TIME_FIELD, time, timestamp or the like)")
 	fs.StringVar(&o.ValueColumn, "value-column", "", "`name` of the file's value column (default SLIDESUM_VALUE_FIELD, value or amount)")
 	fs.StringVar(&o.Header, "header", "", "comma-separated column `names` for a file that has no header")
 	fs.IntVar(&o.ValueScale, "value-scale", scale, "decimal `places` kept, as SLIDESUM_VALUE_SCALE: with 2, 12.34 counts as 1234")
-	fs.StringVar(&o.TimeFormat, "time-format", setting("TIME_FORMAT"), "`format` of the file's times: auto, s, ms, us, ns, or a layout such as 'dd/MM/yyyy HH:mm'")
+	fs.StringVar(&o.TimeFormat, "time-format", setting("TIME_FORMAT"), "`format` of the file's times: auto, s, ms, us, ns, d, ticks, or a layout such as 'dd/MM/yyyy HH:mm'")
 	fs.StringVar(&o.TimeZone, "time-zone", setting("TIME_ZONE"), "`zone` of the file's times that state none, such as Europe/Paris, if not UTC")
 	fs.StringVar(&o.Encoding, "encoding", "", "`name` of the file's code page if it is not Unicode, such as windows-1252 or shift_jis")
 	fs.StringVar(&o.DecimalMark, "decimal", "", "the file's decimal `mark`, . or , for numbers such as 1,234 that could be read either way")
 	fs.BoolVar(&o.CountRows, "count-rows", setting("VALUE_FORMAT") == "count", "count each row as 1, with no value column")
+	fs.BoolVar(&o.Total, "total", false, "give every row the key "+totalKey+", with no key column")
 	fs.BoolVar(&o.StampNow, "stamp-now", false, "give each row the time at which it is read, with no time column")
 	fs.BoolVar(&o.SkipBadRows, "skip-bad-rows", false, "leave out and count the rows that cannot be read, instead of stopping at the first")
 }
@@ -80,6 +83,10 @@ func (o *Options) validate() error {
 		return errors.New("--count-rows reads no value, so it cannot go with --value-column")
 	case o.CountRows && o.ValueScale != 0:
 		return errors.New("--count-rows counts whole rows, so --value-scale must be 0")
+	case o.Total && o.KeyColumn != "":
+		return errors.New("--total reads no key, so it cannot go with --key-column")
+	case strings.Count(o.TimeColumn, "+") >= len(calendarNames):
+		return errors.New("--time-column joins at most a year, a month, a day, an hour, a minute and a second")
 	case o.StampNow && o.TimeColumn != "":
 		return errors.New("--stamp-now reads no time, so it cannot go with --time-column")
 	}

@@ -42,8 +42,11 @@ type Reader struct {
 	rows    rows
 	names   []string
 	columns columns
-	times   *decode.TimeParser
-	numbers *numbers // nil for JSON, whose numbers have one spelling
+	// read is the columns that each row must fill.
+	read       []int
+	isCodePage bool
+	times      *decode.TimeParser
+	numbers    *numbers // nil for JSON, whose numbers have one spelling
 
 	// locator finds a job's key and time in a row, and lastMs is the latest time that it found.
 	locator *decode.Decoder
@@ -82,11 +85,11 @@ func (r *Reader) start(file io.Reader) error {
 	if err != nil {
 		return err
 	}
-	text, err := decodeText(file, declared)
+	text, isCodePage, err := decodeText(file, declared)
 	if err != nil {
 		return r.at(0, err)
 	}
-	r.lines = &lines{text: bufio.NewReader(text)}
+	r.lines, r.isCodePage = &lines{text: bufio.NewReader(text)}, isCodePage
 	if err := r.readHeader(); err != nil {
 		return err
 	}
@@ -94,8 +97,11 @@ func (r *Reader) start(file io.Reader) error {
 		r.locator = job.locator.NewDecoder()
 	}
 	format := r.options.TimeFormat
-	if r.columns.time >= 0 && cmp.Or(format, "auto") == "auto" {
-		format = unitsByName[foldName(r.names[r.columns.time])]
+	switch r.read = r.columns.all(); {
+	case len(r.columns.time) >= 3:
+		format = "auto"
+	case len(r.columns.time) == 1 && cmp.Or(format, "auto") == "auto":
+		format = unitsByName[foldName(r.names[r.columns.time[0]])]
 	}
 	if r.times, err = decode.NewTimeParser(format, r.options.TimeZone); err != nil {
 		return errors.New(asFlags.Replace(err.Error()))
@@ -151,7 +157,7 @@ func (r *Reader) end() error {
 // Summary says how much was read so far, from which columns, what was skipped, and whether keys look alike.
 func (r *Reader) Summary() string {
 	summary := fmt.Sprintf("Read %d events from %s: %s.", r.events, r.name, r.columns.describe(r.names, r.options.job != nil))
-	if job := r.options.job; job != nil && job.ownTime && r.columns.time < 0 {
+	if job := r.options.job; job != nil && job.ownTime && len(r.columns.time) == 0 {
 		summary += " With no time_field or time column, each has the time at which it was read."
 	}
 	if r.skipped > 0 {
@@ -168,12 +174,11 @@ func (r *Reader) at(line int, err error) error {
 }
 
 func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
-	for _, column := range [...]int{r.columns.key, r.columns.date, r.columns.time, r.columns.value} {
+	for _, column := range r.read {
 		switch {
-		case column < 0:
 		case column >= len(fields) || fields[column] == "":
 			return parsed, fmt.Errorf("the row has nothing for %s", quote(r.names[column]))
-		case strings.ContainsRune(fields[column], utf8.RuneError): // Such keys could merge.
+		case !r.isText(fields[column]): // Such keys could merge.
 			return parsed, fmt.Errorf("%s under %s is not %s text: %s",
 				quote(fields[column]), quote(r.names[column]), cmp.Or(r.options.Encoding, "UTF-8"), nameTheCodePage)
 		}
@@ -181,6 +186,9 @@ func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
 	// An accent is one character or two according to the system that saved the file. The key is the same.
 	if r.columns.key >= 0 {
 		r.key = norm.NFC.AppendString(r.key[:0], fields[r.columns.key])
+		parsed.Key = r.key
+	} else if r.columns.isTotal {
+		r.key = append(r.key[:0], totalKey...)
 		parsed.Key = r.key
 	}
 	if parsed.TimeMs, err = r.parseTime(fields); err != nil {
@@ -194,16 +202,45 @@ func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
 	return parsed, err
 }
 
-func (r *Reader) parseTime(fields []string) (int64, error) {
-	if r.columns.time < 0 {
-		return time.Now().UnixMilli(), nil
+// isText reports whether a cell's bytes all had a meaning in the file's encoding.
+func (r *Reader) isText(cell string) bool {
+	return utf8.ValidString(cell) && !(r.isCodePage && strings.ContainsRune(cell, utf8.RuneError))
+}
+
+// joinCalendar writes a year, a month, a day and any smaller parts as one time. The hour may be a whole time of day.
+func joinCalendar(fields []string, columns []int) string {
+	parts := []string{3: "00", "00", "00"}
+	for i, column := range columns {
+		if parts[i] = strings.TrimSuffix(fields[column], ".0"); len(parts[i]) == 1 { // pandas may write 2026.0
+			parts[i] = "0" + parts[i]
+		}
 	}
-	text := fields[r.columns.time]
-	if r.columns.date >= 0 {
-		text = fields[r.columns.date] + " " + text
+	clock := strings.Join(parts[3:], ":")
+	if strings.Contains(parts[3], ":") && len(columns) == 4 {
+		clock = parts[3]
+	}
+	if _, isNumber := decimal.ParseDigits([]byte(parts[1])); !isNumber {
+		return strings.Join([]string{parts[2], parts[1], parts[0], clock}, " ")
+	}
+	return strings.Join(parts[:3], "-") + " " + clock
+}
+
+func (r *Reader) parseTime(fields []string) (int64, error) {
+	var text string
+	switch columns := r.columns.time; len(columns) {
+	case 0:
+		return time.Now().UnixMilli(), nil
+	case 1:
+		text = fields[columns[0]]
+	case 2:
+		text = fields[columns[0]] + " " + fields[columns[1]]
+	default:
+		text = joinCalendar(fields, columns)
 	}
 	ms, err := r.times.Parse([]byte(text))
-	if err != nil {
+	if err != nil && len(r.columns.time) >= 3 && strings.Contains(err.Error(), "TIME_FORMAT") {
+		return 0, fmt.Errorf("the year, month and day make %s, which is no time", quote(text))
+	} else if err != nil {
 		return 0, fmt.Errorf("the time %s %s", quote(text), asFlags.Replace(err.Error()))
 	}
 	return ms, nil
@@ -227,22 +264,24 @@ func (r *Reader) parseValue(fields []string) (value int64, err error) {
 	}
 	switch {
 	case errors.Is(err, decimal.ErrFraction):
-		return 0, fmt.Errorf("the value %s has more than %d decimal places: keep them with --value-scale %d",
-			quote(text), r.options.ValueScale, scaleFor(plain))
+		return 0, fmt.Errorf("the value %s has more than %d decimal places: %sround with SLIDESUM_VALUE_ROUNDING=half_even",
+			quote(text), r.options.ValueScale, r.scaleAdvice(plain))
 	case err != nil:
 		return 0, fmt.Errorf("the value %s is %w", quote(text), err)
 	}
 	return value, nil
 }
 
-// scaleFor returns the least scale that keeps every digit of a number.
-func scaleFor(number string) (scale int) {
-	for ; scale < maxScale; scale++ {
-		if _, err := decimal.Parse([]byte(number), scale); !errors.Is(err, decimal.ErrFraction) {
-			break
+// scaleAdvice is a clause that names the least scale that keeps a number, unless that leaves no room for sums.
+func (r *Reader) scaleAdvice(number string) string {
+	const mostPlaces = 9
+	exact, err := decimal.ParseNumber([]byte(number))
+	for scale := r.options.ValueScale + 1; err == nil && scale <= mostPlaces; scale++ {
+		if _, err := exact.Scaled(scale, r.options.rounding); err == nil {
+			return fmt.Sprintf("keep them with --value-scale %d, or ", scale)
 		}
 	}
-	return scale
+	return ""
 }
 
 // quote makes a user's text safe and short enough for a message.

@@ -128,6 +128,22 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		{name: "counted rows", file: "key,time\na,1797728400\n", flags: []string{"--count-rows"}, want: "a@1797728400000=1"},
 		{name: "keys that look like syntax", file: "key,time,value\n#a,1797728400,1\n\"x,\"\"\ny\",1797728400,2\n5\" disk,1797728400,3\n",
 			want: "#a@1797728400000=1 x,\"\ny@1797728400000=2 5\" disk@1797728400000=3"},
+		{name: "no key column", file: "time,value\n1797728400,5\n", want: "total@1797728400000=5"},
+		{name: "no key wanted", file: clean, flags: []string{"--total"}, want: "total@1797728400000=5 total@1797728401000=-7"},
+		{name: "year, month and day", file: "Day,Month,Year,value\n20,12,2026,5\n2,Jan,2027.0,1\n", want: "total@1797724800000=5 total@1798848000000=1"},
+		{name: "a time in six columns", file: "key,year,month,day,hour,minute,second,value\ncafé,2026,12,20,1,0,0,5\nb,2026,December,20,1,0,1,-7\n"},
+		{
+			name: "chosen parts of a time", file: "key,y,m,d,at,value\ncafé,2026,12,20,02:00,5\nb,2026,12,20,02:00:01,-7\n",
+			flags: []string{"--time-column=y+m+d+at", "--time-zone=Europe/Paris"},
+		},
+		{name: "parts in another order", file: "day,month,year,value\n1,2,2026,5\n", flags: []string{"--time-column=day+month+year"}, want: "total@1769904000000=5"},
+		{
+			name: "line ends within keys", file: "note,key,time,value\r\n\r\n\"1\n2\",\"a\r\nb\nc\",1797728400,1\r\n,\"a\nb\",1797728400,2",
+			want: "a\r\nb\nc@1797728400000=1 a\nb@1797728400000=2",
+		},
+		{name: "a real U+FFFD", file: byteOrderMark + "key,time,value\na\ufffd,1797728400,1\n", want: "a\ufffd@1797728400000=1"},
+		{name: "a real U+FFFD in UTF-16", file: encode(t, utf16, "key,time,value\na\ufffd,1797728400,1\n"), want: "a\ufffd@1797728400000=1"},
+		{name: "JSON from Python and Jackson", file: `{"key":"a","time":[2026,12,20,1,0],"value":5,"lat":NaN}`, want: "a@1797728400000=5"},
 		{name: "JSON", file: cleanJSON},
 		{name: "JSON in UTF-16 with remarks", file: encode(t, utf16, "// export\n\n"+strings.ReplaceAll(cleanJSON, "\n", ",\r\n \r\n"))},
 		{
@@ -166,6 +182,11 @@ func TestBadFilesNameTheLineAndTheFix(t *testing.T) {
 		{"two candidates", "key,date,time,value\n", nil, []string{`"date" and "time"`, "--time-column"}},
 		{"one name twice", "key,time,value,value\n", nil, []string{`two columns are called "value"`}},
 		{"no header", "a,1797728400,5\n", nil, []string{"--header key,time,value"}},
+		{"stray bytes after a mark", byteOrderMark + "key,time,value\ncaf\xe9,1797728400,1\n", nil, []string{"line 2:", "--encoding"}},
+		{"which key", "shop,city,time,value\n", nil, []string{"--key-column", "--total"}},
+		{"no such day", "year,month,day,value\n2026,2,30,1\n", nil, []string{"line 2:", "2026-02-30", "no time"}},
+		{"a float's digits", clean + "c,1797728400,0.3333333333333333\n", nil, []string{"places: round with SLIDESUM_VALUE_ROUNDING=half_even"}},
+		{"the header is not the widest line", "who,when\na,b\nc,d,e\n", nil, []string{"line 1:", `"who", "when"`}},
 		{"day or month", "T\n\nkey,time,value\n\na,01/02/2026,1\n", nil, []string{"line 5:", `"01/02/2026"`, "--time-format"}},
 		{"spreadsheet serial", "key,time,value\na,46376.04,1\n", nil, []string{"line 2:", "too small"}},
 		{"fraction", clean + "c,1797728400,1.250\n", nil, []string{"line 4:", `"1.250"`, "--value-scale 2"}},
@@ -181,7 +202,7 @@ func TestBadFilesNameTheLineAndTheFix(t *testing.T) {
 		{"every row bad", "key,time,value\na,b,c\n", []string{"--skip-bad-rows"}, []string{"no row", "line 2:"}},
 		{"JSON array", "[\n" + cleanJSON + "]", nil, []string{"jq -c '.[]'"}},
 		{"cut JSON", cleanJSON + `{"key":"a","time":1797728400,"value":7`, nil, []string{"line 3:", "not one JSON object"}},
-		{"JSON NaN", cleanJSON + `{"key":"a","time":1797728400,"value":NaN}`, nil, []string{"line 3:", "invalid character 'N'"}},
+		{"JSON NaN", cleanJSON + `{"key":"a","time":1797728400,"value":NaN}`, nil, []string{"line 3:", `"NaN" is not a number`}},
 		{"JSON null", cleanJSON + `{"key":"a","time":1797728400,"value":null}`, nil, []string{"line 3:", `nothing for "value"`}},
 		{"JSON object as key", cleanJSON + `{"key":{},"time":1797728400,"value":1}`, nil, []string{"line 3:", "not a string or a number"}},
 		{"JSON nested without end", `{"key":` + strings.Repeat("[", 1<<20), nil, []string{"line 1:", "not one JSON object"}},
@@ -198,6 +219,24 @@ func TestBadFilesNameTheLineAndTheFix(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestALogIsNotATable(t *testing.T) {
+	const access = `10.0.0.1 - - [20/Dec/2026:01:00:00 +0000] "GET /map?99 HTTP/1.0" 200 6245` + "\n"
+	var whole Options
+	whole.Whole()
+	for _, log := range []string{
+		strings.Repeat(access, 61) + strings.Replace(access, "?99", "?99,176", 1) + access,
+		strings.Repeat(strings.TrimSpace(access)+` "-" "Mozilla/5.0 (X11; Linux) (KHTML, like Gecko)"`+"\n", 200),
+		strings.Repeat("2026-12-20 01:00:00,123 INFO the server started\n", 5),
+		"It was late, and it rained.\nNobody came to the door\nor to the back window.\n",
+	} {
+		for _, o := range []Options{{}, whole, {Total: true, CountRows: true, StampNow: true}} {
+			if got, err := read(strings.NewReader(log), o); !errors.Is(err, errNoTable) {
+				t.Errorf("%.100q gives %.100q, %v", log, got, err)
+			}
+		}
 	}
 }
 

@@ -52,13 +52,14 @@ func trimFields(fields []string) []string {
 }
 
 func (t *table) next() (fields []string, line int, err error) {
-	line = t.lines.number + 1
+	line, t.lines.ends = t.lines.number+1, t.lines.ends[:0]
 	fields, err = t.csv.Read()
 	var syntax *csv.ParseError
 	switch {
 	case err == nil:
 		start, _ := t.csv.FieldPos(0)
 		line = t.linesBefore + start
+		restoreLineEnds(fields, t.lines.ends[len(t.lines.ends)-1-(t.lines.number-line):])
 	case !errors.As(err, &syntax):
 		return nil, line, err
 	case syntax.StartLine != syntax.Line:
@@ -79,6 +80,17 @@ func (t *table) next() (fields []string, line int, err error) {
 			len(fields), len(t.header), t.csv.Comma)}
 	}
 	return fields, line, nil
+}
+
+// restoreLineEnds puts back the line ends inside a row's quotes, which package csv turns into \n.
+func restoreLineEnds(fields, ends []string) {
+	for i := 0; i < len(fields) && len(ends) > 1; i++ {
+		parts := strings.Split(fields[i], "\n")
+		for j := range parts[1:] {
+			parts[j], ends = parts[j]+ends[0], ends[1:]
+		}
+		fields[i] = strings.Join(parts, "")
+	}
 }
 
 func isCodeFence(line string) bool { return strings.HasPrefix(line, "```") }

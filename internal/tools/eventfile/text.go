@@ -27,8 +27,8 @@ var foreignFormats = []struct{ magic, advice string }{
 
 // decodeText turns a file's bytes into UTF-8 whose lines end in \n or \r\n. declared is nil unless the user named
 // an encoding; what the file itself marks comes first. Undeclared bytes that are not UTF-8 pass through, for the
-// row that holds them to report.
-func decodeText(file io.Reader, declared encoding.Encoding) (io.Reader, error) {
+// row that holds them to report. In a code page such bytes become U+FFFD, and isCodePage is true.
+func decodeText(file io.Reader, declared encoding.Encoding) (text io.Reader, isCodePage bool, err error) {
 	raw, head, err := peek(file)
 	if err == nil && bytes.HasPrefix(head, []byte("\x1f\x8b")) {
 		var unzipped io.Reader
@@ -37,21 +37,21 @@ func decodeText(file io.Reader, declared encoding.Encoding) (io.Reader, error) {
 		}
 	}
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	for _, format := range foreignFormats {
 		if bytes.HasPrefix(head, []byte(format.magic)) {
-			return nil, errors.New(format.advice)
+			return nil, false, errors.New(format.advice)
 		}
 	}
 
-	var text io.Reader = raw
+	text = raw
 	if found := markedEncoding(head); found != nil {
 		text = found.NewDecoder().Reader(raw)
-	} else if declared != nil {
-		text = declared.NewDecoder().Reader(raw)
+	} else if declared != nil && declared != unicode.UTF8 {
+		text, isCodePage = declared.NewDecoder().Reader(raw), true
 	}
-	return transform.NewReader(text, &lineEnds{}), nil
+	return transform.NewReader(text, &lineEnds{}), isCodePage, nil
 }
 
 func peek(r io.Reader) (*bufio.Reader, []byte, error) {
@@ -68,7 +68,7 @@ func markedEncoding(head []byte) encoding.Encoding {
 	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
 	switch {
 	case starts(byteOrderMark):
-		return unicode.UTF8BOM
+		return encoding.Nop // lines drops the mark
 	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
 		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
 	case starts("\xff\xfe"), starts("\xfe\xff"), len(head) >= 4 && head[1] == 0 && head[3] == 0:
