@@ -22,6 +22,8 @@ var (
 type leg struct {
 	name     string
 	settings map[string]string // without the prefix
+	// job, if set, is the entries of a job file.
+	job      string
 	brokers  int
 	sentinel bool
 	// always holds the faults of the shortest run.
@@ -69,6 +71,11 @@ var legs = []leg{
 		name: "cluster", settings: timeWindows("1%", nil), brokers: 3,
 		always: []fault{leaderKilled, firstBrokerPaused},
 		drawn:  slices.Concat(ofOneRedis, slices.Repeat([]fault{leaderKilled, leaderKilled, leaderPaused, firstBrokerPaused}, 2)),
+	},
+	{
+		name: "job", settings: timeWindows("1%", nil), job: everyFeature, brokers: 1,
+		always: []fault{killInCommit, redisEmptiedAndKill, pauseInCommit, cutAfter(endTxn)},
+		drawn:  slices.Concat(ofOneBroker, ofOneRedis, []fault{redisEmptiedAndKill}),
 	},
 }
 

@@ -54,15 +54,15 @@ func (r *run) judge(sent int64) {
 // that the traffic is meant to bring about.
 func (r *run) awaitCoverage() {
 	spec := &r.settings.Spec
-	longest := spec.Windows[len(spec.Windows)-1].Name
+	sum, width := spec.Columns(0, spec.Windows[len(spec.Windows)-1].Name)
 	rows := map[string]func(row gjson.Result) bool{}
 	if !spec.Count || spec.KeyTTLMs > 0 {
 		rows["a key that has expired"] = func(row gjson.Result) bool {
-			return strings.HasPrefix(row.Get("key").Str, "once-") && row.Get("sum_"+longest).Int() == 0
+			return strings.HasPrefix(row.Get("key").Str, "once-") && row.Get(sum).Int() == 0
 		}
 	}
 	if spec.Aggregates[0].MaxShare > 0 {
-		rows["a compacted sum"] = func(row gjson.Result) bool { return row.Get("err_"+longest).Int() > 0 }
+		rows["a compacted sum"] = func(row gjson.Result) bool { return row.Get(width).Int() > 0 }
 	}
 	if r.result.expectGap {
 		var gapMs int64
@@ -82,6 +82,10 @@ func (r *run) awaitCoverage() {
 	reasons := []string{string(event.BadKey), string(event.BadValue), string(event.Future)}
 	if !spec.Count {
 		reasons = append(reasons, string(event.Late))
+	}
+	if r.settings.Job != nil {
+		r.awaitJobCoverage()
+		reasons = append(reasons, string(event.Duplicate))
 	}
 	r.awaitRecords(r.settings.DeadLetterTopic, func(record *kgo.Record) []string {
 		letter, _ := deadletter.Parse(record) // the audit judges its form

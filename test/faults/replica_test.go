@@ -85,9 +85,12 @@ func (p *replica) get(route string) (string, bool) {
 	return string(body), err == nil && response.StatusCode == http.StatusOK
 }
 
-// metric reads a metric that has no labels.
+// metric reads a metric that has no labels but its job's.
 func (r *run) metric(p *replica, name string) (value float64) {
 	r.t.Helper()
+	if r.settings.Job != nil && strings.HasPrefix(name, "slidesum_") {
+		name += fmt.Sprintf("{group=%q}", r.settings.Group)
+	}
 	r.eventually(name+" from "+p.name, func() bool {
 		page, _ := p.get("/metrics")
 		_, rest, _ := strings.Cut(page, "\n"+name+" ")

@@ -86,6 +86,9 @@ func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.R
 	for name, value := range settings {
 		r.environ[config.Prefix+name] = value
 	}
+	if l.job != "" {
+		r.environ[config.Prefix+"JOB_FILE"] = testenv.WriteFile(t, "jobs:\n  "+r.environ[config.Prefix+"GROUP"]+":"+l.job)
+	}
 	var err error
 	if r.settings, _, err = config.Load(r.environ); err != nil {
 		t.Fatal(err)
@@ -95,7 +98,7 @@ func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.R
 	if r.settings.Spec.Count {
 		lateness = grace + time.Second
 	}
-	r.traffic = startTraffic(t, r.env, input, forTraffic, lateness)
+	r.traffic = startTraffic(t, r.env, input, forTraffic, lateness, l.job != "")
 	r.scaleTo(usualReplicas)
 	r.awaitRecovery(time.Now())
 	r.awaitCheckpoints()

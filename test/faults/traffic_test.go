@@ -36,7 +36,7 @@ type traffic struct {
 	done   chan struct{}
 }
 
-func startTraffic(t *testing.T, env *testenv.Env, topic string, random *rand.Rand, lateness time.Duration) *traffic {
+func startTraffic(t *testing.T, env *testenv.Env, topic string, random *rand.Rand, lateness time.Duration, withIDs bool) *traffic {
 	ctx, cancel := context.WithCancel(t.Context())
 	tr := &traffic{
 		t: t, topic: topic, cancel: cancel, done: make(chan struct{}),
@@ -49,7 +49,7 @@ func startTraffic(t *testing.T, env *testenv.Env, topic string, random *rand.Ran
 		defer ticker.Stop()
 		for n := 0; ctx.Err() == nil; <-ticker.C {
 			for range burstRecords {
-				tr.send(draw(random, n, time.Now(), lateness))
+				tr.send(draw(random, n, time.Now(), lateness, withIDs))
 				n++
 			}
 		}
@@ -66,8 +66,9 @@ func (tr *traffic) send(record *kgo.Record) {
 	})
 }
 
-// draw makes up the nth record. A late one is stamped back by up to lateness.
-func draw(random *rand.Rand, n int, now time.Time, lateness time.Duration) *kgo.Record {
+// draw makes up the nth record. A late one is stamped back by up to lateness. Neighbours share an id, which repeats
+// where they share a key.
+func draw(random *rand.Rand, n int, now time.Time, lateness time.Duration, withIDs bool) *kgo.Record {
 	between := func(low, high time.Duration) time.Duration {
 		return low + time.Duration(random.Int64N(int64(high-low)))
 	}
@@ -87,6 +88,9 @@ func draw(random *rand.Rand, n int, now time.Time, lateness time.Duration) *kgo.
 		value = -value
 	}
 	record := testenv.Record(key, strconv.Itoa(value), now)
+	if withIDs {
+		record.Value = fmt.Appendf(nil, `{"value":%d,"id":%d}`, value, n/4)
+	}
 	switch share := random.IntN(100); {
 	case share < 15: // out of order
 		record.Timestamp = now.Add(-between(0, grace))
