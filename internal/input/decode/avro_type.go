@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/twmb/avro"
+
+	"github.com/slidesum/slidesum/internal/kafka/registry"
 )
 
 // avroKind is how a type is laid out on the wire.
@@ -169,10 +171,11 @@ func (c *avroCompiler) compileFields(t *avroType, node *avro.SchemaNode) {
 func (t *avroType) interpret(node *avro.SchemaNode) {
 	name, _ := node.Props["connect.name"].(string)
 	t.connectTime = connectTimes[name]
+	looseScale, isLoose := node.Props[registry.LooseScale].(string)
 	switch {
-	case node.LogicalType == "decimal" && (t.kind == avroBytes || t.kind == avroFixed):
+	case (isLoose || node.LogicalType == "decimal") && (t.kind == avroBytes || t.kind == avroFixed):
 		t.meaning, t.scale = meansDecimal, node.Scale
-		if scale, err := strconv.ParseInt(fmt.Sprint(node.Props["scale"]), 10, 32); err == nil { // which Avro may not allow
+		if scale, err := strconv.ParseInt(looseScale, 10, 32); err == nil {
 			t.scale = int(scale)
 		}
 	case !node.OkLogicalType():

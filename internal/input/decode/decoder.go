@@ -53,6 +53,7 @@ type Decoder struct {
 	hasRowSchema bool
 	batch        batch
 	unpacker     unpacker
+	framing      framing
 
 	// What Avro and Protobuf are read with. wires has an element for each slot.
 	wires    []wireValue
@@ -74,7 +75,7 @@ type Decoder struct {
 	history     changeHistory
 
 	// What has been worked out from the schemas met so far. Each is emptied when it reaches its bound.
-	readers            map[uint32]schemaReader
+	readers            map[schemaName]knownSchema
 	connectSchemas     map[string]*annotations
 	connectSchemaBytes int
 
@@ -84,7 +85,7 @@ type Decoder struct {
 
 // NewDecoder returns a decoder for one goroutine.
 func (f *Format) NewDecoder() *Decoder {
-	d := &Decoder{format: f, readers: map[uint32]schemaReader{}, connectSchemas: map[string]*annotations{}}
+	d := &Decoder{format: f, readers: map[schemaName]knownSchema{}, connectSchemas: map[string]*annotations{}}
 	d.wires = make([]wireValue, len(f.top.paths.paths))
 	for i := range d.events {
 		d.events[i].Values = make([]int64, len(f.columns))
@@ -133,6 +134,7 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	}
 	d.record.text, d.carried, d.own.isKnown = d.record.text[:0], d.carried[:0], false
 	d.lines, d.wrappings, d.schema, d.hasRowSchema = nil, 0, nil, false
+	d.framing.begin(r)
 	switch {
 	case f.binarySize != 0:
 		err = d.pickBinary(r.Value)
@@ -211,8 +213,9 @@ func (d *Decoder) Release() {
 	clear(d.wires)
 	clear(d.gathered[:cap(d.gathered)])
 	d.batch.release()
+	d.framing.readHeaders(nil)
 	d.events[0].Key, d.events[1].Key, d.fields, d.lines, d.speller.lone = nil, nil, jobFields{}, nil, field{}
-	for _, buffer := range [...]*[]byte{&d.record.text, &d.aside.text, &d.carried, &d.speller.out, &d.unpacker.out} {
+	for _, buffer := range [...]*[]byte{&d.record.text, &d.aside.text, &d.carried, &d.speller.out, &d.unpacker.out, &d.framing.key.joined, &d.framing.value.joined} {
 		if cap(*buffer) > maxKeptBytes {
 			*buffer = nil
 		}

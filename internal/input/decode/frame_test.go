@@ -44,7 +44,7 @@ func (r *testRegistry) add(schema sr.Schema) (id uint32, frame string) {
 
 func (r *testRegistry) schema(id uint32) *registry.Schema {
 	r.t.Helper()
-	schema, err := r.client.Fetch(r.t.Context(), id)
+	schema, err := r.client.Fetch(r.t.Context(), registry.ID{Number: id})
 	if err != nil {
 		r.t.Fatal(err)
 	}

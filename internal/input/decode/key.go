@@ -66,7 +66,7 @@ func (d *Decoder) cachedOwnKey(key []byte) ([]byte, error) {
 
 // readOwnKey returns the text of a record's own key.
 func (d *Decoder) readOwnKey(key []byte) (_ []byte, err error) {
-	if len(key) > 0 && (d.format.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic) {
+	if len(key) > 0 && (d.format.keyFormat != keyAuto || key[0] == '{' || key[0] == frameMagic || d.framing.key.header.inHeader) {
 		if key, err = d.recordKey(key); err != nil {
 			return nil, err
 		}
@@ -139,7 +139,7 @@ func (d *Decoder) recordKey(key []byte) ([]byte, error) {
 		}
 		d.key = strconv.AppendInt(d.key[:0], bigEndian(key), 10)
 		return d.key, nil
-	case key[0] == frameMagic:
+	case key[0] == frameMagic || d.keyHasHeader(key):
 		return d.framedKey(key)
 	case format == keyJSON:
 		return d.jsonKey(key)

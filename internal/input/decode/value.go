@@ -23,16 +23,17 @@ var errNullValue error = event.Refuse(event.BadValue, "the value is null, and so
 // pick tells a value's format from its first bytes and fills d.record with its fields.
 func (d *Decoder) pick(value []byte) (err error) {
 	f := d.format
-	if len(value) > 0 && value[0] == '{' && !f.takesText {
+	inHeader := d.framing.value.header.inHeader
+	if len(value) > 0 && value[0] == '{' && !f.takesText && !inHeader {
 		return d.pickJSON(value, &f.top, nil)
 	}
-	if codec := codecOf(value); codec != "" {
+	if codec := codecOf(value); codec != "" && !inHeader {
 		if value, err = d.unpacker.unpack(codec, value, f.settings.MaxRecordBytes); err != nil {
 			return err
 		}
 	}
 	switch {
-	case len(value) > 0 && value[0] == frameMagic:
+	case inHeader || len(value) > 0 && value[0] == frameMagic:
 		if err = d.pickFramed(value); err == nil && !f.takesText && d.record.bare && d.record.is(slotValue, kindNull) {
 			return errNullValue
 		}
@@ -98,7 +99,8 @@ func (d *Decoder) pickText(value []byte) bool {
 func (d *Decoder) pickLeniently(r *kgo.Record) error {
 	d.record.start(d.format.top.paths)
 	value := r.Value
-	if len(value) == 0 || value[0] != '{' && value[0] != frameMagic && string(value) != "null" && codecOf(value) == "" && !d.format.seeksLabels {
+	isOpaque := len(value) == 0 || value[0] != '{' && value[0] != frameMagic && string(value) != "null" && codecOf(value) == "" && !d.format.seeksLabels
+	if isOpaque && !d.framing.value.header.inHeader {
 		return nil
 	}
 	err := d.pick(value)

@@ -25,10 +25,10 @@ const (
 // cache keeps failures apart, so that stray ids cannot push out the schemas that an outage would make irreplaceable.
 type cache struct {
 	mu       sync.Mutex
-	schemas  *simplelru.LRU[uint32, *Schema] // a schema never changes, so none expires
+	schemas  *simplelru.LRU[ID, *Schema] // a schema never changes, so none expires
 	bytes    int
-	failures *simplelru.LRU[uint32, failure]
-	fetching map[uint32]chan struct{} // closed when the fetch ends
+	failures *simplelru.LRU[ID, failure]
+	fetching map[ID]chan struct{} // closed when the fetch ends
 }
 
 type failure struct {
@@ -37,16 +37,16 @@ type failure struct {
 }
 
 func newCache() *cache {
-	c := &cache{fetching: map[uint32]chan struct{}{}}
+	c := &cache{fetching: map[ID]chan struct{}{}}
 	// NewLRU refuses only a size below 1.
-	c.schemas, _ = simplelru.NewLRU(maxCachedSchemas, func(_ uint32, evicted *Schema) { c.bytes -= evicted.size })
-	c.failures, _ = simplelru.NewLRU[uint32, failure](maxCachedSchemas, nil)
+	c.schemas, _ = simplelru.NewLRU(maxCachedSchemas, func(_ ID, evicted *Schema) { c.bytes -= evicted.size })
+	c.failures, _ = simplelru.NewLRU[ID, failure](maxCachedSchemas, nil)
 	return c
 }
 
 // Lookup returns a schema without waiting for the network longer than a few milliseconds. If the schema is not cached,
 // it is fetched in the background and the error wraps ErrUnavailable until then.
-func (c *Client) Lookup(id uint32) (*Schema, error) {
+func (c *Client) Lookup(id ID) (*Schema, error) {
 	schema, done, started, err := c.lookup(id)
 	if started {
 		select {
@@ -59,7 +59,7 @@ func (c *Client) Lookup(id uint32) (*Schema, error) {
 }
 
 // Fetch is Lookup, but waits for a fetch in flight.
-func (c *Client) Fetch(ctx context.Context, id uint32) (*Schema, error) {
+func (c *Client) Fetch(ctx context.Context, id ID) (*Schema, error) {
 	schema, done, _, err := c.lookup(id)
 	if done != nil {
 		select {
@@ -72,7 +72,7 @@ func (c *Client) Fetch(ctx context.Context, id uint32) (*Schema, error) {
 	return schema, err
 }
 
-func (c *Client) lookup(id uint32) (_ *Schema, done <-chan struct{}, started bool, _ error) {
+func (c *Client) lookup(id ID) (_ *Schema, done <-chan struct{}, started bool, _ error) {
 	c.cache.mu.Lock()
 	defer c.cache.mu.Unlock()
 	if schema, ok := c.cache.schemas.Get(id); ok {
@@ -101,7 +101,7 @@ func (c *Client) lookup(id uint32) (_ *Schema, done <-chan struct{}, started boo
 	return nil, c.cache.fetching[id], true, last.err
 }
 
-func (c *cache) finish(id uint32, schema *Schema, err error) {
+func (c *cache) finish(id ID, schema *Schema, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {

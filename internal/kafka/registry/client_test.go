@@ -83,7 +83,7 @@ func TestOnlyTheRegistrysOwnAnswerIsFinal(t *testing.T) {
 	} {
 		server := newServer(t)
 		server.Intercept(answerWith(test.status, test.body))
-		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), 1); err == nil || errors.Is(err, ErrUnavailable) == test.final {
+		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), ID{Number: 1}); err == nil || errors.Is(err, ErrUnavailable) == test.final {
 			t.Errorf("%d %.60s: got %v", test.status, test.body, err)
 		}
 	}
@@ -95,7 +95,7 @@ func TestAnotherServerAnswersForOneThatFails(t *testing.T) {
 	dropping := newServer(t)
 	dropping.Intercept(func(http.ResponseWriter, *http.Request) bool { panic(http.ErrAbortHandler) })
 	c := newClient(t, Settings{URL: dropping.URL() + ", " + failing.URL() + "," + newServer(t).URL() + "/"})
-	if schema, err := c.Fetch(t.Context(), 1); err != nil || schema.Avro == nil {
+	if schema, err := c.Fetch(t.Context(), ID{Number: 1}); err != nil || schema.Avro == nil {
 		t.Fatalf("got %v, %v", schema, err)
 	}
 }
@@ -114,15 +114,15 @@ func TestCredentialsAreSentAndNeverRepeated(t *testing.T) {
 		{"Bearer " + password, func(url string) Settings { return Settings{URL: url, Token: password} }},
 	} {
 		server := newServer(t, srfake.WithAuth(test.header))
-		if _, err := newClient(t, test.settings(server.URL())).Fetch(t.Context(), 1); err != nil {
+		if _, err := newClient(t, test.settings(server.URL())).Fetch(t.Context(), ID{Number: 1}); err != nil {
 			t.Errorf("%s: %v", test.header, err)
 		}
-		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), 1); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "_USERNAME") {
+		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), ID{Number: 1}); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "_USERNAME") {
 			t.Errorf("without credentials: got %v", err)
 		}
 		echoing := newServer(t)
 		echoing.Intercept(answerWith(502, test.header))
-		_, err := newClient(t, test.settings(echoing.URL())).Fetch(t.Context(), 1)
+		_, err := newClient(t, test.settings(echoing.URL())).Fetch(t.Context(), ID{Number: 1})
 		if text := fmt.Sprint(err); err == nil || strings.Contains(text, user) || strings.Contains(text, "s3cr") || strings.Contains(text, basic) {
 			t.Errorf("%s: got %v", test.header, err)
 		}
@@ -142,7 +142,7 @@ func TestMutualTLS(t *testing.T) {
 		{URL: server.URL, CAFile: files.CAFile}:                                                   false,
 		{URL: server.URL, CertFile: files.CertFile, KeyFile: files.KeyFile}:                       false,
 	} {
-		if _, err := newClient(t, s).Fetch(t.Context(), 1); ok && err != nil || !ok && !errors.Is(err, ErrUnavailable) {
+		if _, err := newClient(t, s).Fetch(t.Context(), ID{Number: 1}); ok && err != nil || !ok && !errors.Is(err, ErrUnavailable) {
 			t.Errorf("%+v: got %v", s, err)
 		}
 	}

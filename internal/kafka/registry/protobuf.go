@@ -2,12 +2,14 @@ package registry
 
 import (
 	"context"
+	"encoding/base64"
 	"slices"
 	"strings"
 
 	"github.com/bufbuild/protocompile"
 	"github.com/bufbuild/protocompile/parser"
 	"github.com/bufbuild/protocompile/reporter"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/descriptorpb"
@@ -69,6 +71,10 @@ func compileProtobuf(ctx context.Context, text string, references []namedText) (
 }
 
 func parseProtobuf(path, source string) (*descriptorpb.FileDescriptorProto, error) {
+	if file, ok := parseDescriptor(source); ok {
+		file.Name = &path
+		return file, nil
+	}
 	handler := reporter.NewHandler(nil)
 	tree, err := parser.Parse(path, strings.NewReader(source), handler)
 	if err != nil {
@@ -80,6 +86,48 @@ func parseProtobuf(path, source string) (*descriptorpb.FileDescriptorProto, erro
 	}
 	dropOptions(result.FileDescriptorProto().ProtoReflect())
 	return result.FileDescriptorProto(), nil
+}
+
+// parseDescriptor reads the base64 of a compiled file. Confluent's clients other than Java's register that, and Apicurio
+// serves it as it came. No source is base64, which has no braces or semicolons.
+func parseDescriptor(source string) (*descriptorpb.FileDescriptorProto, bool) {
+	file := new(descriptorpb.FileDescriptorProto)
+	compiled, err := base64.StdEncoding.DecodeString(strings.TrimSpace(source))
+	if err != nil || proto.Unmarshal(compiled, file) != nil {
+		return nil, false
+	}
+	for _, message := range file.GetMessageType() {
+		completeMessage(message)
+	}
+	return file, true
+}
+
+// completeMessage adds the JSON names that generated code leaves out. It also puts an empty message beside each map's
+// entry type: those clients count entry types in a record's message indexes, and a reader counts only the other messages.
+func completeMessage(message *descriptorpb.DescriptorProto) {
+	for _, field := range message.GetField() {
+		if field.JsonName == nil {
+			field.JsonName = new(jsonName(field.GetName()))
+		}
+	}
+	var nested []*descriptorpb.DescriptorProto
+	for _, inner := range message.GetNestedType() {
+		completeMessage(inner)
+		if nested = append(nested, inner); inner.GetOptions().GetMapEntry() {
+			nested = append(nested, &descriptorpb.DescriptorProto{Name: new("_" + inner.GetName() + "_")})
+		}
+	}
+	message.NestedType = nested
+}
+
+func jsonName(name string) string {
+	words := strings.Split(name, "_")
+	for i, word := range words {
+		if i > 0 && word != "" {
+			words[i] = strings.ToUpper(word[:1]) + word[1:]
+		}
+	}
+	return strings.Join(words, "")
 }
 
 // dropOptions removes the options that do not bear on decoding, so that one the compiler does not know cannot make good

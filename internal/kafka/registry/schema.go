@@ -27,10 +27,23 @@ const (
 	confirmAfter = 250 * time.Millisecond
 )
 
+// source is a schema as a registry serves it.
+type source struct {
+	text       string
+	format     sr.SchemaType
+	references []reference
+}
+
+// reference is where to find what a schema imports under a name. Only Apicurio's own API has groups.
+type reference struct{ name, group, subject, version string }
+
 // namedText is a referenced schema under the name by which it is imported.
 type namedText struct{ name, text string }
 
-func (c *Client) load(ctx context.Context, id uint32) (*Schema, error) {
+var errNoRegistry = fmt.Errorf("%w: the answer is not a registry's", ErrUnavailable)
+
+func (c *Client) load(ctx context.Context, id ID) (*Schema, error) {
+	id = c.settings.settle(id)
 	schema, err := c.loadOnce(ctx, id)
 	if errors.Is(err, errNotFound) {
 		select {
@@ -42,33 +55,32 @@ func (c *Client) load(ctx context.Context, id uint32) (*Schema, error) {
 	return schema, err
 }
 
-func (c *Client) loadOnce(ctx context.Context, id uint32) (*Schema, error) {
-	var root sr.Schema
-	if err := c.request(func(server *sr.Client) (err error) {
-		root, err = server.SchemaByID(ctx, int(id))
-		return err
-	}); err != nil {
+func (c *Client) loadOnce(ctx context.Context, id ID) (*Schema, error) {
+	fetchRoot, walk := c.confluentRoot, referenceWalk{fetch: c.confluentReference, seen: map[reference]bool{}}
+	if id.By == ByGlobalID || id.By == ByContentID {
+		fetchRoot, walk.fetch = c.apicurioRoot, c.apicurioReference
+	}
+	root, err := fetchRoot(ctx, id)
+	if err != nil {
 		return nil, err
 	}
-	schema := &Schema{size: len(root.Schema)}
-	if root.Schema == "" {
-		return nil, fmt.Errorf("%w: the answer for schema %d is not a registry's", ErrUnavailable, id)
+	schema := &Schema{size: len(root.text)}
+	if root.text == "" {
+		return nil, errNoRegistry
 	}
-	if root.Type == sr.TypeJSON {
-		schema.JSON = root.Schema
+	if root.format == sr.TypeJSON {
+		schema.JSON = root.text
 		return schema, nil
 	}
-	walk := referenceWalk{client: c, seen: map[sr.SchemaReference]bool{}}
-	if err := walk.visit(ctx, root.References); err != nil {
+	if err := walk.visit(ctx, root.references); err != nil {
 		return nil, err
 	}
 	schema.size += walk.bytes
-	var err error
-	if root.Type == sr.TypeProtobuf {
+	if root.format == sr.TypeProtobuf {
 		// Not cut short by Close, whose error would pass for a verdict on the schema.
-		schema.Protobuf, err = compileProtobuf(context.WithoutCancel(ctx), root.Schema, walk.texts)
+		schema.Protobuf, err = compileProtobuf(context.WithoutCancel(ctx), root.text, walk.texts)
 	} else {
-		schema.Avro, err = compileAvro(root.Schema, walk.texts)
+		schema.Avro, err = compileAvro(root.text, walk.texts)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("it does not compile: %.300q", err.Error())
@@ -78,13 +90,13 @@ func (c *Client) loadOnce(ctx context.Context, id uint32) (*Schema, error) {
 
 // referenceWalk collects a schema's references, each after those that it needs.
 type referenceWalk struct {
-	client *Client
-	seen   map[sr.SchemaReference]bool
-	texts  []namedText
-	bytes  int
+	fetch func(context.Context, reference) (source, error)
+	seen  map[reference]bool
+	texts []namedText
+	bytes int
 }
 
-func (w *referenceWalk) visit(ctx context.Context, references []sr.SchemaReference) error {
+func (w *referenceWalk) visit(ctx context.Context, references []reference) error {
 	for _, ref := range references {
 		if w.seen[ref] {
 			continue
@@ -92,19 +104,15 @@ func (w *referenceWalk) visit(ctx context.Context, references []sr.SchemaReferen
 		if w.seen[ref] = true; len(w.seen) > maxReferences || w.bytes > maxResponseBytes {
 			return fmt.Errorf("its references exceed %d schemas or %d bytes", maxReferences, maxResponseBytes)
 		}
-		var found sr.SubjectSchema
-		if err := w.client.request(func(server *sr.Client) (err error) {
-			// Old records outlive the soft deletion of their schemas.
-			found, err = server.SchemaByVersion(sr.WithParams(ctx, sr.ShowDeleted), ref.Subject, ref.Version)
-			return err
-		}); err != nil {
-			return fmt.Errorf("its reference to version %d of subject %.200q: %w", ref.Version, ref.Subject, err)
+		found, err := w.fetch(ctx, ref)
+		if err != nil {
+			return fmt.Errorf("its reference to version %.40q of subject %.200q: %w", ref.version, ref.subject, err)
 		}
-		w.bytes += len(found.Schema.Schema)
-		if err := w.visit(ctx, found.References); err != nil {
+		w.bytes += len(found.text)
+		if err := w.visit(ctx, found.references); err != nil {
 			return err
 		}
-		w.texts = append(w.texts, namedText{ref.Name, found.Schema.Schema})
+		w.texts = append(w.texts, namedText{ref.name, found.text})
 	}
 	return nil
 }

@@ -39,11 +39,11 @@ func TestReferences(t *testing.T) {
 
 	c := newClient(t, Settings{URL: server.URL()})
 	for _, id := range []uint32{diamond, imports, standard} {
-		if _, err := c.Fetch(t.Context(), id); err != nil {
+		if _, err := c.Fetch(t.Context(), ID{Number: id}); err != nil {
 			t.Errorf("schema %d: %v", id, err)
 		}
 	}
-	if _, err := c.Fetch(t.Context(), unresolved); errors.Is(err, ErrUnavailable) || !strings.Contains(fmt.Sprint(err), "not found") {
+	if _, err := c.Fetch(t.Context(), ID{Number: unresolved}); errors.Is(err, ErrUnavailable) || !strings.Contains(fmt.Sprint(err), "not found") {
 		t.Errorf("an import that names a local file: got %v", err)
 	}
 
@@ -52,7 +52,7 @@ func TestReferences(t *testing.T) {
 		server.Intercept(func(w http.ResponseWriter, r *http.Request) bool {
 			return strings.Contains(r.URL.Path, "Base") && answerWith(status, `{"error_code":40401}`)(w, r)
 		})
-		_, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), diamond)
+		_, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), ID{Number: diamond})
 		if errors.Is(err, ErrUnavailable) == final || !strings.Contains(fmt.Sprint(err), "Base") {
 			t.Errorf("a reference that answers %d: got %v", status, err)
 		}
@@ -66,7 +66,7 @@ func TestReferencesThatNeverEndAreRefused(t *testing.T) {
 			version += step
 			return answerWith(200, fmt.Sprintf(`{"schema":"\"Next\"","references":[{"name":"Next","subject":"s","version":%d}]}`, version))(w, r)
 		})
-		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), 1); err == nil || errors.Is(err, ErrUnavailable) {
+		if _, err := newClient(t, Settings{URL: server.URL()}).Fetch(t.Context(), ID{Number: 1}); err == nil || errors.Is(err, ErrUnavailable) {
 			t.Errorf("step %d: got %v", step, err)
 		}
 	}

@@ -10,6 +10,11 @@ import (
 	"strings"
 )
 
+const (
+	unknownWait, unknownRefuse = "wait", "refuse"
+	useGlobalID, useContentID  = "globalId", "contentId"
+)
+
 // Settings says where the Schema Registry is and how to log in to it.
 type Settings struct {
 	URL      string `env:"SCHEMA_REGISTRY_URL" secret:"true" help:"Comma-separated http or https URLs of a Schema Registry, for Avro, Protobuf and JSON Schema."`
@@ -19,6 +24,9 @@ type Settings struct {
 	CAFile   string `env:"SCHEMA_REGISTRY_TLS_CA_FILE" help:"PEM file of the authorities that may sign the registry's certificate, instead of the system's."`
 	CertFile string `env:"SCHEMA_REGISTRY_TLS_CERT_FILE" help:"PEM file of a client certificate for the registry."`
 	KeyFile  string `env:"SCHEMA_REGISTRY_TLS_KEY_FILE" help:"PEM file of that certificate's private key."`
+	// These two have no literal default, which would count as being set without a URL.
+	UnknownID string `env:"SCHEMA_REGISTRY_UNKNOWN_ID" derived:"refuse on 404, wait on 403" help:"wait or refuse: what becomes of a record whose schema the registry does not have, or does not show to these credentials."`
+	UseID     string `env:"SCHEMA_REGISTRY_USE_ID" derived:"by the id's size" help:"globalId or contentId: what the id at the start of a record is, as in the apicurio.registry.use-id of its producer. Only for Apicurio."`
 }
 
 // Validate reports the first bad or conflicting setting. It reads no files.
@@ -34,6 +42,10 @@ func (s Settings) Validate() error {
 		return err
 	}
 	switch {
+	case !isEmptyOr(s.UnknownID, unknownWait, unknownRefuse):
+		return fmt.Errorf("SLIDESUM_SCHEMA_REGISTRY_UNKNOWN_ID is %.40q; it must be wait or refuse", s.UnknownID)
+	case !isEmptyOr(s.UseID, useGlobalID, useContentID):
+		return fmt.Errorf("SLIDESUM_SCHEMA_REGISTRY_USE_ID is %.40q; it must be globalId or contentId", s.UseID)
 	case s.Password != "" && s.Username == "":
 		return errors.New("SLIDESUM_SCHEMA_REGISTRY_PASSWORD needs SLIDESUM_SCHEMA_REGISTRY_USERNAME")
 	case s.Token != "" && s.Username != "":
@@ -42,6 +54,9 @@ func (s Settings) Validate() error {
 		return errors.New("SLIDESUM_SCHEMA_REGISTRY_TLS_CERT_FILE and SLIDESUM_SCHEMA_REGISTRY_TLS_KEY_FILE must be set together")
 	}
 	for _, u := range urls {
+		if s.UseID != "" && !apicurioPath.MatchString(u.Path) {
+			return errors.New("SLIDESUM_SCHEMA_REGISTRY_USE_ID needs a SLIDESUM_SCHEMA_REGISTRY_URL of Apicurio, such as http://registry:8080/apis/registry/v2")
+		}
 		if u.User != nil && (s.Username != "" || s.Token != "") {
 			return errors.New("SLIDESUM_SCHEMA_REGISTRY_URL holds credentials, and so does another SLIDESUM_SCHEMA_REGISTRY_ setting: keep one")
 		}
@@ -50,6 +65,10 @@ func (s Settings) Validate() error {
 		}
 	}
 	return nil
+}
+
+func isEmptyOr(value, first, second string) bool {
+	return value == "" || strings.EqualFold(value, first) || strings.EqualFold(value, second)
 }
 
 func (s Settings) urls() ([]*url.URL, error) {

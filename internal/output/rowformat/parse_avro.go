@@ -20,7 +20,7 @@ func (p *Parser) avroToJSON(ctx context.Context, value []byte) ([]byte, error) {
 		return nil, errors.New("the row is in Schema Registry framing: set SLIDESUM_SCHEMA_REGISTRY_URL")
 	}
 	id := binary.BigEndian.Uint32(value[1:])
-	schema, err := p.registry.Fetch(ctx, id)
+	schema, err := p.registry.Fetch(ctx, registry.ID{Number: id})
 	if err != nil {
 		return nil, fmt.Errorf("schema %d: %w", id, err)
 	}
