@@ -3,7 +3,6 @@ package servers
 import (
 	"fmt"
 	"maps"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -62,13 +61,7 @@ func StartKafka(t testing.TB, options KafkaOptions) *Kafka {
 	if !testenv.WantsReal(t) {
 		t.Skip(`starts a real broker; runs after: scripts/servers start && eval "$(scripts/servers env)"`)
 	}
-	classpath := run(t, filepath.Join(testenv.Root(t), "scripts", "servers"), "classpath")
-	// The optimizing compiler costs more CPU than it saves in a broker this short-lived.
-	java := func(args ...string) []string {
-		return append([]string{"-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-cp", classpath,
-			"-Dorg.slf4j.simpleLogger.showDateTime=true", "-Dorg.slf4j.simpleLogger.dateTimeFormat=HH:mm:ss.SSS"}, args...)
-	}
-
+	classpath := Jars(t, "scripts/servers.pom.xml")
 	protocols := map[string]string{clientListener: "PLAINTEXT", internalListener: "PLAINTEXT", controllerListener: "PLAINTEXT"}
 	maps.Copy(protocols, options.Listeners)
 	k := &Kafka{Brokers: make([]*Broker, max(1, options.Brokers))}
@@ -87,9 +80,10 @@ func StartKafka(t testing.TB, options KafkaOptions) *Kafka {
 		}
 		properties["advertised.listeners"] = joinPairs(broker.Addrs, "://", ",")
 		maps.Copy(properties, options.Properties)
-		file := testenv.WriteFile(t, joinPairs(properties, "=", "\n"))
-		run(t, "java", java("kafka.tools.StorageTool", "format", "--cluster-id", clusterID, "--config", file)...)
-		broker.Process = launch(t, Command{Name: fmt.Sprint("broker ", id), Args: append([]string{"java"}, java("kafka.Kafka", file)...), Ready: ready})
+		file := WriteProperties(t, properties)
+		format := Java(classpath, "kafka.tools.StorageTool", "format", "--cluster-id", clusterID, "--config", file)
+		run(t, format[0], format[1:]...)
+		broker.Process = launch(t, Command{Name: fmt.Sprint("broker ", id), Args: Java(classpath, "kafka.Kafka", file), Ready: ready})
 	}
 	for _, broker := range k.Brokers {
 		broker.AwaitLog(ready)
