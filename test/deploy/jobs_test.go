@@ -60,3 +60,12 @@ func TestEachJobHasItsTriggerTestAndNote(t *testing.T) {
 		}
 	}
 }
+
+func TestNotesNameTheTopicsOfTotalsAlertsAndAnswers(t *testing.T) {
+	const jobs = "a: {periods: [day], alerts: {big: {when: sum_1m > 1}}, per_event: {}}\nb: {per_event: false}\n"
+	text, err := helm(t, []string{"install", release, "--dry-run=client"}, "--set-file", "jobs="+testenv.WriteFile(t, jobs))
+	check(t, err)
+	if !strings.Contains(text, "It also writes totals to a.totals, alerts to a.alerts, answers to a.events.") || strings.Count(text, "It also writes") != 1 {
+		t.Errorf("the notes are wrong in\n%s", text)
+	}
+}
