@@ -56,8 +56,9 @@ func (p *partition) checkDelay() {
 }
 
 // scope is the part of a partition's history that is known to have run under the present job file, with every boundary
-// kept: the boundaries from fromMs, and the records after the one at offset.
-type scope struct{ fromMs, offset int64 }
+// kept: the boundaries from fromMs, and the records after the one at offset. It may have begun as early as within the
+// record at lowOffset.
+type scope struct{ fromMs, lowOffset, offset int64 }
 
 func (p *partition) findScope() scope {
 	fromMs := max(p.startMs, p.changedMs, p.sinceMs())
@@ -70,13 +71,13 @@ func (p *partition) findScope() scope {
 	}
 	switch {
 	case p.muted() || fromMs >= latest:
-		return scope{latest, latest}
+		return scope{latest, latest, latest}
 	case fromMs == earliest:
-		return scope{earliest, -1}
+		return scope{earliest, -1, -1}
 	}
 	fromMs = p.boundaryAfter(fromMs - 1)
-	_, offset := p.offsetsAt(fromMs)
-	return scope{fromMs, offset}
+	lowOffset, offset := p.offsetsAt(fromMs)
+	return scope{fromMs, lowOffset, offset}
 }
 
 // sinceMs is SinceMs, or earliest if that is not set.

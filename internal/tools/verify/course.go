@@ -34,7 +34,7 @@ func (p *partition) course(key *history) (phases []phase) {
 	if len(entries) == 0 || p.scope.fromMs > p.passedMs() {
 		return nil
 	}
-	first := max(p.ledger.countThrough(p.scope.offset), 1)
+	first, firstSure := max(p.ledger.countThrough(p.scope.lowOffset-1), 1), p.ledger.countThrough(p.scope.offset)
 	lowMs, highMs := p.boundariesAround(entries[first-1].offset)
 	for count := first; count <= len(entries); count++ {
 		nextLowMs, nextHighMs := p.boundaryAt(p.passedMs()), p.boundaryAt(p.nowMs+p.spec.SkewMs)
@@ -46,7 +46,7 @@ func (p *partition) course(key *history) (phases []phase) {
 		sureFromMs, sureToMs, toMs := max(endMs, highMs), max(endMs, nextLowMs), max(endMs, nextHighMs)
 		for atMs := max(endMs, lowMs); atMs <= toMs; {
 			each, changeMs := p.judgeRules(key, atMs)
-			switch each.sure = sureFromMs <= atMs && atMs <= sureToMs; {
+			switch each.sure = count >= firstSure && sureFromMs <= atMs && atMs <= sureToMs; {
 			case each.sure:
 				changeMs = min(changeMs, sureToMs)
 			case atMs < sureFromMs:
