@@ -89,6 +89,7 @@ func (r *checkReport) recordLines() []string {
 		if r.fromFile {
 			place = fmt.Sprint(record.Offset + 1)
 		}
+		place += record.element()
 		switch shown[record.Outcome]++; {
 		case record.Outcome == outcomeCounted:
 			row := []string{place, excerpt(record.Key, 60), time.UnixMilli(*record.Timestamp).UTC().Format(instantLayout)}

@@ -37,6 +37,8 @@ const instantLayout = "2006-01-02T15:04:05.000Z"
 type checkedRecord struct {
 	Job string `json:"job,omitempty"`
 	kafka.Origin
+	// Index is set for an element of a batch, and counts from 0.
+	Index     *int32 `json:"index,omitempty"`
 	Outcome   string `json:"outcome"`
 	Key       string `json:"key,omitempty"`
 	Timestamp *int64 `json:"timestamp,omitempty"`
@@ -44,6 +46,14 @@ type checkedRecord struct {
 	// Values takes the place of Value in a job. It is in the user's units.
 	Values map[string]json.Number `json:"values,omitempty"`
 	Detail string                 `json:"detail,omitempty"`
+}
+
+// element is what follows a record's offset to name one of a batch's events.
+func (c *checkedRecord) element() string {
+	if c.Index == nil {
+		return ""
+	}
+	return fmt.Sprintf("[%d]", *c.Index)
 }
 
 type checkReport struct {
@@ -78,7 +88,7 @@ func (r *checkReport) add(ctx context.Context, record *kgo.Record, partitions in
 	if r.settings.Job != nil {
 		checked.Job = r.settings.Group
 		if r.sampled <= maxSample {
-			r.survey.Add(record)
+			r.survey.Add(record, r.settings.Source.EventsField)
 		}
 	}
 	switch refusal, refused := errors.AsType[*event.Refusal](err); {
@@ -116,6 +126,9 @@ func (r *checkReport) refuse(checked checkedRecord, record *kgo.Record, refusal 
 
 // count takes one of a record's events, unless one of the operator's rules that need no state refuses it.
 func (r *checkReport) count(checked checkedRecord, record *kgo.Record, e *event.Event) error {
+	if e.Index > 0 {
+		checked.Index = new(e.Index - 1)
+	}
 	spec, refusal := &r.settings.Spec, e.Refusal
 	if nowMs := time.Now().UnixMilli(); refusal == nil && e.TimeMs > nowMs+spec.SkewMs {
 		refusal = spec.RefuseFuture(e.TimeMs, nowMs)
@@ -191,7 +204,7 @@ func (r *checkReport) printTable(w io.Writer) error {
 		default:
 			reading = "-\t-\t" + record.Outcome + ": " + record.Detail
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", record.Topic, record.Partition, record.Offset, reading)
+		_, _ = fmt.Fprintf(table, "%s\t%d\t%d%s\t%s\n", record.Topic, record.Partition, record.Offset, record.element(), reading)
 	}
 	return table.Flush()
 }

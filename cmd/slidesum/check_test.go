@@ -98,3 +98,19 @@ func TestCheckSaysWhyItHasNothingToShow(t *testing.T) {
 	environ["SLIDESUM_MAX_BATCH_BYTES"], environ["SLIDESUM_MAX_RECORD_BYTES"] = "5000", "5000"
 	launch(t, environ, "", "check").ends(exitFailure, "raise SLIDESUM_MAX_BATCH_BYTES")
 }
+
+func TestToolsShowEachEventOfABatchAndTheDecodersDoubts(t *testing.T) {
+	t.Parallel()
+	env := testenv.Embedded(t)
+	topic := env.Topic("in", 1)
+	env.Produce(topic, testenv.Record("a", `[{"value":1,"shop":"x"},{"value":"?"},{"value":2,"lat":NaN}]`, time.UnixMilli(checkedAt.Unix())))
+	environ := env.Environ(topic)
+	launch(t, environ, "", "check").ends(exitFailure, "0[0]", "0[1]", "bad_value", "2 counted, 0 skipped, 1 refused", "warning: a record's timestamp", "TIME_FORMAT=s")
+	launch(t, environ, "", "check", "--json", "--time-format=s").ends(exitFailure, `"offset":0,"index":2,"outcome":"counted","key":"a","timestamp":1700000000000,"value":2`)
+	launch(t, environ, "", "init").ends(0, "shop")
+
+	job := saveFile(t, "jobs: {j: {events_field: points, key: $value.host, measures: {total: {sum: n}, typo: {count: true, where: nn > 1}}}}")
+	const file = `{"host":"h","points":[{"n":1},{"n":"x"},{"n":2}]}`
+	launch(t, nil, file, "check", "--job="+job, "--file=-").ends(exitFailure, "Record 1[1] is refused", "the nearest that was is n")
+	launch(t, nil, file, "plan", "--job="+job, "--file=-").ends(0, "refuses 1")
+}

@@ -44,7 +44,7 @@ func initCommand(in invocation) *cobra.Command {
 		}
 		var survey draft.Survey
 		add := func(record *kgo.Record, _ int) error {
-			survey.Add(record)
+			survey.Add(record, settings.Source.EventsField)
 			return nil
 		}
 		if reading.Whole(); *file != "" {

@@ -138,6 +138,8 @@ func (d *Decoder) decode(r *kgo.Record) (_ []event.Event, err error) {
 	switch {
 	case f.binarySize != 0:
 		err = d.pickBinary(r.Value)
+	case f.hasPaths && len(r.Value) > 0 && r.Value[0] == '{' && !d.framing.value.header.inHeader:
+		err = d.pickJSON(r.Value, &f.top, nil)
 	case f.hasFields:
 		err = d.pick(r.Value)
 	case f.seeksChanges || f.seeksLabels:
@@ -182,11 +184,20 @@ func (d *Decoder) pickedEvents(r *kgo.Record) (_ []event.Event, err error) {
 		}
 	}
 	e := &d.events[0]
-	if err = d.fillValues(e); err != nil {
+	// These two shortcuts spare the plainest record four calls, which are a tenth of its time.
+	if f.sumsValueField && d.unselected&1 == 0 {
+		e.Present = 1
+		e.Values[0], err = d.valueField()
+	} else {
+		err = d.fillValues(e)
+	}
+	if err != nil {
 		return nil, err
 	}
-	if e.Key, err = d.eventKey(r.Key); err != nil {
-		return nil, err
+	if e.Key = r.Key; !f.takesShortKeys || !isShortASCII(r.Key) || r.Key[0] == '{' || r.Key[0] == frameMagic || d.framing.key.header.inHeader {
+		if e.Key, err = d.eventKey(r.Key); err != nil {
+			return nil, err
+		}
 	}
 	if e.TimeMs, err = d.eventTime(r); err != nil {
 		return nil, err

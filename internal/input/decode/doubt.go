@@ -53,7 +53,7 @@ func (d *Decoder) doubt(kind doubtKind, format string, args ...any) {
 
 // What marks every record of a topic is looked for in a decoder's first records, and then now and again.
 const (
-	surveyFirst = 100
+	surveyFirst = 32
 	surveyEvery = 1024
 )
 

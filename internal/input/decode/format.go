@@ -35,7 +35,10 @@ type Format struct {
 	takesText bool
 	// isPlainInteger is true if a big-endian value is the event's value as it is.
 	isPlainInteger bool
-	keyFormat      keyFormat
+	// sumsValueField is true for settings alone that read VALUE_FIELD. takesShortKeys is true if a record's own key of
+	// 8 to 16 bytes of plain text is the event's.
+	sumsValueField, takesShortKeys bool
+	keyFormat                      keyFormat
 }
 
 // pathLevel is the same paths, as each format needs them.
@@ -83,6 +86,8 @@ func New(s Settings, job *Job, reg *registry.Client) (*Format, error) {
 	if err != nil {
 		return nil, err
 	}
+	f.sumsValueField = job == nil && !f.countsRecords()
+	f.takesShortKeys = f.readsOwnKey() && f.keyFormat <= keyText && s.MaxKeyBytes >= 16
 	f.planPicking()
 	return f, nil
 }

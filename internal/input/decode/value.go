@@ -24,8 +24,10 @@ var errNullValue error = event.Refuse(event.BadValue, "the value is null, and so
 func (d *Decoder) pick(value []byte) (err error) {
 	f := d.format
 	inHeader := d.framing.value.header.inHeader
-	if len(value) > 0 && value[0] == '{' && !f.takesText && !inHeader {
-		return d.pickJSON(value, &f.top, nil)
+	if len(value) > 0 && decimal.SkipDigits(value, 0) == len(value) && !inHeader {
+		d.record.set = f.top.paths
+		d.record.setBare(field{kindNumber, value})
+		return nil
 	}
 	if codec := codecOf(value); codec != "" && !inHeader {
 		if value, err = d.unpacker.unpack(codec, value, f.settings.MaxRecordBytes); err != nil {
@@ -47,10 +49,6 @@ func (d *Decoder) pick(value []byte) (err error) {
 // pickPlain reads a number or JSON.
 func (d *Decoder) pickPlain(value []byte, level *pathLevel) error {
 	d.record.set = level.paths
-	if len(value) > 0 && decimal.SkipDigits(value, 0) == len(value) {
-		d.record.setBare(field{kindNumber, value})
-		return nil
-	}
 	text := bytes.TrimSpace(bytes.TrimPrefix(value, byteOrderMark))
 	if len(text) == 0 {
 		return event.Refuse(event.BadValue, "the value is empty%s", d.format.fieldlessHint())

@@ -25,9 +25,7 @@ const (
 
 // Survey holds the fields of the JSON objects that it was shown. The zero value is empty.
 type Survey struct {
-	// EventsField is the setting. It must not change once a record has been added.
-	EventsField string
-	decoder     *decode.Decoder
+	decoder *decode.Decoder
 	// Records counts the objects, and keyed those of them whose record has a key.
 	Records, keyed int
 	fields         []*field
@@ -45,13 +43,14 @@ type field struct {
 }
 
 // Add takes in each JSON object that the operator would find in a record: its value, or the elements of a batch.
-func (s *Survey) Add(record *kgo.Record) {
+// eventsField is the setting, and is the same in each call.
+func (s *Survey) Add(record *kgo.Record, eventsField string) {
 	if s.decoder == nil {
 		source := decode.DefaultSettings()
-		source.EventsField, source.Debezium, source.Untimed = cmp.Or(s.EventsField, "$value"), "off", true
+		source.EventsField, source.Debezium, source.Untimed = cmp.Or(eventsField, "$value"), "off", true
 		key, _ := expr.Parse(`"any"`)
 		format, err := decode.New(source, &decode.Job{Key: []*expr.Expr{key}, Columns: []decode.Column{{Kind: decode.One}}, Carry: []*expr.Expr{expr.FieldAt("")}}, nil)
-		if err != nil { // EventsField has been validated
+		if err != nil { // eventsField has been validated
 			return
 		}
 		s.decoder = format.NewDecoder()

@@ -58,6 +58,8 @@ type Reader struct {
 	skipped      int
 	firstSkipped error
 	lookalikes   lookalikes
+	// ticksRemark is set once a time may have been read in the wrong unit.
+	ticksRemark string
 }
 
 // Open reads the file at path, or stdin if path is "-", up to its first event.
@@ -163,7 +165,7 @@ func (r *Reader) Summary() string {
 	if r.skipped > 0 {
 		summary += fmt.Sprintf(" Bad rows skipped: %d, the first on %v.", r.skipped, r.firstSkipped)
 	}
-	return summary + r.lookalikes.remark
+	return summary + r.ticksRemark + r.lookalikes.remark
 }
 
 func (r *Reader) at(line int, err error) error {
@@ -242,6 +244,9 @@ func (r *Reader) parseTime(fields []string) (int64, error) {
 		return 0, fmt.Errorf("the year, month and day make %s, which is no time", quote(text))
 	} else if err != nil {
 		return 0, fmt.Errorf("the time %s %s", quote(text), asFlags.Replace(err.Error()))
+	}
+	if len(text) == 18 && strings.HasPrefix(text, "63") && ms/1e10 == 63 && r.ticksRemark == "" && cmp.Or(r.options.TimeFormat, "auto") == "auto" {
+		r.ticksRemark = fmt.Sprintf(" The time %s is read as nanoseconds, in %d; if it counts .NET's ticks, pass --time-format ticks.", text, time.UnixMilli(ms).UTC().Year())
 	}
 	return ms, nil
 }

@@ -240,6 +240,15 @@ func TestALogIsNotATable(t *testing.T) {
 	}
 }
 
+func TestTicksGetARemark(t *testing.T) {
+	for format, want := range map[string]int64{"": 639333252000, "ticks": 1797728400000} {
+		events, summary, err := ReadAll("-", strings.NewReader("time,value\n639333252000000000,1\n"), Options{TimeFormat: format})
+		if err != nil || events[0].TimeMs != want || strings.Contains(summary, "--time-format ticks") != (format == "") {
+			t.Errorf("%q: got %v, %q, %v", format, events, summary, err)
+		}
+	}
+}
+
 func TestSummaryCountsSkippedRows(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "events.csv")
 	if err := os.WriteFile(path, []byte(clean+"c,soon,1\nTotal,,-2\n"), 0o600); err != nil {

@@ -56,7 +56,11 @@ func TestTheOperatorReadsBackWhatWasWritten(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, err := format.NewDecoder().Decode(&kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(timeMs)}); err != nil || !reflect.DeepEqual(got[0], want.Event()) {
+			read := want.Event()
+			if settings.EventsField != "" {
+				read.Index = 1
+			}
+			if got, err := format.NewDecoder().Decode(&kgo.Record{Key: key, Value: value, Timestamp: time.UnixMilli(timeMs)}); err != nil || !reflect.DeepEqual(got[0], read) {
 				t.Fatalf("%q %q reads as %+v, %v; want %+v", key, value, got, err, want)
 			}
 		})
