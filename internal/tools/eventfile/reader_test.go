@@ -141,6 +141,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			name: "line ends within keys", file: "note,key,time,value\r\n\r\n\"1\n2\",\"a\r\nb\nc\",1797728400,1\r\n,\"a\nb\",1797728400,2",
 			want: "a\r\nb\nc@1797728400000=1 a\nb@1797728400000=2",
 		},
+		{name: "CRLF within a key among CRs", file: "key,time,value\r\"a\r\nb\",1797728400,1\r", want: "a\r\nb@1797728400000=1"},
 		{name: "a real U+FFFD", file: byteOrderMark + "key,time,value\na\ufffd,1797728400,1\n", want: "a\ufffd@1797728400000=1"},
 		{name: "a real U+FFFD in UTF-16", file: encode(t, utf16, "key,time,value\na\ufffd,1797728400,1\n"), want: "a\ufffd@1797728400000=1"},
 		{name: "JSON from Python and Jackson", file: `{"key":"a","time":[2026,12,20,1,0],"value":5,"lat":NaN}`, want: "a@1797728400000=5"},

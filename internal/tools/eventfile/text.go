@@ -79,30 +79,32 @@ func markedEncoding(head []byte) encoding.Encoding {
 	return nil
 }
 
-// lineEnds rewrites \r as \n in a file whose first line ends in a lone \r. In any other file a lone \r is data.
+// lineEnds rewrites each lone \r as \n in a file whose first line ends in one. In any other file a lone \r is data.
 type lineEnds struct{ decided, rewrite bool }
 
 func (l *lineEnds) Reset() { *l = lineEnds{} }
 
 func (l *lineEnds) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err error) {
+	if (!l.decided || l.rewrite) && !atEOF && bytes.HasSuffix(src, []byte("\r")) { // What follows it tells what it is.
+		err = transform.ErrShortSrc
+	}
+	whole := len(src)
+	if err != nil {
+		whole--
+	}
+	isLone := func(i int) bool { return src[i] == '\r' && !bytes.HasPrefix(src[i:], []byte("\r\n")) }
 	if !l.decided {
-		switch i := bytes.IndexAny(src, "\r\n"); {
-		case i < 0:
-		case src[i] == '\r' && i == len(src)-1 && !atEOF:
-			src, err = src[:i], transform.ErrShortSrc
-		default:
-			l.decided, l.rewrite = true, src[i] == '\r' && !bytes.HasPrefix(src[i:], []byte("\r\n"))
+		if i := bytes.IndexAny(src[:whole], "\r\n"); i >= 0 {
+			l.decided, l.rewrite = true, isLone(i)
 		}
 	}
-	n := copy(dst, src)
-	if n < len(src) {
+	n := copy(dst, src[:whole])
+	if n < whole {
 		err = transform.ErrShortDst
 	}
-	if l.rewrite {
-		for i, c := range dst[:n] {
-			if c == '\r' {
-				dst[i] = '\n'
-			}
+	for i := 0; l.rewrite && i < n; i++ {
+		if isLone(i) {
+			dst[i] = '\n'
 		}
 	}
 	return n, n, err
