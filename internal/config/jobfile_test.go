@@ -171,7 +171,7 @@ var misshapenFiles = []badFile{
 	{oneJob("group: g"), 4, "name is its group"},
 	{oneJob("alerts: [a]"), 4, "map of alerts"},
 	{oneAlert("{for: 1m}"), 5, `alert "a"|needs when`},
-	{oneAlert("{when: sum_1m > 1, untill: sum_1m < 1}"), 5, "nearest is until"},
+	{oneAlert("{when: sum_1m > 1, utnil: sum_1m < 1}"), 5, "nearest is until"},
 	{oneAlert("{when: sum_1m > 1, labels: {a-b: c}}"), 5, "needs a name"},
 	{oneAlert("{when: sum_1m > 1, labels: {__a: c}}"), 5, "needs a name"},
 	{oneAlert("{when: sum_1m > 1, labels: {job: c}}"), 5, "another name"},

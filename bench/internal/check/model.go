@@ -39,12 +39,12 @@ func NewModel(w *workload.Workload) *Model {
 	var clocksMs [workload.Partitions]int64
 	isOnTime, onTime := make([]bool, len(w.Records)), 0
 	for i, e := range w.Records {
-		switch clockMs := &clocksMs[w.Partition(e.Key)]; {
+		switch p := w.Partition(e.Key); {
 		case e.Closes:
-		case e.TimeMs < *clockMs:
-			m.late[e.Key] = append(m.late[e.Key], lateEvent{e.TimeMs, int64(e.Value), *clockMs})
+		case e.TimeMs < clocksMs[p]:
+			m.late[e.Key] = append(m.late[e.Key], lateEvent{e.TimeMs, int64(e.Value), clocksMs[p]})
 		default:
-			*clockMs, isOnTime[i] = e.TimeMs, true
+			clocksMs[p], isOnTime[i] = e.TimeMs, true
 			m.starts[e.Key+1]++
 			onTime++
 		}

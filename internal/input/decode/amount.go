@@ -131,7 +131,7 @@ func (d *Decoder) mayBeBase64(n slot) bool {
 	if isKnown && bytes.IndexByte(text, '.') >= 0 { // the converter has been set right
 		d.base64Slots.set(n.named(), false)
 	}
-	if !isKnown && !(d.isChange && bytes.ContainsAny(text, "+eE")) || !isBase64(text) {
+	if suspect := isKnown || d.isChange && bytes.ContainsAny(text, "+eE"); !suspect || !isBase64(text) {
 		return false
 	}
 	_, isNumber := decimal.Split(text)

@@ -87,7 +87,7 @@ func checkScan(t *testing.T, text []byte) {
 		return
 	}
 	isStrict := json.Valid(text)
-	if bad >= 0 && isStrict || bad > len(text) || bad < 0 && !isStrict && !(extensions.Match(text) && json.Valid(appendCompact(nil, text))) {
+	if bad >= 0 && isStrict || bad > len(text) || bad < 0 && !isStrict && (!extensions.Match(text) || !json.Valid(appendCompact(nil, text))) {
 		t.Fatalf("%q: scan gives %d, and json.Valid %v", text, bad, isStrict)
 	}
 	for _, shaped := range shapedScanners {

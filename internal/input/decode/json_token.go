@@ -95,12 +95,12 @@ func skipString(b []byte, i int) (end int, escaped bool) {
 			}
 			i += bits.TrailingZeros64(marks) / 8
 		}
-		switch c := b[i]; {
-		case c == '"':
+		switch b[i] {
+		case '"':
 			return i + 1, escaped
-		case c == '\\':
+		case '\\':
 			i, escaped = i+2, true
-		case c == 0:
+		case 0:
 			return ^i, false
 		default:
 			i++

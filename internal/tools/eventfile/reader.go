@@ -206,7 +206,7 @@ func (r *Reader) parse(fields []string) (parsed event.Sample, err error) {
 
 // isText reports whether a cell's bytes all had a meaning in the file's encoding.
 func (r *Reader) isText(cell string) bool {
-	return utf8.ValidString(cell) && !(r.isCodePage && strings.ContainsRune(cell, utf8.RuneError))
+	return utf8.ValidString(cell) && (!r.isCodePage || !strings.ContainsRune(cell, utf8.RuneError))
 }
 
 // joinCalendar writes a year, a month, a day and any smaller parts as one time. The hour may be a whole time of day.
