@@ -33,6 +33,7 @@ var parts = []part{
 	{report.HotJob, (*rig).hotJob},
 	{report.HotAnswers, (*rig).hotAnswers},
 	{report.AlertLatency, (*rig).alertLatency},
+	{report.Rekeyed, (*rig).rekeyed},
 	{report.Wide, (*rig).wide},
 	{report.Restore, (*rig).restore},
 	{report.Latency, (*rig).latency},

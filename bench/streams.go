@@ -14,6 +14,7 @@ import (
 const (
 	inMemory  = "memory"
 	onRocksDB = "rocksdb"
+	rekeying  = "rekeyed"
 	hopping   = "dsl"
 	empty     = "empty"
 )
@@ -104,8 +105,23 @@ func (a *application) catchUp(ctx context.Context, group string) error {
 	deadline := time.Now().Add(a.scaledTime(dslTimeBox))
 	return a.jvm.await(ctx, func() (bool, error) {
 		at, _, err := a.committed(ctx, group, a.topic)
+		if a.topology == rekeying && at == a.Ends && err == nil {
+			return a.readAll(ctx, group, group+"-events-repartition")
+		}
 		return at == a.Ends || a.topology == hopping && time.Now().After(deadline), err
 	})
+}
+
+// readAll reports that a group has committed all of a topic, but for a last transaction marker.
+func (a *application) readAll(ctx context.Context, group, topic string) (bool, error) {
+	at, _, err := a.committed(ctx, group, topic)
+	ends, endsErr := a.ends(ctx, topic)
+	for p := range ends {
+		if at[p] < ends[p]-1 {
+			return false, err
+		}
+	}
+	return true, errors.Join(err, endsErr)
 }
 
 // backfill measures a new application from its start to its close, and leaves its topics.
@@ -139,6 +155,8 @@ func (a *application) run(ctx context.Context) (report.Sample, error) {
 	case err != nil || a.topology == empty:
 	case a.topology == hopping:
 		err = a.verifyHops(ctx, group, &s)
+	case a.topology == rekeying:
+		s.Rows, err = a.verify(ctx, group, check.NewRekeyedRows(a.Model, a.emitEvery))
 	default:
 		s.Rows, err = a.verifyRows(ctx, group)
 	}

@@ -155,8 +155,9 @@ keda:
   enabled: false
   minReplicas: 2
   maxReplicas: 6
-  # Records of lag for each replica.
+  # Lag for each replica: in an input topic, and in a repartition topic, whose records are packs of events.
   lagThreshold: 100000
+  repartitionLagThreshold: 10000
   # KEDA signs in to Kafka by itself: the name of a TriggerAuthentication, and further trigger metadata.
   triggerAuthentication: ""
   metadata: {}

@@ -65,7 +65,10 @@ func inJob(settings *config.Settings, err error) error {
 func (j *job) run(ctx context.Context) error {
 	l := &loop.Loop{
 		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
-		Group: j.group, Sink: j.newSink(), NewRepartitioner: j.newRepartitioner, Notifier: j.status.Notifier,
+		Group: j.group, Sink: j.newSink(), Notifier: j.status.Notifier,
+	}
+	if j.settings.Repartition {
+		l.Repartitioner = j.newRepartitioner()
 	}
 	defer l.Sink.Close()
 	if err := j.preflight(ctx, l.Sink); trouble.Fatal(err) {
@@ -104,6 +107,7 @@ func (j *job) newSink() *sink.Sink {
 
 func (j *job) newRepartitioner() *repartitioner.Repartitioner {
 	return &repartitioner.Repartitioner{
-		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status, Sink: j.newSink(),
+		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
+		Group: j.group, Sink: j.newSink(),
 	}
 }

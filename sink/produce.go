@@ -104,8 +104,9 @@ func (s *sending) batch(b *txn.Batch) (last *kgo.Record) {
 		s.client.Produce(s.ctx, last, s.check)
 	}
 	if b.Repartitioned != nil {
-		for r := range b.Repartitioned(s.limits.inUse[s.settings.RepartitionTopic()].MaxBytes - batchOverhead) {
-			r.Timestamp = now
+		topic := s.settings.RepartitionTopic()
+		for _, r := range b.Repartitioned(s.limits.inUse[topic].MaxBytes - batchOverhead) {
+			r.Topic, r.Timestamp = topic, now
 			s.client.Produce(s.ctx, r, s.check)
 		}
 	}

@@ -79,6 +79,7 @@ public final class Main {
             case "dsl" -> Hopping.topology(job);
             case "memory" -> Sums.topology(job, false, keysFound);
             case "rocksdb" -> Sums.topology(job, true, keysFound);
+            case "rekeyed" -> Sums.rekeyed(job, keysFound);
             case "empty" -> Empty.topology(job);
             default -> throw new IllegalArgumentException("unknown topology: " + kind);
         };

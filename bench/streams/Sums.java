@@ -1,4 +1,5 @@
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
@@ -7,7 +8,11 @@ import org.apache.kafka.common.serialization.ByteArrayDeserializer;
 import org.apache.kafka.common.serialization.ByteArraySerializer;
 import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KeyValue;
+import org.apache.kafka.streams.StreamsBuilder;
 import org.apache.kafka.streams.Topology;
+import org.apache.kafka.streams.kstream.Consumed;
+import org.apache.kafka.streams.kstream.Produced;
+import org.apache.kafka.streams.kstream.Repartitioned;
 import org.apache.kafka.streams.processor.api.Processor;
 import org.apache.kafka.streams.processor.api.ProcessorContext;
 import org.apache.kafka.streams.processor.api.Record;
@@ -48,6 +53,28 @@ final class Sums implements Processor<byte[], byte[], byte[], byte[]> {
                 .addStateStore(
                         Stores.keyValueStoreBuilder(supplier, Serdes.ByteArray(), Serdes.ByteArray()).withCachingEnabled(), "sums")
                 .addSink("rows", job.output(), new ByteArraySerializer(), new ByteArraySerializer(), "sums");
+    }
+
+    /** Takes the key from the value's first field, and so goes through a repartition topic. */
+    static Topology rekeyed(Job job, AtomicLong keysFound) {
+        var bytes = Serdes.ByteArray();
+        var builder = new StreamsBuilder();
+        builder.addStateStore(Stores.keyValueStoreBuilder(Stores.inMemoryKeyValueStore(STORE), bytes, bytes).withCachingEnabled());
+        builder.stream(job.input(), Consumed.with(bytes, bytes))
+                .selectKey((key, value) -> value == null ? key : account(value))
+                .repartition(Repartitioned.with(bytes, bytes).withName("events"))
+                .process(() -> new Sums(job.emitEveryMs(), keysFound), STORE)
+                .to(job.output(), Produced.with(bytes, bytes));
+        return builder.build();
+    }
+
+    private static byte[] account(byte[] value) {
+        int start = "{\"account\":\"".length();
+        int end = start;
+        while (value[end] != '"') {
+            end++;
+        }
+        return Arrays.copyOfRange(value, start, end);
     }
 
     @Override

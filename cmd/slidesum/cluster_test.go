@@ -2,9 +2,12 @@ package main
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -65,6 +68,7 @@ func TestInspectWaitsForACoordinator(t *testing.T) {
 func TestAllThatIsProducedIsCompressedAsSet(t *testing.T) {
 	t.Parallel()
 	// Kafka numbers the codecs in this order. The last entry is the default.
+	bySize := func(a, b *kgo.Record) int { return len(a.Value) - len(b.Value) }
 	for codec, setting := range []string{"none", "gzip", "Snappy", "lz4", "zstd", ""} {
 		if setting == "" {
 			codec = 2
@@ -79,7 +83,7 @@ func TestAllThatIsProducedIsCompressedAsSet(t *testing.T) {
 			for _, topic := range []string{job.Input, settings.RepartitionTopic(), settings.OutputTopic, settings.DeadLetterTopic} {
 				if records := job.ReadCommitted(topic); len(records) == 0 {
 					t.Errorf("%s is empty", topic)
-				} else if got := records[0].Attrs.CompressionType(); int(got) != codec {
+				} else if got := slices.MaxFunc(records, bySize).Attrs.CompressionType(); int(got) != codec {
 					t.Errorf("%s has the codec %d, want %d", topic, got, codec)
 				}
 			}

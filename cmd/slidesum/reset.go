@@ -97,8 +97,7 @@ func confirmReset(ctx context.Context, in invocation, settings *config.Settings,
 	}
 }
 
-// reset deletes the group first, because the broker refuses that if a member has joined meanwhile. The checkpoints
-// outlast the repartitioned records: a group that started with those records and nothing else would count them twice.
+// reset deletes the group first, because the broker refuses that if a member has joined meanwhile.
 func reset(ctx context.Context, in invocation, admin kafka.Admin, store *state.Store, settings *config.Settings, outputs []string) error {
 	say := func(format string, args ...any) { _, _ = fmt.Fprintf(in.stdout, format+"\n", args...) }
 	deleted, err := admin.DeleteGroup(ctx, settings.Group)

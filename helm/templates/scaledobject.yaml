@@ -14,16 +14,19 @@ spec:
       behavior:
         {{- toYaml .Values.scalingBehavior | nindent 8 }}
   triggers:
-    {{- range include "slidesum.jobs" . | fromJsonArray }}
-    {{- /*
-    Without a topic, KEDA would add up every topic that the group commits. With repartitioning that includes the inputs,
-    which one replica reads however many there are.
-    */}}
+    {{- /* KEDA runs in a namespace of its own, where a name with no dot would not resolve. */}}
+    {{- $brokers := list }}
+    {{- range include "slidesum.text" .Values.brokers | nospace | splitList "," | compact }}
+    {{- $brokers = append $brokers (regexReplaceAll "^([A-Za-z0-9-]+)(:[0-9]+)?$" . (printf "${1}.%s.svc${2}" $.Release.Namespace)) }}
+    {{- end }}
+    {{- range $job := include "slidesum.jobs" . | fromJsonArray }}
+    {{- /* The records of a repartition topic are packs of events, so its lag has a threshold of its own. */}}
+    {{- range $topic := append $job.inputTopics $job.windowTopic | compact | uniq }}
     {{- $trigger := dict
-      "bootstrapServers" (include "slidesum.text" $.Values.brokers | nospace)
-      "consumerGroup" .name
-      "topic" .windowTopic
-      "lagThreshold" (include "slidesum.text" $.Values.keda.lagThreshold)
+      "bootstrapServers" (join "," $brokers)
+      "consumerGroup" $job.name
+      "topic" $topic
+      "lagThreshold" (include "slidesum.text" (has $topic $job.inputTopics | ternary $.Values.keda.lagThreshold $.Values.keda.repartitionLagThreshold))
       "offsetResetPolicy" "earliest"
     }}
     - type: kafka
@@ -33,5 +36,6 @@ spec:
       authenticationRef:
         name: {{ quote . }}
       {{- end }}
+    {{- end }}
     {{- end }}
 {{- end }}

@@ -32,7 +32,8 @@ type cluster struct {
 	policy     *ranker.Policy
 	partitions []*fakePartition
 	replicas   []*fakeReplica
-	mu         sync.Mutex // guards the replicas' fields
+	homes      map[string]int32 // the keys whose partitions are known
+	mu         sync.Mutex       // guards the replicas' fields
 }
 
 // newCluster deals the partitions to the replicas in turn.
@@ -193,6 +194,11 @@ func (r *fakeReplica) Stats() (s view.Stats) {
 func (r *fakeReplica) PartitionCount() (n int) {
 	r.cluster.change(func() { n = len(r.cluster.partitions) })
 	return n
+}
+
+func (r *fakeReplica) PartitionOf(key []byte) (id int32, known bool) {
+	r.cluster.change(func() { id, known = r.cluster.homes[string(key)] })
+	return id, known
 }
 
 func (r *fakeReplica) Served() (served []view.Partition) {

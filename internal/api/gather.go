@@ -76,9 +76,14 @@ func (p *progress) gapless() bool { return p.CompleteFromMs == math.MinInt64 }
 // gather puts the query to every partition of the group exactly once, or fails with a 503. A partition left out
 // would read as zeros, and one asked twice would double its sums.
 func (r reading[Q, A]) gather(ctx context.Context, s *service, query Q) ([]A, progress, error) {
-	replies, err := r.attempt(ctx, s, query, false)
+	return r.gatherFrom(ctx, s, nil, query)
+}
+
+// gatherFrom is gather for some partitions, or with nil for all. Others that their replicas own may answer too.
+func (r reading[Q, A]) gatherFrom(ctx context.Context, s *service, wanted []int32, query Q) ([]A, progress, error) {
+	replies, err := r.attempt(ctx, s, wanted, query, false)
 	if errors.Is(err, errUncovered) && ctx.Err() == nil {
-		replies, err = r.attempt(ctx, s, query, true)
+		replies, err = r.attempt(ctx, s, wanted, query, true)
 	}
 	if errors.Is(err, errUncovered) {
 		err = fail(http.StatusServiceUnavailable, "%v", err)
@@ -91,19 +96,35 @@ func (r reading[Q, A]) gather(ctx context.Context, s *service, query Q) ([]A, pr
 	return answers, all, err
 }
 
+// homesOf returns the partitions that hold some keys, or nil if any partition may.
+func (s *service) homesOf(keys []string) (homes []int32) {
+	for _, key := range keys {
+		id, known := s.replica.PartitionOf([]byte(key))
+		if !known {
+			return nil
+		} else if !slices.Contains(homes, id) {
+			homes = append(homes, id)
+		}
+	}
+	return homes
+}
+
 var errUncovered = errors.New("no complete answer for now")
 
 // attempt asks the peers only if it must. At first it trusts what it knows of them; again, it asks Kafka afresh and
 // calls even those said to own nothing.
-func (r reading[Q, A]) attempt(ctx context.Context, s *service, query Q, again bool) ([]reply[A], error) {
+func (r reading[Q, A]) attempt(ctx context.Context, s *service, wanted []int32, query Q, again bool) ([]reply[A], error) {
 	served, count := s.replica.Served(), s.replica.PartitionCount()
 	if count == 0 {
 		return nil, fmt.Errorf("%w: this replica does not know the input's partitions yet", errUncovered)
 	}
+	elsewhere := func(id int32) bool {
+		return (wanted == nil || slices.Contains(wanted, id)) && !slices.ContainsFunc(served, func(p view.Partition) bool { return p.ID() == id })
+	}
 	var others []view.Peer
 	var listErr error
-	if len(served) < count {
-		others, listErr = s.worthAsking(ctx, served, again)
+	if wanted == nil && len(served) < count || slices.ContainsFunc(wanted, elsewhere) {
+		others, listErr = s.worthAsking(ctx, elsewhere, again)
 	}
 	replies, errs := make([]reply[A], len(others)+1), make([]error, len(others))
 	var calls sync.WaitGroup
@@ -124,7 +145,7 @@ func (r reading[Q, A]) attempt(ctx context.Context, s *service, query Q, again b
 	}
 	replies[len(others)] = local
 	replies = slices.DeleteFunc(replies, func(r reply[A]) bool { return len(r.Partitions) == 0 })
-	if err := coverOnce(replies, count); err != nil {
+	if err := coverOnce(replies, count, wanted); err != nil {
 		if cause := errors.Join(errors.Join(errs...), listErr); cause != nil {
 			err = fmt.Errorf("%w (%s)", err, strings.ReplaceAll(cause.Error(), "\n", "; "))
 		}
@@ -133,15 +154,12 @@ func (r reading[Q, A]) attempt(ctx context.Context, s *service, query Q, again b
 	return replies, nil
 }
 
-func (s *service) worthAsking(ctx context.Context, served []view.Partition, again bool) ([]view.Peer, error) {
+func (s *service) worthAsking(ctx context.Context, elsewhere func(partition int32) bool, again bool) ([]view.Peer, error) {
 	maxAge := peersMaxAge
 	if again {
 		maxAge = peersMinAge
 	}
 	members, err := s.peers.list(ctx, maxAge)
-	elsewhere := func(id int32) bool {
-		return !slices.ContainsFunc(served, func(p view.Partition) bool { return p.ID() == id })
-	}
 	var worth []view.Peer
 	for _, peer := range members {
 		switch {
@@ -154,7 +172,7 @@ func (s *service) worthAsking(ctx context.Context, served []view.Partition, agai
 	return worth, err
 }
 
-func coverOnce[A any](replies []reply[A], count int) error {
+func coverOnce[A any](replies []reply[A], count int, wanted []int32) error {
 	covered := make([]bool, count)
 	for _, reply := range replies {
 		for _, id := range reply.Partitions {
@@ -167,8 +185,10 @@ func coverOnce[A any](replies []reply[A], count int) error {
 			covered[id] = true
 		}
 	}
-	if id := slices.Index(covered, false); id >= 0 {
-		return fmt.Errorf("no replica answered for partition %d, which may be moving or restoring", id)
+	for id, answered := range covered {
+		if !answered && (wanted == nil || slices.Contains(wanted, int32(id))) {
+			return fmt.Errorf("no replica answered for partition %d, which may be moving or restoring", id)
+		}
 	}
 	return nil
 }

@@ -125,3 +125,22 @@ func TestAMalformedReplyIsAnError(t *testing.T) {
 		c.replicas[0].refuses(everyQuery[0], http.StatusBadGateway, "malformed")
 	}
 }
+
+func TestARekeyedKeyNeedsOnlyItsOwner(t *testing.T) {
+	c := newCluster(t, hourOfSeconds, 3, 3, config.HTTP{})
+	c.add(0, "here", t0, 3)
+	c.add(2, "a", t0, 5)
+	c.change(func() { c.homes = map[string]int32{"here": 0, "a": 2, "none": 2} })
+	var calls atomic.Int32
+	c.standIn(func(w http.ResponseWriter, r *http.Request) {
+		calls.Add(1)
+		http.NotFound(w, r)
+	})
+	for key, want := range map[string]int64{"here": 3, "a": 5, "none": 0} {
+		if got := get[wholeSum](c.replicas[0], "/v1/sum?window=1m&key="+key); got.Sum != want || calls.Load() > 0 {
+			t.Errorf("%s: got %+v after %d calls to a replica that does not own it", key, got, calls.Load())
+		}
+	}
+	c.change(func() { c.replicas[2].served = nil })
+	c.replicas[0].refuses(everyQuery[0], http.StatusServiceUnavailable, "no replica answered for partition 2")
+}

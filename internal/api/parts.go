@@ -133,7 +133,11 @@ type holding struct {
 // lookUp returns one holding for each key of the query.
 func (s *service) lookUp(ctx context.Context, sel selection, q partsQuery) ([]holding, error) {
 	q.Aggregates = sel.ids()
-	answers, all, err := partsReading.gather(ctx, s, q)
+	homes := s.homesOf(q.Keys)
+	answers, all, err := partsReading.gatherFrom(ctx, s, homes, q)
+	if err == nil && homes != nil && !all.hasClock() { // the time of the answer must come from the others
+		answers, all, err = partsReading.gather(ctx, s, q)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,7 @@ type Settings struct {
 	OutputTopic     string           `section:"Topics and group" job:"true" env:"OUTPUT_TOPIC" derived:"<group>.sums" help:"Topic for the sums, created if missing. With {window} in it, one topic per window and period."`
 	DeadLetterTopic string           `section:"Topics and group" job:"true" env:"DEAD_LETTER_TOPIC" derived:"<group>.dead" help:"Topic for refused records, created if missing."`
 	Repartition     bool             `section:"Topics and group" job:"true" env:"REPARTITION" derived:"true with KEY_FIELD or several topics" help:"Route events by key through <group>.repartition first."`
-	RepartitionTrim bool             `section:"Topics and group" job:"true" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once checkpoints cover them."`
+	RepartitionTrim bool             `section:"Topics and group" job:"true" env:"REPARTITION_TRIM" envDefault:"true" help:"Delete records from the repartition topic once they are older than the input's retention and no restore needs them."`
 	CheckpointEvery time.Duration    `section:"Topics and group" job:"true" env:"CHECKPOINT_EVERY" envDefault:"10s" help:"Wall time between checkpoints."`
 	SessionTimeout  time.Duration    `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
 	WallClock       wallclock.Source `section:"Topics and group" env:"WALL_CLOCK" envDefault:"auto" help:"Whose clock tells the time of day: host, redis, or auto, which is the host's with Redis's as a second opinion."`

@@ -71,7 +71,7 @@ func (s *Settings) WrittenTopics() map[string]map[string]*string {
 		}
 	}
 	if s.Repartition {
-		// A repartition record carries the original and its key, so it may be larger than the input allows.
+		// An event may carry most of its record, beside its key, and so be larger than the input allows.
 		topics[s.RepartitionTopic()] = map[string]*string{"cleanup.policy": new("delete"), "max.message.bytes": new("2097152")}
 		if s.RepartitionTrim {
 			topics[s.RepartitionTopic()]["retention.ms"] = new("-1")

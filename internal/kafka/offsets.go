@@ -30,7 +30,17 @@ type Extent struct {
 
 // Ends returns the high watermarks, so a partition with an open transaction in it is not read to its end.
 func (a Admin) Ends(ctx context.Context, topic string) (Extent, error) {
-	return a.measure(ctx, topic, endEdge)
+	return a.measure(ctx, topic, endEdge, false)
+}
+
+// StableEnds returns where each partition's first open transaction begins, or else its end.
+func (a Admin) StableEnds(ctx context.Context, topic string) (Extent, error) {
+	return a.measure(ctx, topic, endEdge, true)
+}
+
+// After returns each partition's first offset with a timestamp of at least timeMs, or -1.
+func (a Admin) After(ctx context.Context, topic string, timeMs int64) (Extent, error) {
+	return a.measure(ctx, topic, max(timeMs, 0), false)
 }
 
 // Spans returns what each partition of a topic holds now. For a topic that does not exist the error wraps
@@ -45,7 +55,7 @@ func (a Admin) Spans(ctx context.Context, topic string) (map[int32]Span, error) 
 
 // someSpans leaves out the partitions whose leader does not answer.
 func (a Admin) someSpans(ctx context.Context, topic string) (spans map[int32]Span, partitions int, err error) {
-	starts, err := a.measure(ctx, topic, startEdge)
+	starts, err := a.measure(ctx, topic, startEdge, false)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -59,7 +69,7 @@ func (a Admin) someSpans(ctx context.Context, topic string) (spans map[int32]Spa
 	return spans, ends.Partitions, err
 }
 
-func (a Admin) measure(ctx context.Context, topic string, edge int64) (Extent, error) {
+func (a Admin) measure(ctx context.Context, topic string, edge int64, stable bool) (Extent, error) {
 	lookup := kmsg.NewPtrMetadataRequest()
 	lookup.Topics = []kmsg.MetadataRequestTopic{{Topic: &topic}}
 	metadata, err := lookup.RequestWith(ctx, a.raw)
@@ -74,6 +84,9 @@ func (a Admin) measure(ctx context.Context, topic string, edge int64) (Extent, e
 	}
 	extent := Extent{TopicID: metadata.Topics[0].TopicID, Partitions: len(metadata.Topics[0].Partitions), Offsets: map[int32]int64{}}
 	list := kmsg.NewPtrListOffsetsRequest()
+	if stable {
+		list.IsolationLevel = 1
+	}
 	list.Topics = []kmsg.ListOffsetsRequestTopic{{Topic: topic}}
 	for _, p := range metadata.Topics[0].Partitions {
 		if p.Leader >= 0 {

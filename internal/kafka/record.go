@@ -41,3 +41,10 @@ func CloneHeaders(headers []kgo.RecordHeader) []kgo.RecordHeader {
 	}
 	return clone
 }
+
+var murmur2 = kgo.StickyKeyPartitioner(nil).ForTopic("") // it keeps no state for a record with a key
+
+// PartitionOf is where Kafka's default partitioner puts a key, which must not be nil.
+func PartitionOf(key []byte, partitions int) int32 {
+	return int32(murmur2.Partition(&kgo.Record{Key: key}, partitions))
+}

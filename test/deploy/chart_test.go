@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/slidesum/slidesum/internal/config"
+	"github.com/slidesum/slidesum/internal/tools/progress"
 )
 
 // worstStopSeconds is the longest that the operator takes for its last commit and checkpoint.
@@ -199,7 +200,7 @@ func TestChartShortensLongNames(t *testing.T) {
 	}
 }
 
-func TestKEDAWatchesTheTopicThatTheGroupShares(t *testing.T) {
+func TestKEDAWatchesEveryTopicThatTheGroupReads(t *testing.T) {
 	for _, set := range []string{
 		"settings.GROUP=", "settings.GROUP=g,inputTopics={a,b}", `inputTopics=a\, b`, "settings.KEY_FIELD=user",
 		"settings.KEY_FIELD=user,settings.REPARTITION=false", "settings.REPARTITION=on", "settings.REPARTITION=1",
@@ -207,10 +208,30 @@ func TestKEDAWatchesTheTopicThatTheGroupShares(t *testing.T) {
 		m := render(t, "--set", "keda.enabled=true", "--set", set)
 		settings, _, err := config.Load(newKubelet(t, m, nil).environ(&m.deployment.Spec.Template.Spec))
 		check(t, err)
-		trigger := m.scaled.Spec.Triggers[0].Metadata
-		if trigger["topic"] != settings.WindowTopic() || trigger["consumerGroup"] != settings.Group {
-			t.Errorf("with %s the trigger is %v, but group %s subscribes to %s", set, trigger, settings.Group, settings.WindowTopic())
+		m.checkTriggers(t, settings)
+	}
+}
+
+func (m *manifests) checkTriggers(t *testing.T, jobs ...*config.Settings) {
+	t.Helper()
+	var got, want []string
+	for _, trigger := range m.scaled.Spec.Triggers {
+		got = append(got, trigger.Metadata["consumerGroup"]+" "+trigger.Metadata["topic"])
+	}
+	for _, job := range jobs {
+		for _, topic := range progress.Topics(job) {
+			want = append(want, job.Group+" "+topic)
 		}
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("the triggers are for %q, and the groups read %q", got, want)
+	}
+}
+
+func TestKEDAFindsAShortBrokerNameFromItsOwnNamespace(t *testing.T) {
+	m := render(t, "--namespace", "shop", "--set", "keda.enabled=true,brokers={kafka:9092,b,kafka.data:9092,10.0.0.1:9092,[::1]:9092}")
+	if got := m.scaled.Spec.Triggers[0].Metadata["bootstrapServers"]; got != "kafka.shop.svc:9092,b.shop.svc,kafka.data:9092,10.0.0.1:9092,[::1]:9092" {
+		t.Errorf("the trigger's brokers are %s", got)
 	}
 }
 

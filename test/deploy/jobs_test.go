@@ -45,13 +45,10 @@ func TestEachJobHasItsTriggerTestAndNote(t *testing.T) {
 	check(t, err)
 	_, notes, _ := strings.Cut(text, "NOTES:")
 	jobs := loadJobs(t, m)
-	if len(m.scaled.Spec.Triggers) != len(jobs) || len(m.testPods) != len(jobs) {
-		t.Fatalf("%d jobs have %d triggers and %d tests", len(jobs), len(m.scaled.Spec.Triggers), len(m.testPods))
+	if m.checkTriggers(t, jobs...); len(m.testPods) != len(jobs) {
+		t.Fatalf("%d jobs have %d tests", len(jobs), len(m.testPods))
 	}
 	for i, job := range jobs {
-		if trigger := m.scaled.Spec.Triggers[i].Metadata; trigger["topic"] != job.WindowTopic() || trigger["consumerGroup"] != job.Group {
-			t.Errorf("the trigger is %v, but group %s subscribes to %s", trigger, job.Group, job.WindowTopic())
-		}
 		if args := m.testPods[i].Spec.Containers[0].Args; !slices.Contains(args, "--job="+job.Group) {
 			t.Errorf("the test of %s runs %q", job.Group, args)
 		}

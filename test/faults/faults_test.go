@@ -26,6 +26,8 @@ type leg struct {
 	job      string
 	brokers  int
 	sentinel bool
+	// trimmed ends the run with the loss of the repartition topic's records.
+	trimmed bool
 	// always holds the faults of the shortest run.
 	always []fault
 	// drawn holds the faults that suit the leg's servers, beside anywhere.
@@ -58,14 +60,14 @@ var legs = []leg{
 		drawn:  slices.Concat(ofOneRedis, []fault{redisEmptiedAndKill}),
 	},
 	{
-		name: "repartition", settings: timeWindows("1%", map[string]string{"REPARTITION": "true", "REPARTITION_TRIM": "false"}), brokers: 1,
-		always: []fault{slowNetwork, pauseInCommit, redisEmptied, isolate, brokerKilled},
+		name: "repartition", settings: timeWindows("1%", map[string]string{"REPARTITION": "true"}), brokers: 1,
+		always: []fault{slowNetwork, pauseInCommit, redisEmptiedAndKill, isolate, brokerKilled},
 		drawn:  slices.Concat(ofOneBroker, ofOneRedis, []fault{redisEmptiedAndKill}),
 	},
 	{
-		name: "trimmed", settings: timeWindows("0", map[string]string{"REPARTITION": "true", "CHECKPOINT_EVERY": "5s"}), brokers: 1,
-		always: []fault{killInCommit, cutAfter(txnOffsetCommit)},
-		drawn:  slices.Concat(ofOneBroker, ofOneRedis),
+		name: "trimmed", settings: timeWindows("0", map[string]string{"REPARTITION": "true", "CHECKPOINT_EVERY": "5s"}), brokers: 1, trimmed: true,
+		always: []fault{killInCommit, cutAfter(txnOffsetCommit), pauseAndTerminate, redisEmptiedAndKill},
+		drawn:  slices.Concat(ofOneBroker, ofOneRedis, []fault{redisEmptiedAndKill}),
 	},
 	{
 		name: "cluster", settings: timeWindows("1%", nil), brokers: 3,

@@ -62,10 +62,10 @@ func (r *run) awaitSettled() {
 	r.awaitSettledAmong(r.replicas)
 }
 
-// victim is the owner of a random partition. The owner of partition 0 is also the repartitioner, and is chosen more often.
+// victim is the owner of a random partition.
 func (r *run) victim() *replica {
 	r.t.Helper()
-	partition := max(r.random.IntN(partitions+2)-2, 0)
+	partition := r.random.IntN(partitions)
 	var owners [partitions]string
 	r.eventually("an owner", func() (ok bool) {
 		owners, ok = r.owners(r.replicas)

@@ -42,7 +42,7 @@ func (r *run) judge(sent int64) {
 	if found := report.Events + report.DeadLetters + report.Tombstones; found != sent {
 		r.t.Errorf("%d records were sent, and the audit accounts for %d", sent, found)
 	}
-	if !r.trims() && (report.Unchecked > 0 || len(report.Notes) > 0) {
+	if !r.trimmed && (report.Unchecked > 0 || len(report.Notes) > 0) {
 		r.t.Error("no history was lost, yet the audit could not check everything")
 	}
 	if r.result.expectGap && report.Incomplete == 0 {

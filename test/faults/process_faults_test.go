@@ -32,7 +32,7 @@ func (r *run) replace(victims ...*replica) {
 	for _, p := range victims {
 		r.kill(p)
 	}
-	r.scaleTo(usualReplicas)
+	r.scaleTo(r.usual)
 	r.awaitRecovery(start)
 }
 
@@ -56,7 +56,7 @@ var pauseAndTerminate = fault{"SIGSTOP, then SIGTERM", func(r *run) {
 	victim := r.victim()
 	victim.Pause()
 	r.outlive(victim, func() { r.terminate(victim) })
-	r.scaleTo(usualReplicas)
+	r.scaleTo(r.usual)
 }}
 
 // outlive waits until the others have the partitions of a paused replica, and then has it woken with no way to learn
@@ -91,7 +91,7 @@ func stale(head, known checkpoint.Head) bool {
 }
 
 var scale = fault{"scaling 1 to 4 to 2", func(r *run) {
-	for _, count := range []int{1, 4, usualReplicas} {
+	for _, count := range []int{1, 4, r.usual} {
 		r.change(func() { r.scaleTo(count) })
 	}
 }}

@@ -3,6 +3,8 @@ package faults
 import (
 	"slices"
 	"time"
+
+	"github.com/twmb/franz-go/pkg/kadm"
 )
 
 // It comes back with checkpoints and fences from a dump that is seconds old.
@@ -79,10 +81,16 @@ var redisEmptiedAndKill = fault{"Redis emptied and every replica killed", func(r
 
 // With the repartition topic trimmed, the same fault leaves nothing to rebuild from.
 var historyLost = fault{"Redis emptied and every replica killed, with the log trimmed", func(r *run) {
-	for range 3 { // the log is trimmed up to the checkpoint before the newest, once that is written
-		r.awaitCheckpoints()
+	if report := r.audit(); report.Unchecked > 0 {
+		r.t.Errorf("nothing is lost yet, and the audit says: %v", report)
 	}
-	r.audit()
+	commits, err := r.env.Admin.FetchOffsets(r.t.Context(), r.settings.Group)
+	if err == nil {
+		_, err = r.env.Admin.DeleteRecords(r.t.Context(), kadm.Offsets{r.settings.WindowTopic(): commits.Offsets()[r.settings.WindowTopic()]})
+	}
+	if err != nil {
+		r.t.Fatal(err)
+	}
 	r.result.expectGap = true
 	redisEmptiedAndKill.inject(r)
 }}

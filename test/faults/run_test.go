@@ -14,15 +14,13 @@ import (
 )
 
 const (
-	partitions = 4
-	// usualReplicas run between faults.
-	usualReplicas  = 2
+	partitions     = 4
 	sessionTimeout = 6 * time.Second
 	// pastTransaction is longer than a transaction may take, which is two thirds of sessionTimeout.
 	pastTransaction = 5 * time.Second
 )
 
-// fault is one way to break a run. inject leaves every server up and usualReplicas running.
+// fault is one way to break a run. inject leaves every server up and the usual replicas running.
 type fault struct {
 	name   string
 	inject func(*run)
@@ -60,10 +58,12 @@ type run struct {
 	// recovery is the longest that awaitRecovery has measured during the fault in hand.
 	recovery time.Duration
 	result   result
+	trimmed  bool // as in leg
+	usual    int  // replicas run between faults
 }
 
 func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.Rand) *run {
-	r := &run{t: t, random: forFaults, binary: binary, result: result{leg: l.name}}
+	r := &run{t: t, random: forFaults, binary: binary, trimmed: l.trimmed, result: result{leg: l.name}}
 	t.Cleanup(r.proxy.Close)
 	r.startKafka(l.brokers)
 	var store connect.Redis
@@ -99,7 +99,10 @@ func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.R
 		lateness = grace + time.Second
 	}
 	r.traffic = startTraffic(t, r.env, input, forTraffic, lateness, l.job != "")
-	r.scaleTo(usualReplicas)
+	if r.usual = 2; r.settings.Repartition {
+		r.usual = 3
+	}
+	r.scaleTo(r.usual)
 	r.awaitRecovery(time.Now())
 	r.awaitCheckpoints()
 	return r
@@ -115,16 +118,11 @@ func (r *run) suffer(f fault) {
 	r.t.Logf("%s %s", start.Format(time.TimeOnly), f.name)
 	f.inject(r)
 	r.result.faults = append(r.result.faults, suffered{f.name, r.recovery})
-	if r.trims() {
-		r.audit() // before the records that the rows came from are deleted
-	}
 }
-
-func (r *run) trims() bool { return r.settings.Repartition && r.settings.RepartitionTrim }
 
 // finish lets the group read all input, stops it, and judges what it wrote.
 func (r *run) finish() {
-	if r.trims() {
+	if r.trimmed {
 		r.suffer(historyLost)
 	}
 	r.awaitCoverage()

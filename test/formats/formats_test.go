@@ -3,10 +3,12 @@
 package formats
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -53,8 +55,10 @@ type sample struct {
 	Metadata string
 	Chain    string
 
-	Routed, RoutedGap, Positions []byte
-	RouteMetadata                string
+	Routed, RoutedGap []byte
+	// Version 1 has Positions, in Redis, and later ones PositionRecord.
+	Positions, PositionRecord []byte `json:",omitempty"`
+	RouteMetadata             string
 }
 
 func must[T any](v T, err error) T {
@@ -84,8 +88,17 @@ func input(from, to int64) (log []*kgo.Record) {
 	return log
 }
 
-func newReader() *repartition.Reader {
-	return repartition.NewReader(new(measure.OneSum(0, 0, 0)), must(decode.New(decode.DefaultSettings(), nil, nil)).NewDecoder())
+func newMerge() *repartition.Merge {
+	return repartition.NewMerge(new(measure.OneSum(0, 0, 0)), nil, repartition.Originals{})
+}
+
+// packed returns the value of the record that takes original's event to a repartition topic of one partition.
+func packed(plan repartition.Plan, original *kgo.Record) []byte {
+	plan.Partitions, plan.Own = 1, []repartition.Position{{Topic: original.Topic, Partition: original.Partition, WatermarkMs: window.Never}}
+	sender := repartition.NewSender(plan, startMs+1e6)
+	sender.Fetched(sender.Queues[0], []*kgo.Record{original}, startMs+1e6)
+	must(sender.Run(startMs + 1e6))
+	return sender.Take(startMs + 1e6)(1000)[0].Value
 }
 
 func newTask(spec window.Spec) *task.Task {
@@ -94,7 +107,7 @@ func newTask(spec window.Spec) *task.Task {
 
 var (
 	span     = kafka.Span{TopicID: [16]byte{1, 2}, End: records}
-	position = repartition.Position{Topic: "in", Partition: 2, TopicID: span.TopicID, NextOffset: 41}
+	position = repartition.Position{Topic: "in", Partition: 2, Reached: kafka.Reached{TopicID: span.TopicID, NextOffset: 41, LeaderEpoch: -1}}
 	sent     = event.Sample{Key: []byte("a"), TimeMs: startMs, Value: -7}.Event()
 )
 
@@ -119,9 +132,10 @@ func record(t *testing.T, spec window.Spec) sample {
 	for field, value := range env.Redis.HGetAll(t.Context(), "g:in:0").Val() {
 		s.Redis[field] = []byte(value)
 	}
-	s.Routed = repartition.Columns(0).Wrap("r", &sent, &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Value: []byte("-7")}).Value
-	s.RoutedGap = repartition.WrapGap("r", 0, startMs).Value
-	s.Positions, s.RouteMetadata = repartition.EncodePositions([]repartition.Position{position}), position.Metadata()
+	original := &kgo.Record{Topic: "in", Partition: 2, Offset: 40, Key: sent.Key, Value: []byte("-7"), Timestamp: time.UnixMilli(startMs)}
+	s.Routed = packed(repartition.Plan{Spec: &spec, Format: must(decode.New(decode.DefaultSettings(), nil, nil))}, original)
+	s.RoutedGap, s.RouteMetadata = repartition.GapRecord(0, startMs).Value, position.Metadata(repartition.Shared)
+	s.PositionRecord = repartition.PositionRecords([]repartition.Position{position}, 1000)[0].Value
 	return s
 }
 
@@ -178,17 +192,26 @@ func checkRestore(t *testing.T, s sample, spec window.Spec) {
 }
 
 func checkRouting(t *testing.T, s sample) {
-	ev := must(newReader().Decode(&kgo.Record{Key: sent.Key, Value: s.Routed}))
-	original, _ := repartition.Original(&kgo.Record{Key: sent.Key, Value: s.Routed})
-	_, err := newReader().Decode(&kgo.Record{Key: nil, Value: s.RoutedGap})
-	gap, _ := errors.AsType[*event.Gap](err)
-	if fmt.Sprint(ev[0]) != fmt.Sprint(sent) || original.Offset != 40 || string(original.Value) != "-7" || gap == nil || gap.LatestMs != startMs {
-		t.Errorf("repartition records read as %+v from %+v, and %v", ev, original, err)
+	merge, ev := newMerge(), make([]window.Arrival, 1)
+	if must(merge.Add(&kgo.Record{Key: sent.Key, Value: s.Routed})) != 1 {
+		t.Fatal("the repartitioned event is not released")
 	}
-	for _, commit := range []kafka.Commit{{Offset: position.NextOffset, Metadata: s.RouteMetadata}, {Offset: -1}} {
-		p := repartition.Position{Topic: position.Topic, Partition: position.Partition}
-		if gap := must(p.Resume(commit, must(repartition.DecodePositions(s.Positions)), true, span)); gap != "" || p != position {
-			t.Errorf("from %+v the repartitioner resumes at %+v: %s", commit, p, gap)
+	must(merge.Read(0, ev))
+	letter := merge.Letter(0)
+	_, err := newMerge().Add(&kgo.Record{Value: s.RoutedGap})
+	gap, _ := errors.AsType[*event.Gap](err)
+	if fmt.Sprint(ev[0].Event) != fmt.Sprint(sent) || letter.Original.Offset != 40 || letter.Unfetched == nil && string(letter.Original.Value) != "-7" ||
+		gap == nil || gap.LatestMs != startMs {
+		t.Errorf("repartition records read as %+v from %+v, and %v", ev, letter, err)
+	}
+	positions := repartition.ReadPositions(&kgo.Record{Value: s.PositionRecord})
+	if s.Positions != nil {
+		positions = must(repartition.DecodeCopy(s.Positions))
+	}
+	committed := must(repartition.ParseCommit(position.Topic, position.Partition, kafka.Commit{Offset: position.NextOffset, Metadata: s.RouteMetadata}))
+	for _, p := range []repartition.Position{positions[0], committed} {
+		if p.Topic != position.Topic || p.Partition != position.Partition || p.Reached != position.Reached {
+			t.Errorf("the repartitioner resumes at %+v", p)
 		}
 	}
 }
@@ -198,9 +221,10 @@ func TestLaterVersionsAreRefusedByName(t *testing.T) {
 	later := wire.AppendInts(nil, 3, 0, 0, 0)
 	_, metadata := checkpoint.Parse(strings.Replace(s.Metadata, ":2:", ":3:", 1))
 	_, head := checkpoint.DecodeHead(later)
-	_, value := newReader().Decode(&kgo.Record{Key: sent.Key, Value: later})
-	_, positions := repartition.DecodePositions(later)
-	_, offset := new(repartition.Position).Resume(kafka.Commit{Metadata: strings.Replace(s.RouteMetadata, ":1:", ":2:", 1)}, nil, false, span)
+	routed := append(wire.AppendInts(nil, 3), "SSRP"...)
+	_, value := newMerge().Add(&kgo.Record{Value: binary.LittleEndian.AppendUint32(routed, crc32.Checksum(routed, crc32.MakeTable(crc32.Castagnoli)))})
+	_, positions := repartition.DecodeCopy(later)
+	_, offset := repartition.ParseCommit("in", 0, kafka.Commit{Metadata: strings.Replace(s.RouteMetadata, ":2:", ":3:", 1)})
 	for i, err := range []error{metadata, head, value, positions, offset} {
 		if !errors.Is(err, wire.ErrTooNew) {
 			t.Errorf("format %d: %v", i, err)

@@ -44,15 +44,11 @@ func newJobTask(t *testing.T, window string) (*task.Task, func(offset, value int
 	format, set := must(decode.New(settings.Source, settings.Job, nil)), &settings.Spec.Set
 	wrap := func(offset, value int64) *kgo.Record {
 		original := testenv.Record("a", fmt.Sprint(value), time.UnixMilli(startMs+offset*1000))
-		r := repartition.ColumnsOf(set).Wrap("r", &must(format.NewDecoder().Decode(original))[0], original)
-		r.Offset = offset
-		return r
+		plan := repartition.Plan{Spec: &settings.Spec, Job: settings.Job, Format: format}
+		return &kgo.Record{Value: packed(plan, original), Offset: offset}
 	}
-	// A reader with a decoder that refuses everything shows that the record's own values are read.
-	refusing := decode.DefaultSettings()
-	refusing.ValueField = "absent"
-	reader := repartition.NewReader(set, must(decode.New(refusing, nil, nil)).NewDecoder())
-	return must(task.New(task.Setup{Spec: settings.Spec, Reader: reader})), wrap
+	// With no way to the originals, the record's own values must be read.
+	return must(task.New(task.Setup{Spec: settings.Spec, Merge: repartition.NewMerge(set, settings.Job, repartition.Originals{})})), wrap
 }
 
 func TestStoredJobsOpen(t *testing.T) {

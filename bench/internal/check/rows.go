@@ -42,11 +42,20 @@ type Rows struct {
 	// cuts is nil for a backlog, where a boundary covers every earlier event. For live input it holds, by partition
 	// and boundary, the last offset that had been read.
 	cuts map[[2]int64]int64
+	// rekeyed says that the rows' offsets are not the input's.
+	rekeyed bool
 }
 
 // NewRows is for input that was all in the topic before it was read.
 func NewRows(model *Model, emitEvery time.Duration) *Rows {
 	return &Rows{model: model, emitEvery: emitEvery, latest: make([]claim, model.Keys())}
+}
+
+// NewRekeyedRows is NewRows for input that went through a repartition topic.
+func NewRekeyedRows(model *Model, emitEvery time.Duration) *Rows {
+	c := NewRows(model, emitEvery)
+	c.rekeyed = true
+	return c
 }
 
 // NewLiveRows is for input that was read as it came, so that an event may have missed its boundary. Every row must go
@@ -81,6 +90,7 @@ func (c *Rows) Add(keyText, value []byte) error {
 		fault = "changes nothing"
 	case r.partition != int64(c.model.Partition(key)):
 		fault = "names the wrong partition"
+	case c.rekeyed:
 	case r.offset >= c.model.Ends[r.partition] || c.model.firstAfter(key, r.offset) < c.covered(key, r.timestampMs):
 		fault = "names an offset that does not cover its events"
 	}

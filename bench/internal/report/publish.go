@@ -64,7 +64,7 @@ func (race *Race) round() {
 	for _, samples := range race.Samples {
 		for i := range samples {
 			s := &samples[i]
-			figures = append(figures, &s.CPU, &s.CompilerCPU, &s.RedisCPU, &s.BrokerCPU, &s.Wall, &s.Rate, &s.WantedRate, &s.P50, &s.P99, &s.Worst)
+			figures = append(figures, &s.CPU, &s.CompilerCPU, &s.RedisCPU, &s.BrokerCPU, &s.Wall, &s.Rate, &s.WantedRate, &s.P50, &s.P99, &s.Worst, &s.BusiestPercent)
 		}
 	}
 	for _, figure := range figures {

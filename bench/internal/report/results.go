@@ -28,6 +28,8 @@ const (
 	Checkpointing = Slidesum + "/checkpointing"
 	Alerting      = Slidesum + "/alert"
 	Baseline      = Slidesum + "/baseline"
+	Sharing       = Slidesum + "/4-replicas"
+	HotKey        = Slidesum + "/one-key"
 	OneCore       = Slidesum + "/1-core"
 	TwoCores      = Slidesum + "/2-cores"
 	// These three run with a GRACE of a day.
@@ -43,6 +45,7 @@ const (
 	HotJob       = "hot-job"
 	HotAnswers   = "hot-answers"
 	AlertLatency = "alert-latency"
+	Rekeyed      = "rekeyed"
 	Wide         = "wide"
 	Restore      = "restore"
 	Latency      = "latency"
@@ -87,6 +90,9 @@ type Sample struct {
 	InputDelay float64 `json:"input_delay,omitempty"`
 	// Checkpoints counts those of single partitions.
 	Checkpoints int64 `json:"checkpoints,omitempty"`
+	// RepartitionBytes is the size of that topic, and BusiestPercent the largest share of CPU that a replica had.
+	RepartitionBytes int64   `json:"repartition_bytes,omitempty"`
+	BusiestPercent   float64 `json:"busiest_percent,omitempty"`
 	// Tuning is how Kafka Streams was set up.
 	Tuning string `json:"tuning,omitempty"`
 }

@@ -28,6 +28,8 @@ func (s Sample) String() string {
 	add("%.0f rows", float64(s.Rows))
 	add("%.3f MB in Redis", float64(s.RedisBytes)/megabyte)
 	add("%.3f MB in Redis at most", float64(s.RedisPeakBytes)/megabyte)
+	add("%.1f MB repartitioned", float64(s.RepartitionBytes)/megabyte)
+	add("%.0f%% on the busiest replica", s.BusiestPercent)
 	add("p50 %.3f s", s.P50)
 	add("p99 %.3f s", s.P99)
 	add("worst %.3f s", s.Worst)

@@ -63,6 +63,12 @@ func (r *Results) targets() []target {
 		{"CPU of that job with an alert over that without", "×", 1.15, false, r.ratios(HotJob, Alerting, Slidesum, nanos)},
 		{"From an event to its committed alert at half the top rate, p99", " s", 0.3, false, r.values(AlertLatency, Slidesum, p99)},
 		{"CPU of the job with an answer for each event over the floor that writes as many records", "×", 2, false, r.ratios(HotAnswers, Slidesum, Write, nanos)},
+		{"CPU per re-keyed event over the floor that fetches", "×", 3.5, false, r.ratios(Rekeyed, Slidesum, Fetch, nanos)},
+		{"Re-keyed events per CPU-second over Streams with `selectKey`", "×", 6, true, r.ratios(Rekeyed, Streams, Slidesum, nanos)},
+		{"Repartition topic for each event of one sum", " B", 25, false,
+			r.values(Rekeyed, Slidesum, func(s Sample) float64 { return float64(s.RepartitionBytes) / events(s) })},
+		{"Share of the CPU that the busiest of four replicas takes", "%", 38, false,
+			r.values(Rekeyed, Sharing, func(s Sample) float64 { return s.BusiestPercent })},
 	}
 }
 

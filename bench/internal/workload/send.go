@@ -61,7 +61,7 @@ func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Ev
 // record's value is 55 bytes for a made-up key and a value of three digits.
 func (w *Workload) record(e Event) *kgo.Record {
 	key := w.AppendKey(make([]byte, 0, 80), e.Key)
-	r := &kgo.Record{Key: key, Partition: w.Partition(e.Key), Timestamp: time.UnixMilli(e.TimeMs)}
+	r := &kgo.Record{Key: key, Partition: w.partitionOf(e), Timestamp: time.UnixMilli(e.TimeMs)}
 	if !e.Closes {
 		value := append(append(key[len(key):], `{"account":"`...), key...)
 		value = strconv.AppendInt(append(value, `","ts":`...), e.TimeMs, 10)

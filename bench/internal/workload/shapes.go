@@ -49,6 +49,11 @@ func Hot(keys, events int) *Workload {
 	return spread("hot", keys, events, 10*time.Minute, zipf(keys)).close()
 }
 
+// OneKey is Hot with a single key.
+func OneKey(events int) *Workload {
+	return spread("one-key", 1, events, 10*time.Minute, func(int) int { return 0 }).close()
+}
+
 // Live is like Hot, but is meant to be sent as its times come. StartAt says when that is.
 func Live(keys, events int, span time.Duration) *Workload {
 	return spread("live", keys, events, span, zipf(keys))

@@ -37,6 +37,7 @@ type Workload struct {
 	numbers   map[string]int32
 	placement []uint8
 	anyKey    [Partitions]int32
+	sprayed   bool
 }
 
 const (
@@ -133,6 +134,23 @@ func (w *Workload) Skip(d time.Duration) *Workload {
 		}
 	}
 	return w.close()
+}
+
+// Sprayed returns the workload for Send alone, with each key's records spread over all partitions.
+func (w *Workload) Sprayed() *Workload {
+	s := *w
+	s.Name, s.Ends, s.sprayed = w.Name+"-sprayed", [Partitions]int64{}, true
+	for _, e := range w.Records {
+		s.Ends[s.partitionOf(e)]++
+	}
+	return &s
+}
+
+func (w *Workload) partitionOf(e Event) int32 {
+	if w.sprayed {
+		return e.Offset % Partitions
+	}
+	return w.Partition(e.Key)
 }
 
 // StartAt moves all events in time, so that the first falls at start.

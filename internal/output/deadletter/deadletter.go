@@ -37,8 +37,24 @@ type Letter struct {
 	Index int32
 	// Cut, unless empty, says why Original lacks some of them.
 	Cut string
+	// Unfetched is set while Original has only its coordinates.
+	Unfetched *Unfetched
 	// Chain is what Chain.Link returned, or empty.
 	Chain string
+}
+
+// Unfetched describes an original that is still in its topic, if anywhere.
+type Unfetched struct {
+	kafka.Identity
+	MaxBytes int
+}
+
+// Bytes is at least the size of the letter's original, once it is there.
+func (l *Letter) Bytes() int {
+	if l.Unfetched != nil {
+		return l.Unfetched.MaxBytes
+	}
+	return kafka.RecordBytes(&l.Original)
 }
 
 // repeatedBytes is the largest record that each of its refused events repeats whole.
@@ -46,8 +62,8 @@ const repeatedBytes = 16 << 10
 
 // Follow leaves out a large original if previous has it already, so that a batch of bad events is not written once for each.
 func (l *Letter) Follow(previous *Letter) {
-	if from := &l.Original; kafka.OriginOf(from) == kafka.OriginOf(&previous.Original) && kafka.RecordBytes(from) > repeatedBytes {
-		from.Value, from.Headers, l.Cut = nil, nil, "an earlier dead letter of this record holds its value"
+	if from := &l.Original; kafka.OriginOf(from) == kafka.OriginOf(&previous.Original) && l.Bytes() > repeatedBytes && l.Index > 0 {
+		from.Value, from.Headers, l.Unfetched, l.Cut = nil, nil, nil, "an earlier dead letter of this record holds its value"
 		from.Key = from.Key[:min(len(from.Key), repeatedBytes)]
 	}
 }

@@ -169,7 +169,7 @@ func (p *Pending) Refuse(l deadletter.Letter) {
 		Key: bytes.Clone(from.Key), Value: bytes.Clone(from.Value), Headers: kafka.CloneHeaders(from.Headers),
 	}
 	p.Letters = append(p.Letters, l)
-	p.bytes += kafka.RecordBytes(&l.Original) + len(l.Refusal.Detail) + recordOverhead
+	p.bytes += l.Bytes() + len(l.Refusal.Detail) + recordOverhead
 }
 
 // Count is the number of rows of a kind that are held.

@@ -3,8 +3,6 @@
 package txn
 
 import (
-	"iter"
-
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/output/deadletter"
@@ -17,8 +15,8 @@ type Batch struct {
 	NextOffset int64
 	Metadata   string
 	Pending    *Pending
-	// Repartitioned, if set, yields the records for the repartition topic in order, each of at most maxBytes.
-	Repartitioned func(maxBytes int) iter.Seq[*kgo.Record]
+	// Repartitioned, if set, returns the records for the repartition topic in order, each of at most maxBytes.
+	Repartitioned func(maxBytes int) []*kgo.Record
 	// NowMs is the wall clock.
 	NowMs int64
 	// LastLetter is set by the commit to where the last dead letter was written.

@@ -39,6 +39,11 @@ type Metadata struct {
 	NextOffset  int64
 	// Taken is how many events of the record at NextOffset are done with, if the commit falls inside it.
 	Taken int64
+	// Held is how many offsets before NextOffset must be read again for the repartitioned events that wait for a watermark.
+	Held int64
+	// Unproven says that the state began on a repartition topic whose first records were gone, and has yet to learn
+	// whether they mattered.
+	Unproven bool
 	// LeaderEpoch is that of the record before NextOffset, or -1. The broker can tell from it if that record is gone.
 	LeaderEpoch int32
 	// LastRefused is the place of the newest dead letter, or event.Nowhere.
@@ -52,7 +57,7 @@ type Metadata struct {
 func (m *Metadata) append(dst []byte) []byte {
 	dst = append(wire.AppendWord(dst, m.StateID), m.TopicID[:]...)
 	dst = wire.AppendInts(dst, m.Seq, m.Incarnation, m.FirstOffset, m.NextOffset, m.LastRefused.Offset, m.Accepted)
-	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch), m.Taken, m.LastRefused.Step))
+	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch), m.Taken, m.LastRefused.Step, m.Held, wire.Bool(m.Unproven)))
 }
 
 func read(r *wire.Reader, version int64) Metadata {
@@ -64,12 +69,16 @@ func read(r *wire.Reader, version int64) Metadata {
 		m.Index = window.NewTimeIndex(window.Segment{End: m.Progress(), Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
 		return m
 	}
-	m.LeaderEpoch, m.Taken, m.LastRefused.Step, m.Index = int32(r.Int()), r.Int(), r.Int(), window.ReadTimeIndex(r)
+	m.LeaderEpoch, m.Taken, m.LastRefused.Step = int32(r.Int()), r.Int(), r.Int()
+	m.Held, m.Unproven, m.Index = r.Int(), r.Int() != 0, window.ReadTimeIndex(r)
 	return m
 }
 
 // Progress is NextOffset and Taken.
 func (m *Metadata) Progress() event.Place { return event.Place{Offset: m.NextOffset, Step: m.Taken} }
+
+// HeldFrom is the first offset that the state does not wholly cover.
+func (m *Metadata) HeldFrom() int64 { return m.NextOffset - m.Held }
 
 // Chain names the partition's dead letters.
 func (m *Metadata) Chain() deadletter.Chain { return deadletter.NewChain(m.StateID, m.Incarnation) }

@@ -1,224 +1,258 @@
 package repartition
 
 import (
-	"container/heap"
-	"errors"
-	"fmt"
-	"iter"
+	"bytes"
 	"math"
+	"slices"
+	"sort"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/input/decode"
+	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
-	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
-// quietMs is how long a partition that holds only old events must have been silent to be taken as finished. Until
-// then, whoever is writing the history may have more for it.
-const quietMs = 1000
-
-// InputQueue is one input partition in a merge.
-type InputQueue struct {
-	Position
-	Pending txn.Pending
-	// Tombstones and Filtered count the records skipped since the caller last cleared them.
-	Tombstones, Filtered int64
-
-	decoder   *decode.Decoder
-	arrivals  []arrival
-	queued    int           // records in arrivals
-	fetchedTo int64         // the offset after the last record queued
-	head      []event.Event // those of the first record in arrivals, once it is decoded; they share a time
-
-	newestMs, arrivedMs int64
-	// clearMs is a wall time at which the queue had nothing left that could precede what other queues had fetched.
-	clearMs int64
-}
-
-// arrival is the records of one fetch, or with a refusal a run of offsets that cannot be fetched.
-type arrival struct {
-	records []*kgo.Record
-	atMs    int64
-	refusal *event.Refusal
-	end     int64
-}
-
-// Fetched queues records.
-func (q *InputQueue) Fetched(records []*kgo.Record, wallMs int64) {
-	if len(records) > 0 {
-		q.arrivals = append(q.arrivals, arrival{records: records, atMs: wallMs})
-		q.queued += len(records)
-		q.fetchedTo, q.arrivedMs = records[len(records)-1].Offset+1, wallMs
-	}
-}
-
-// Unreadable queues dead letters for the offsets from first up to end.
-func (q *InputQueue) Unreadable(first, end int64, refusal *event.Refusal) {
-	q.arrivals = append(q.arrivals, arrival{records: []*kgo.Record{{Topic: q.Topic, Partition: q.Partition, Offset: max(first, q.fetchedTo)}},
-		refusal: refusal, end: end})
-	q.queued++
-	q.fetchedTo = end
-}
-
-// Queued is the number of records waiting.
-func (q *InputQueue) Queued() int { return q.queued }
-
-func (q *InputQueue) front() *kgo.Record { return q.arrivals[0].records[0] }
-
-func (q *InputQueue) pop() {
-	a := &q.arrivals[0]
-	q.NextOffset, q.head = a.records[0].Offset+1, nil
-	if q.NextOffset < a.end {
-		a.records[0].Offset++
-		return
-	}
-	q.queued--
-	if a.records = a.records[1:]; len(a.records) == 0 {
-		*a = arrival{}
-		q.arrivals = q.arrivals[1:]
-	}
-}
-
-// Merge repartitions the events of many input partitions, oldest first. Without that, one partition's backlog would run
-// hours ahead of another's, and make the other's events late for every key that they share.
+// Merge orders the events of one partition of the repartition topic. It holds each until a record's watermark reaches
+// its sort time. That record releases it, along with the others that are due, by sort time and then as they came.
+//
+// Which record releases an event depends only on the records from its own on. So reading again from HeldFrom brings
+// back the same state, and none of it is stored.
 type Merge struct {
-	Queues []*InputQueue
-	// Records holds the records for the repartition topic, in order, until the caller takes them.
-	Records []*kgo.Record
+	set       *measure.Set
+	columns   columns
+	originals Originals
+	selected  uint64
 
-	topic   string
-	columns Columns
-	spec    *window.Spec
-	heads   heads
+	// packs is in the order of the log, from the oldest with an event in turns. first is the number of packs[0].
+	packs []*pack
+	first uint32
+	// turns is sorted. The record at offset has released those before released, and the rest are held.
+	turns    []turn
+	released int
+	offset   int64
+
+	spare  []turn  // scratch
+	values []int64 // of the events last read
 }
 
-// NewMerge starts a queue at each position. topic is where events are repartitioned to.
-func NewMerge(topic string, spec *window.Spec, format *decode.Format, positions []Position, wallMs int64) *Merge {
-	m := &Merge{topic: topic, columns: ColumnsOf(&spec.Set), spec: spec}
-	for _, p := range positions {
-		m.Queues = append(m.Queues, &InputQueue{
-			Position: p, decoder: format.NewDecoder(), fetchedTo: p.NextOffset, newestMs: window.Never, arrivedMs: wallMs,
-		})
+// turn is where an event is, in 16 bytes with no pointer, since a partition may hold a million.
+type turn struct {
+	sortMs   int64
+	pack, at uint32
+}
+
+// NewMerge returns an empty merge for a job, which is nil for settings alone.
+func NewMerge(set *measure.Set, job *decode.Job, originals Originals) *Merge {
+	return &Merge{set: set, columns: columnsOf(set, job), originals: originals, selected: math.MaxUint64, offset: -1}
+}
+
+// Reset drops all events.
+func (m *Merge) Reset() { m.packs, m.turns, m.released, m.offset = nil, nil, 0, -1 }
+
+// Select is as for decode.Decoder. The other values may be there all the same.
+func (m *Merge) Select(aggregates uint64) { m.selected = aggregates }
+
+// Add takes the next record, or the last one again, and returns how many events it releases. The error is an
+// *event.Gap, an *event.Refusal for a record that something else wrote, ErrBegin or wire.ErrTooNew.
+func (m *Merge) Add(record *kgo.Record) (released int, err error) {
+	if record.Offset == m.offset {
+		return m.released, nil
 	}
-	return m
-}
-
-// Ended says that at wallMs or later, the queue's partition ended at offset end.
-func (m *Merge) Ended(q *InputQueue, end, wallMs int64) {
-	if q.fetchedTo >= end && (wallMs-q.newestMs <= m.spec.GraceMs || wallMs-q.arrivedMs >= quietMs) {
-		q.clearMs = wallMs
-	}
-}
-
-// Run moves events to Records, and dead letters to their queues' pending output, until it has taken about budget bytes of records, or must wait for a
-// queue. waiting reports the latter while some queue has an event ready. The error is the decoder's, if it is no refusal.
-func (m *Merge) Run(budget int, wallMs int64) (used int, waiting bool, err error) {
-	clearMs := int64(math.MaxInt64)
-	m.heads = m.heads[:0]
-	for _, q := range m.Queues {
-		if used, err = m.ready(q, used, budget, wallMs); err != nil || used >= budget {
-			return used, false, err
+	m.Forget()
+	kind, body, err := open(record.Value)
+	switch {
+	case err != nil || kind == kindPositions:
+		return 0, err
+	case kind == kindBegin:
+		return 0, ErrBegin
+	case kind == kindGap:
+		if latestMs := body.Int(); body.Close() == nil && validTime(latestMs) {
+			return 0, &event.Gap{LatestMs: latestMs}
 		}
-		if q.head != nil {
-			m.heads = append(m.heads, q)
+		return 0, errStray
+	}
+	p, watermarkMs := &pack{offset: record.Offset}, int64(everything)
+	if kind != kindPack {
+		err = p.readSingle(record, kind, &body)
+	} else if watermarkMs = body.Int(); p.read(&body) {
+		p.events = bytes.Clone(body.Take(int64(body.Len()))) // or it would keep its whole fetch in memory
+	} else {
+		err = errStray
+	}
+	if err != nil || !m.hold(p) {
+		return 0, errStray
+	}
+	m.offset = record.Offset
+	m.release(watermarkMs)
+	return m.released, nil
+}
+
+func (p *pack) readSingle(record *kgo.Record, kind int64, body *wire.Reader) (err error) {
+	if p.single, err = readSingle(record, kind, body); err != nil {
+		return err
+	}
+	s := p.single
+	p.packHead = packHead{columns{aggregates: []uint64{0}}, s.timeMs, []packSource{{Origin: kafka.OriginOf(&s.original)}}}
+	p.events = p.appendEvent(nil, &event.Event{Key: s.key, TimeMs: s.timeMs, Values: []int64{s.value}, Present: 1}, s.timeMs, 0, s.original.Offset)
+	return nil
+}
+
+// hold sorts a pack's events in among the others, unless it is damaged.
+func (m *Merge) hold(p *pack) (ok bool) {
+	before, number := len(m.turns), m.first+uint32(len(m.packs))
+	for r := wire.NewReader(p.events); r.Len() > 0; {
+		at := len(p.events) - r.Len()
+		ev := wire.NewReader(r.Bytes())
+		sortMs := p.baseMs + ev.Int()
+		if m.turns = append(m.turns, turn{sortMs, number, uint32(at)}); ev.Err() != nil || !validTime(sortMs) {
+			m.turns = m.turns[:before]
+			return false
+		}
+	}
+	if p.held = len(m.turns) - before; p.held == 0 {
+		return true
+	}
+	p.into = slices.Repeat([]int{-1}, len(p.aggregates))
+	for a := range m.set.Aggregates {
+		i := slices.Index(p.aggregates, m.set.Aggregates[a].ID)
+		if i < 0 && m.set.Aggregates[a].Plain {
+			i = slices.Index(p.aggregates, 0)
+		}
+		if i >= 0 && p.into[i] < 0 {
+			p.into[i] = a
 		} else {
-			clearMs = min(clearMs, q.clearMs)
+			p.lacking |= 1 << a
 		}
 	}
-	heap.Init(&m.heads)
-	for len(m.heads) > 0 {
-		q := m.heads[0]
-		if q.arrivals[0].atMs >= clearMs {
-			return used, true, nil
+	m.packs = append(m.packs, p)
+	m.sort(m.turns[before:])
+	m.mergeRuns(m.turns, before)
+	return true
+}
+
+// sort is a stable merge sort, which takes no time over the long runs that a pack has.
+func (m *Merge) sort(turns []turn) {
+	if half := len(turns) / 2; !isSorted(turns) {
+		m.sort(turns[:half])
+		m.sort(turns[half:])
+		m.mergeRuns(turns, half)
+	}
+}
+
+func isSorted(turns []turn) bool {
+	for i := 1; i < len(turns); i++ {
+		if turns[i].sortMs < turns[i-1].sortMs {
+			return false
 		}
-		for i := range q.head {
-			if ev := &q.head[i]; ev.Refusal != nil {
-				q.Pending.Refuse(deadletter.Letter{Refusal: ev.Refusal, Original: *q.front(), Index: ev.Index})
-				continue
-			}
-			record := m.columns.Wrap(m.topic, &q.head[i], q.front())
-			m.Records, used = append(m.Records, record), used+kafka.RecordBytes(record)
-		}
-		q.newestMs = max(q.newestMs, q.head[0].TimeMs)
-		q.pop()
-		if used, err = m.ready(q, used, budget, wallMs); err != nil || used >= budget {
-			return used, false, err
-		}
-		if q.head != nil {
-			heap.Fix(&m.heads, 0)
+	}
+	return true
+}
+
+// mergeRuns joins the sorted runs before and from second.
+func (m *Merge) mergeRuns(turns []turn, second int) {
+	to := sort.Search(second, func(i int) bool { return turns[i].sortMs > turns[second].sortMs })
+	m.spare = append(m.spare[:0], turns[to:second]...)
+	for left := m.spare; len(left) > 0; to++ {
+		if second < len(turns) && turns[second].sortMs < left[0].sortMs {
+			turns[to], second = turns[second], second+1
 		} else {
-			heap.Pop(&m.heads)
-			clearMs = min(clearMs, q.clearMs)
-		}
-	}
-	return used, false, nil
-}
-
-// Take hands over the records that Run has made, as txn.Batch.Repartitioned wants them, or nil if there are none.
-func (m *Merge) Take() func(maxBytes int) iter.Seq[*kgo.Record] {
-	records := m.Records
-	if m.Records = nil; len(records) == 0 {
-		return nil
-	}
-	return func(maxBytes int) iter.Seq[*kgo.Record] {
-		return func(yield func(*kgo.Record) bool) {
-			for i := 0; i < len(records) && yield(Fit(records[i], maxBytes)); i++ {
-			}
+			turns[to], left = left[0], left[1:]
 		}
 	}
 }
 
-// ready consumes what is not an event from the front of a queue, until it has a head or is empty.
-func (m *Merge) ready(q *InputQueue, used, budget int, wallMs int64) (int, error) {
-	for q.head == nil && len(q.arrivals) > 0 && used < budget {
-		r, refusal := q.front(), q.arrivals[0].refusal
-		if refusal == nil && !r.Attrs.IsControl() {
-			events, err := q.decoder.Decode(r)
-			var refused bool
-			switch refusal, refused = err.(*event.Refusal); {
-			case refused:
-			case errors.Is(err, decode.ErrTombstone):
-				q.Tombstones++
-			case errors.Is(err, decode.ErrFiltered):
-				q.Filtered++
-			case err != nil:
-				return used, fmt.Errorf("read %s partition %d offset %d: %w", r.Topic, r.Partition, r.Offset, err)
-			case len(events) == 0:
-			case events[0].TimeMs > wallMs+m.spec.SkewMs: // it would hold its queue back behind all others
-				refusal = m.spec.RefuseFuture(events[0].TimeMs, wallMs)
-			default:
-				q.head = events
-				return used, nil
-			}
-		}
-		if refusal != nil {
-			before := q.Pending.Bytes()
-			letter := deadletter.Letter{Refusal: refusal, Original: *r}
-			if q.arrivals[0].refusal != nil {
-				letter.Cut = deadletter.NotKept
-			}
-			q.Pending.Refuse(letter)
-			used += q.Pending.Bytes() - before
-		}
-		q.pop()
+func (m *Merge) release(watermarkMs int64) {
+	for ; m.released < len(m.turns) && m.turns[m.released].sortMs <= watermarkMs; m.released++ {
+		m.packOf(m.released).held--
 	}
-	return used, nil
 }
 
-// heads is a min-heap of queues by the time of their next event.
-type heads []*InputQueue
+// ReleaseAll releases the events that are held, for a tool that has read to the end, and returns their number.
+func (m *Merge) ReleaseAll() int {
+	m.Forget()
+	m.release(everything)
+	return m.released
+}
 
-func (h heads) Len() int           { return len(h) }
-func (h heads) Less(i, j int) bool { return h[i].head[0].TimeMs < h[j].head[0].TimeMs }
-func (h heads) Swap(i, j int)      { h[i], h[j] = h[j], h[i] }
-func (h *heads) Push(x any)        { *h = append(*h, x.(*InputQueue)) }
+func (m *Merge) packOf(released int) *pack { return m.packs[m.turns[released].pack-m.first] }
 
-func (h *heads) Pop() any {
-	last := (*h)[len(*h)-1]
-	*h = (*h)[:len(*h)-1]
-	return last
+// Forget lets go of the events that have been released.
+func (m *Merge) Forget() {
+	const keptTurns = 1 << 15
+	if m.released > 0 {
+		m.turns = m.turns[:copy(m.turns, m.turns[m.released:])]
+	}
+	if m.released, m.offset = 0, -1; len(m.turns) == 0 && cap(m.turns) > keptTurns {
+		m.turns, m.spare = nil, nil
+	}
+	for ; len(m.packs) > 0 && m.packs[0].held == 0; m.first++ {
+		m.packs[0], m.packs = nil, m.packs[1:]
+	}
+}
+
+// HeldFrom is the offset of the oldest record with an event that is held, if there is one.
+func (m *Merge) HeldFrom() (offset int64, holds bool) {
+	for _, p := range m.packs {
+		if p.held > 0 {
+			return p.offset, true
+		}
+	}
+	return 0, false
+}
+
+// Read fills into with the released events from an index on. They are valid until the next call. If some lack a value
+// and their originals are gone, lostMs is the latest of their times, and otherwise window.Never. The error wraps
+// decode.ErrUnavailable.
+func (m *Merge) Read(from int, into []window.Arrival) (lostMs int64, err error) {
+	width := len(m.set.Aggregates)
+	m.values, lostMs = slices.Grow(m.values[:0], width*len(into))[:width*len(into)], window.Never
+	for i := range into {
+		p, at, ev := m.packOf(from+i), int(m.turns[from+i].at), &into[i].Event
+		ev.Values = m.values[i*width:][:width]
+		source, _ := p.unpack(at, ev)
+		if into[i].LeadMs = max(ev.TimeMs-m.turns[from+i].sortMs, 0); source == nil || !m.isStale(p) {
+			continue
+		}
+		if err := m.reread(p); err != nil {
+			return lostMs, err
+		}
+		if !m.complete(p, at, ev) {
+			lostMs = max(lostMs, ev.TimeMs)
+		}
+	}
+	return lostMs, nil
+}
+
+// Origin names the user's record that a released event was read from.
+func (m *Merge) Origin(released int) kafka.Origin {
+	source, offset := m.sourceOf(released)
+	return kafka.Origin{Topic: source.Topic, Partition: source.Partition, Offset: offset}
+}
+
+func (m *Merge) sourceOf(released int) (*packSource, int64) {
+	var values [measure.MaxAggregates]int64
+	source, offset := m.packOf(released).unpack(int(m.turns[released].at), &event.Event{Values: values[:]})
+	if source == nil {
+		return &packSource{}, 0
+	}
+	return source, offset
+}
+
+// Letter returns what a dead letter needs to know of a released event's original. For a damaged event it has no topic.
+func (m *Merge) Letter(released int) (l deadletter.Letter) {
+	if s := m.packOf(released).single; s != nil {
+		if l.Original = s.original; s.cut {
+			l.Cut = deadletter.NotKept
+		}
+		return l
+	}
+	source, offset := m.sourceOf(released)
+	l.Original = kgo.Record{Topic: source.Topic, Partition: source.Partition, Offset: offset}
+	l.Unfetched = &deadletter.Unfetched{Identity: source.Identity, MaxBytes: source.largest}
+	return l
 }

@@ -1,197 +1,126 @@
-// Package repartition is the pure part of repartitioning: the form of a repartition record, and the merge that takes input
-// partitions in step by event time.
+// Package repartition is the pure part of re-keying. A Sender packs the events of one replica's input partitions for
+// the partitions of their keys, and a Merge puts the packs of all replicas back in order. docs/rekeying.md tells how,
+// and docs/checkpoint-format.md draws the records.
 package repartition
 
 import (
 	"bytes"
-	"math/bits"
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
-	"github.com/slidesum/slidesum/internal/input/decode"
-	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/kafka"
 )
 
-// A repartition record's key is the event's, and its headers are the original's. docs/checkpoint-format.md draws its value.
 const (
-	// Version 1 has one value. A job with no file still writes it, so that it can run beside an earlier release.
-	oneValue = 1
-	version  = 2
+	version = 2
+	magic   = "SSRP"
 
-	kindEvent = 0
-	kindCut   = 1 // an event whose original did not fit
-	kindGap   = 2
+	// The kinds of record. The first three are of version 1.
+	kindEvent     = 0
+	kindCut       = 1 // an event whose original did not fit
+	kindGap       = 2
+	kindPack      = 3
+	kindPositions = 4
+	kindBegin     = 5
+
+	// maxTimeMs is beyond any time that a decoder accepts, and far from overflow.
+	maxTimeMs = 1 << 50
 )
 
-// Columns identifies the meaning of an event's values. A record may be read under another job file than it was written under.
-type Columns uint64
+// ErrBegin stands for the record after which the input is sent from its start.
+var ErrBegin = errors.New("the input is repartitioned from its start")
 
-// ColumnsOf is 0 for a job with no file.
-func ColumnsOf(set *measure.Set) Columns {
-	if set.FromSettings() {
-		return 0
-	}
-	var ids []byte
-	for _, a := range set.Aggregates {
-		ids = wire.AppendWord(ids, a.ID)
-	}
-	return Columns(xxhash.Sum64(ids) | 1)
+var errStray = event.Refuse(event.BadValue, "the record is in the repartition topic but slidesum did not write it; produce to SLIDESUM_INPUT_TOPICS")
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func validTime(ms int64) bool { return -maxTimeMs <= ms && ms <= maxTimeMs }
+
+func startValue(kind int64, room int) []byte {
+	return wire.AppendInts(append(wire.AppendInts(make([]byte, 0, room+32), version), magic...), kind)
 }
 
-// Wrap returns the record that takes ev, read from original, to the repartition topic.
-func (c Columns) Wrap(topic string, ev *event.Event, original *kgo.Record) *kgo.Record {
-	b := make([]byte, 0, len(ev.Key)+len(original.Topic)+len(original.Key)+len(original.Value)+48+4*len(ev.Values))
-	b = c.appendValue(append(b, ev.Key...), kindEvent, ev, original)
-	return &kgo.Record{Topic: topic, Key: b[:len(ev.Key)], Value: b[len(ev.Key):], Headers: kafka.CloneHeaders(original.Headers)}
+func endValue(b []byte) []byte {
+	return binary.LittleEndian.AppendUint32(b, crc32.Checksum(b, castagnoli))
 }
 
-func (c Columns) appendValue(b []byte, kind int64, ev *event.Event, original *kgo.Record) []byte {
-	if c == 0 {
-		b = wire.AppendInts(b, oneValue, kind, ev.TimeMs)
-	} else {
-		b = wire.AppendInts(wire.AppendWord(wire.AppendInts(b, version, kind, ev.TimeMs), uint64(c)), int64(ev.Present))
-	}
-	for rest := ev.Present; rest != 0; rest &= rest - 1 {
-		b = wire.AppendInts(b, ev.Values[bits.TrailingZeros64(rest)])
-	}
-	b = wire.AppendInts(b, int64(original.Partition), original.Offset, wire.Bool(original.Key != nil))
-	return append(wire.AppendBytes(wire.AppendBytes(b, []byte(original.Topic)), original.Key), original.Value...)
+// recordFor addresses a value to one partition. Its key is empty, and not absent, which a compacted topic would refuse.
+func recordFor(partition int32, value []byte) *kgo.Record {
+	return &kgo.Record{Partition: partition, Key: []byte{}, Value: value}
 }
 
-// WrapGap returns the record that tells one partition of the repartition topic that input was lost. Its key is
-// empty, and not absent, which a compacted topic would refuse.
-func WrapGap(topic string, partition int32, latestMs int64) *kgo.Record {
-	return &kgo.Record{Topic: topic, Partition: partition, Key: []byte{}, Value: wire.AppendInts(nil, oneValue, kindGap, latestMs)}
-}
-
-// Fit returns a copy of a repartition record that is at most limit bytes, if need be without the original's contents.
-func Fit(r *kgo.Record, limit int) *kgo.Record {
-	fit := &kgo.Record{Topic: r.Topic, Partition: r.Partition, Key: r.Key, Value: r.Value, Headers: r.Headers}
-	var w wrapped
-	if kafka.RecordBytes(r) > limit && w.read(r) == nil {
-		original := w.original(r)
-		original.Key, original.Value = nil, nil
-		fit.Value, fit.Headers = w.columns.appendValue(nil, kindCut, &w.events[0], &original), nil
-	}
-	return fit
-}
-
-// wrapped is a repartition record, read up to its original.
-type wrapped struct {
-	events  [1]event.Event
-	values  [measure.MaxAggregates]int64
-	columns Columns
-	cut     bool
-	rest    wire.Reader
-}
-
-// read fails with an *event.Gap, an *event.Refusal for a record that something else wrote, or wire.ErrTooNew.
-func (w *wrapped) read(record *kgo.Record) error {
-	w.rest = wire.NewReader(record.Value)
-	r, ev := &w.rest, &w.events[0]
-	v, kind := r.Int(), r.Int()
-	*ev, w.columns, w.cut = event.Event{Key: record.Key, TimeMs: r.Int(), Values: w.values[:], Present: 1}, 0, kind == kindCut
-	if ev.TimeMs > maxTimeMs || ev.TimeMs < -maxTimeMs {
-		kind = -1
-	}
-	if v == oneValue && kind == kindGap && r.Close() == nil {
-		return &event.Gap{LatestMs: ev.TimeMs}
-	}
-	if v == version {
-		w.columns, ev.Present = Columns(r.Word()), uint64(r.Int())
-	}
-	for rest := ev.Present; rest != 0; rest &= rest - 1 {
-		ev.Values[bits.TrailingZeros64(rest)] = r.Int()
-	}
-	switch {
-	case v > version && v < 5: // no text starts with such a byte
-		return wire.ErrTooNew
-	case r.Err() != nil || v < oneValue || v > version || kind != kindEvent && kind != kindCut || len(ev.Key) == 0:
-		return event.Refuse(event.BadValue, "the record is in the repartition topic but slidesum did not write it; produce to SLIDESUM_INPUT_TOPICS")
-	}
-	return nil
-}
-
-// original aliases the record that w was read from. Its topic is empty if the record is damaged.
-func (w *wrapped) original(record *kgo.Record) kgo.Record {
-	r := w.rest
-	original := kgo.Record{Partition: int32(r.Int()), Offset: r.Int(), Headers: record.Headers, Timestamp: time.UnixMilli(w.events[0].TimeMs)}
-	hasKey := r.Int() != 0
-	if original.Topic, original.Key = string(r.Bytes()), r.Bytes(); !hasKey {
-		original.Key = nil
-	}
-	if original.Value = r.Take(int64(r.Len())); r.Err() != nil {
-		original.Topic = ""
-	}
-	return original
-}
-
-// Reader decodes repartition records.
-type Reader struct {
-	columns    Columns
-	aggregates int
-	decoder    *decode.Decoder
-	record     wrapped
-}
-
-// NewReader returns a reader for a job. With decoder it reads the originals of records that have other columns.
-func NewReader(set *measure.Set, decoder *decode.Decoder) *Reader {
-	return &Reader{columns: ColumnsOf(set), aggregates: len(set.Aggregates), decoder: decoder}
-}
-
-// Decode returns a repartition record's one event. It fails as decode.Decoder does, with an *event.Gap, or with wire.ErrTooNew.
-func (d *Reader) Decode(record *kgo.Record) ([]event.Event, error) {
-	w := &d.record
-	if err := w.read(record); err != nil {
-		return nil, err
-	}
-	ev := &w.events[0]
-	if ev.Values = ev.Values[:d.aggregates]; w.columns == d.columns && ev.Present>>d.aggregates == 0 {
-		return w.events[:], nil
-	}
-	if w.cut {
-		return nil, event.Refuse(event.TooLarge, "the record was repartitioned for other measures, and did not fit that topic's max.message.bytes whole")
-	}
-	original := w.original(record)
-	events, err := d.decoder.Decode(&original)
-	if err != nil {
-		return nil, err
-	}
-	for _, again := range events {
-		if len(events) == 1 || bytes.Equal(again.Key, ev.Key) { // a change event can have two keys
-			ev.Values, ev.Present = again.Values, again.Present
-			return w.events[:], nil
+// open returns a record's kind and the rest of its value. Only a record with the magic and its checksum can be from a
+// later release.
+func open(value []byte) (kind int64, body wire.Reader, err error) {
+	body = wire.NewReader(value)
+	v := body.Int()
+	if v == 1 {
+		if kind = body.Int(); kind < kindEvent || kind > kindGap {
+			return 0, body, errStray
 		}
+		return kind, body, nil
 	}
-	return nil, event.Refuse(event.BadKey, "the record was repartitioned under a key that it no longer has")
+	start, end := len(value)-body.Len(), len(value)-crc32.Size
+	if v < 1 || end < start || !bytes.HasPrefix(value[start:end], []byte(magic)) ||
+		binary.LittleEndian.Uint32(value[end:]) != crc32.Checksum(value[:end], castagnoli) {
+		return 0, body, errStray
+	}
+	if v > version {
+		return 0, body, wire.ErrTooNew
+	}
+	body = wire.NewReader(value[start+len(magic) : end])
+	if kind = body.Int(); kind < kindPack || kind > kindBegin {
+		return 0, body, errStray
+	}
+	return kind, body, nil
 }
 
-// Select is as for decode.Decoder.
-func (d *Reader) Select(aggregates uint64) { d.decoder.Select(aggregates) }
-
-// Release lets go of the last record.
-func (d *Reader) Release() {
-	d.record = wrapped{}
-	d.decoder.Release()
+// GapRecord tells a partition that input was lost, none of it later than latestMs.
+func GapRecord(partition int32, latestMs int64) *kgo.Record {
+	return recordFor(partition, wire.AppendInts(nil, 1, kindGap, latestMs))
 }
 
-// maxTimeMs is beyond any time that a decoder accepts, and far from overflow.
-const maxTimeMs = 1 << 50
+// BeginRecord tells a partition that the input is sent from its start.
+func BeginRecord(partition int32) *kgo.Record {
+	return recordFor(partition, endValue(startValue(kindBegin, 0)))
+}
 
-// Original returns the user's record inside a repartition record, and whether its contents were dropped. For any other
-// record it returns that record.
-func Original(record *kgo.Record) (original kgo.Record, cut bool) {
-	var w wrapped
-	if w.read(record) == nil {
-		original = w.original(record)
+// single is an event as version 1 sends it: in a record of its own, with its original.
+type single struct {
+	key           []byte
+	timeMs, value int64
+	original      kgo.Record
+	cut           bool
+}
+
+func (s *single) record(limit int) *kgo.Record {
+	from := &s.original
+	encode := func(kind int64, key, value []byte) []byte {
+		b := wire.AppendInts(nil, 1, kind, s.timeMs, s.value, int64(from.Partition), from.Offset, wire.Bool(key != nil))
+		return append(wire.AppendBytes(wire.AppendBytes(b, []byte(from.Topic)), key), value...)
 	}
-	if original.Topic == "" {
-		return *record, false
+	r := &kgo.Record{Key: s.key, Value: encode(kindEvent, from.Key, from.Value), Headers: from.Headers}
+	if kafka.RecordBytes(r) > limit {
+		r.Value, r.Headers = encode(kindCut, nil, nil), nil
 	}
-	return original, w.cut
+	return r
+}
+
+func readSingle(record *kgo.Record, kind int64, r *wire.Reader) (*single, error) {
+	s := &single{key: record.Key, timeMs: r.Int(), value: r.Int(), cut: kind == kindCut}
+	s.original = kgo.Record{Partition: int32(r.Int()), Offset: r.Int(), Headers: record.Headers, Timestamp: time.UnixMilli(s.timeMs)}
+	hasKey := r.Int() != 0
+	if s.original.Topic, s.original.Key = string(r.Bytes()), r.Bytes(); !hasKey {
+		s.original.Key = nil
+	}
+	if s.original.Value = r.Take(int64(r.Len())); r.Err() != nil || !validTime(s.timeMs) || len(s.key) == 0 || s.original.Topic == "" {
+		return nil, errStray
+	}
+	return s, nil
 }

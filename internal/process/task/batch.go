@@ -61,6 +61,7 @@ func (a *batch) keep(text []byte) []byte {
 // Release lets go of the records given to Process, any one of which would keep its whole fetch in memory.
 func (t *Task) Release() {
 	clear(t.batch.events[:])
-	t.elements = elements{}
-	t.setup.Reader.Release()
+	if t.elements = (elements{}); t.setup.Reader != nil {
+		t.setup.Reader.Release()
+	}
 }

@@ -55,34 +55,48 @@ func (t *Task) arrange(r *kgo.Record) (err error) {
 	return nil
 }
 
-// read fills into with the events from a turn on.
-func (e *elements) read(from int, into []window.Arrival) {
+// Read implements eventSource.
+func (e *elements) Read(from int, into []window.Arrival) (lostMs int64, _ error) {
 	for i := range into {
 		into[i].Event = e.events[e.order[from+i].event]
 	}
+	return window.Never, nil
 }
 
-// takeMany takes the events of a record that are left. It stops short if the pending output is full. With again, it
-// stops because the rest must be read for other aggregates.
-func (t *Task) takeMany(r *kgo.Record, wallMs int64) (done, again bool, err error) {
+// eventSource has the events of one record, in the order of taking. Read is as repartition.Merge's.
+type eventSource interface {
+	Read(from int, into []window.Arrival) (lostMs int64, err error)
+}
+
+// takeElements is takeMany for the record that decode stopped at.
+func (t *Task) takeElements(r *kgo.Record, wallMs int64) (done, again bool, err error) {
 	if r.Offset < t.now.NextOffset {
 		return true, false, nil
 	}
 	if err := t.arrange(r); err != nil {
 		return false, false, err
 	}
+	return t.takeMany(r, &t.elements, len(t.elements.order), wallMs)
+}
+
+// takeMany takes those of a record's count events that are left. It stops short if the pending output is full. With
+// again, it stops because the rest must be read for other aggregates.
+func (t *Task) takeMany(r *kgo.Record, events eventSource, count int, wallMs int64) (done, again bool, err error) {
 	t.mu.Lock()
 	defer t.unlock()
 	replay := t.replay
 	if r.Offset > t.now.NextOffset {
 		t.pass(r.Offset)
 	}
-	for count := int64(len(t.elements.order)); t.now.Taken < count; {
-		some := t.batch.events[:min(count-t.now.Taken, window.BatchSize)]
+	for t.now.Taken < int64(count) {
+		some := t.batch.events[:min(count-int(t.now.Taken), window.BatchSize)]
 		t.unlock() // queries wait for one batch at most
-		t.elements.read(int(t.now.Taken), some)
+		lostMs, err := events.Read(int(t.now.Taken), some)
 		t.windows.Prefetch(some)
-		t.mu.Lock()
+		if t.mu.Lock(); err != nil {
+			return false, false, t.unread(r, err)
+		}
+		t.lackValues(lostMs)
 		for i := range some {
 			if t.replay != replay || replay != nil && t.now.Accepted >= replay.reselectAt {
 				return false, true, nil
@@ -95,9 +109,28 @@ func (t *Task) takeMany(r *kgo.Record, wallMs int64) (done, again bool, err erro
 				t.checkReplay()
 			}
 		}
+		if t.setup.Spec.Count && replay == nil { // their gap is a place in each key's events
+			t.lackValues(lostMs)
+		}
 	}
 	t.windows.EndRecord(wallMs, r.Offset+1)
 	t.now.LeaderEpoch = r.LeaderEpoch
+	t.noteHeld(r.Offset + 1)
 	t.pass(r.Offset + 1)
 	return true, false, nil
+}
+
+// lackValues records that events up to latestMs, unless it is Never, are counted without some of their values.
+func (t *Task) lackValues(latestMs int64) {
+	const cause = "events were repartitioned for an earlier job file, and their originals are gone"
+	switch {
+	case latestMs == window.Never:
+	case t.replay != nil:
+		t.doubt(latestMs, cause)
+	default:
+		if t.tally.Gaps == 0 {
+			t.reportGap(cause)
+		}
+		t.windows.Gap(latestMs)
+	}
 }

@@ -66,16 +66,18 @@ func (w *world) drawFile() measure.Set {
 	return set
 }
 
-func decoderFor(set *measure.Set) *decode.Decoder {
+func decoderFor(set *measure.Set) *decode.Decoder { return formatFor(set).NewDecoder() }
+
+func formatFor(set *measure.Set) *decode.Format {
 	if set.FromSettings() {
-		return format.NewDecoder()
+		return format
 	}
 	var job decode.Job
 	for _, a := range set.Aggregates {
 		kind := map[measure.Kind]decode.ColumnKind{measure.Count: decode.One, measure.Distinct: decode.Hash}[a.Kind]
 		job.Columns = append(job.Columns, decode.Column{Name: a.Name, Kind: kind, Arg: a.Arg, Where: a.Where, Additive: a.Additive()})
 	}
-	return must(decode.New(decode.DefaultSettings(), &job, nil)).NewDecoder()
+	return must(decode.New(decode.DefaultSettings(), &job, nil))
 }
 
 // bounds checks an aggregate's bounds against the values of a window's events.

@@ -26,6 +26,10 @@ type replay struct {
 	// skipped says which offsets could not be read again. They explain what is missing before skippedTo.
 	skipped   string
 	skippedTo int64
+	// lostBelow is the start of the log, if repartitioned events from before it may be missing from later records' turns.
+	lostBelow int64
+	// lostAtMs is when that was found, or 0.
+	lostAtMs int64
 	// doubtMs is the latest time of an event that may have been counted differently the first time, and doubt why.
 	doubtMs int64
 	doubt   string
@@ -39,6 +43,7 @@ func (t *Task) beginReplay(commit checkpoint.Metadata) {
 		// Earlier incarnations cannot be read again. The commit already carries the gap that ended the last one.
 		t.now.StateID, t.now.Incarnation, t.now.TopicID = commit.StateID, commit.Incarnation, commit.TopicID
 		t.now.LeaderEpoch = -1
+		t.dropHeld()
 		t.moveTo(commit.FirstOffset)
 	}
 	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
@@ -68,16 +73,19 @@ func (t *Task) beginReplayBatch(records []*kgo.Record) int {
 }
 
 func (t *Task) choose(aggregates uint64) {
-	t.selected = aggregates
-	t.setup.Reader.Select(aggregates)
+	if t.selected = aggregates; t.setup.Merge != nil {
+		t.setup.Merge.Select(aggregates)
+	} else {
+		t.setup.Reader.Select(aggregates)
+	}
 }
 
 // replayEvent counts an event that is not known to have been refused.
 func (t *Task) replayEvent(ev *window.Arrival, at event.Place) {
 	r := t.replay
 	certain := t.refusals.Covers(at)
-	if len(r.segments) == 0 || ev.TimeMs > r.segments[0].NewestMs {
-		if certain {
+	if len(r.segments) == 0 || ev.TimeMs > r.segments[0].NewestMs || r.lostBelow > 0 && at.Offset < r.segments[0].FromOffset {
+		if certain && r.lostBelow == 0 { // or else it may have had another turn, and been refused
 			t.doubt(r.target.Window.NewestMs, "the input is read differently now")
 		}
 		return // no such event was accepted
@@ -99,6 +107,9 @@ func (t *Task) checkReplay() {
 			t.doubt(s.NewestMs, cmp.Or(r.skipped, fmt.Sprintf(
 				"the replay accepted %d events where there were %d: the input was compacted, or is read differently now", t.now.Accepted, s.Accepted)))
 		}
+		if s.FromOffset < r.lostBelow {
+			t.doubt(s.NewestMs, cmp.Or(r.skipped, fmt.Sprintf("events that were sent before offset %d are no longer in the log", r.lostBelow)))
+		}
 		if t.now.Accepted = s.Accepted; s.End.Offset >= r.skippedTo {
 			r.skipped = ""
 		}
@@ -116,6 +127,9 @@ func (t *Task) checkReplay() {
 	if t.replay = nil; !t.windows.Muted() {
 		t.refusals = nil
 	}
+	if r.lostAtMs != 0 {
+		t.alignHeld(kafka.Span{Start: min(r.lostBelow, t.now.NextOffset)}, r.lostAtMs)
+	}
 }
 
 func (t *Task) doubt(latestMs int64, cause string) {
@@ -125,12 +139,15 @@ func (t *Task) doubt(latestMs int64, cause string) {
 }
 
 // alignReplay skips what the log no longer holds.
-func (t *Task) alignReplay(log kafka.Span) {
+func (t *Task) alignReplay(log kafka.Span, wallMs int64) {
 	r, next := t.replay, t.now.NextOffset
 	end := r.target.NextOffset + wire.Bool(r.target.Taken > 0)
 	resume := min(log.Start, end)
 	if r.target.TopicID.Differs(log.TopicID) || end > log.End {
 		resume = end
+	}
+	if t.setup.Merge != nil && t.now.HeldFrom() < log.Start {
+		r.lostBelow, r.lostAtMs, t.refill.from = log.Start, wallMs, max(t.refill.from, log.Start)
 	}
 	if resume <= next {
 		return

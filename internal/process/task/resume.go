@@ -117,6 +117,7 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 			"it must be a compacted topic whose partitions are never changed", entries, commit.Window.Logged)
 	}
 	t.windows.UseChangelog(found.Changelog, changelog.Writer{Partition: t.setup.Partition, Log: t.pending.Log})
+	t.refill = refill{t.now.HeldFrom(), t.now.NextOffset}
 	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}
 	lastRefused := event.Nowhere
 	switch {
@@ -148,7 +149,7 @@ func (t *Task) startAfresh(found Found, wallMs int64) {
 	first := min(max(found.Offset, found.Log.Start), found.Log.End)
 	t.windows.EndRestore(0)
 	t.now = checkpoint.Metadata{StateID: found.StateID, TopicID: found.Log.TopicID, FirstOffset: first, NextOffset: first, LeaderEpoch: -1, LastRefused: event.Nowhere}
-	if first > found.Log.Start {
+	if t.now.Unproven = t.setup.Merge != nil && first > 0 && first == found.Log.Start; first > found.Log.Start {
 		t.gap(wallMs, fmt.Sprintf("starting at offset %d, which something else committed, with no checkpoint of what came before", first))
 	}
 }
@@ -162,25 +163,30 @@ func (t *Task) Align(log kafka.Span, wallMs int64) {
 
 func (t *Task) align(log kafka.Span, wallMs int64) {
 	if t.replay != nil {
-		t.alignReplay(log)
+		t.alignReplay(log, wallMs)
 	}
 	offset, lost, rewound := log.Follow(t.now.TopicID, t.now.NextOffset)
 	if lost == "" && t.now.Taken > 0 && offset == log.End {
 		lost, rewound = fmt.Sprintf("the log was truncated at offset %d", offset), true
 	}
-	if t.replay != nil || lost == "" {
+	if t.replay != nil {
+		return
+	}
+	if lost == "" {
+		t.alignHeld(log, wallMs)
 		return
 	}
 	if rewound {
 		lost = fmt.Sprintf("%s, so reading goes on from offset %d", lost, offset)
 	}
 	t.gap(wallMs, lost)
+	t.dropHeld()
 	t.moveTo(offset)
 	if t.now.LeaderEpoch = -1; rewound {
 		t.windows.Rewind()
 		t.now.Incarnation++
 		t.now.TopicID, t.now.FirstOffset, t.now.LastRefused, t.refusals = log.TopicID, offset, event.Nowhere, nil
-		t.now.Index = window.NewTimeIndex(window.Segment{End: t.now.Progress(), Accepted: t.now.Accepted, NewestMs: window.Never})
+		t.now.Index = window.NewTimeIndex(window.Segment{End: t.now.Progress(), FromOffset: offset, Accepted: t.now.Accepted, NewestMs: window.Never})
 	}
 }
 

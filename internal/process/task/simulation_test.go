@@ -133,7 +133,7 @@ func TestLosingWhatIsPastTheHorizonIsNoGap(t *testing.T) {
 			keptMs += 7*w.spec.TickMs*9/8 + w.uniqueForMs
 		}
 		return w.stormy(200, strictness{complete: true}, func() {
-			for !w.spec.Count && w.start < w.lastCommit.NextOffset && w.input[w.start].Timestamp.UnixMilli() < w.lastCommit.Window.BoundaryMs-keptMs {
+			for !w.spec.Count && w.start < w.lastCommit.HeldFrom() && w.input[w.start].Timestamp.UnixMilli() < w.lastCommit.Window.BoundaryMs-keptMs {
 				w.start++
 			}
 			for w.keptLetters < len(w.letters) && w.letters[w.keptLetters].offset < w.start {

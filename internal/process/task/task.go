@@ -19,13 +19,14 @@ import (
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Reader turns a partition's records into events.
 type Reader interface {
-	// Decode is as decode.Decoder's, and may also fail with an *event.Gap.
+	// Decode is as decode.Decoder's.
 	Decode(*kgo.Record) ([]event.Event, error)
 	// Select limits the values that Decode reads to some, named as in event.Event.Present.
 	Select(aggregates uint64)
@@ -40,11 +41,11 @@ type Setup struct {
 	Spec      window.Spec
 	// Destination is as for window.New.
 	Destination string
-	Reader      Reader
-	// Original, if set, finds the user's record inside one of the topic's, and says whether it was cut.
-	Original func(*kgo.Record) (original kgo.Record, cut bool)
-	// Misplaced, if set, is asked about the record that first brings each key.
-	Misplaced func(*kgo.Record) bool
+	// One of Reader and Merge is set, the latter for the repartition topic.
+	Reader Reader
+	Merge  *repartition.Merge
+	// Misplaced, if set, is asked about each new key, with the record that brings it.
+	Misplaced func(r *kgo.Record, key []byte) bool
 }
 
 // Tally counts what a task has done since its last commit.
@@ -72,6 +73,7 @@ type Task struct {
 	tally     Tally
 	notices   []string
 	batch     batch
+	refill    refill
 	elements  elements
 	selected  uint64       // as last given to the reader
 	answer    event.Answer // scratch
@@ -108,6 +110,9 @@ func (t *Task) unlock() {
 // Process takes records in offset order and returns how many it is done with. It stops short when the pending output is
 // full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
+	if t.setup.Merge != nil {
+		return t.processMerged(records, wallMs)
+	}
 	for more := true; more && n < len(records); {
 		some := records[n:]
 		if t.replay != nil {
@@ -126,7 +131,7 @@ func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 		}
 		if t.unlock(); more && many {
 			var done bool
-			if done, more, err = t.takeMany(records[n], wallMs); done {
+			if done, more, err = t.takeElements(records[n], wallMs); done {
 				n, more = n+1, true
 			}
 		}
@@ -147,6 +152,7 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 	}
 	switch at := (event.Place{Offset: r.Offset}); {
 	case r.Attrs.IsControl() || t.refusals != nil && t.wasRefused(at):
+	case failure != nil && t.begun(failure, wallMs):
 	case failure != nil:
 		if err = t.notAnEvent(r, failure); err != nil {
 			return false, err
@@ -170,6 +176,9 @@ func (t *Task) pass(nextOffset int64) {
 }
 
 func (t *Task) moveTo(nextOffset int64) {
+	if t.now.Held > 0 {
+		t.now.Held += nextOffset - t.now.NextOffset
+	}
 	t.now.NextOffset, t.now.Taken = nextOffset, 0
 	t.windows.Step(0)
 }
@@ -208,13 +217,13 @@ func (t *Task) take(r *kgo.Record, ev *window.Arrival, at event.Place, wallMs in
 		at.Offset++
 	}
 	t.now.Accepted++
-	t.now.Index.Add(window.Segment{End: at, Accepted: t.now.Accepted, NewestMs: ev.TimeMs}, &t.setup.Spec)
+	t.now.Index.Add(window.Segment{End: at, Accepted: t.now.Accepted, NewestMs: ev.TimeMs, FromOffset: t.now.HeldFrom()}, &t.setup.Spec)
 	t.tally.Events++
 	if live, missed := t.windows.Timeliness(ev.TimeMs); live && t.caughtUp {
 		t.tally.Delays.Observe(wallMs - ev.TimeMs)
 		t.tally.Missed += wire.Bool(missed)
 	}
-	if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r) {
+	if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r, ev.Key) {
 		t.tally.Misplaced++
 	}
 	return true
@@ -222,11 +231,11 @@ func (t *Task) take(r *kgo.Record, ev *window.Arrival, at event.Place, wallMs in
 
 // origin names the user's record that an event of r was read from.
 func (t *Task) origin(r *kgo.Record, ev *event.Event) event.Answer {
-	if t.setup.Original != nil {
-		original, _ := t.setup.Original(r)
-		r = &original
+	from := kafka.OriginOf(r)
+	if t.setup.Merge != nil {
+		from = t.setup.Merge.Origin(int(t.now.Taken))
 	}
-	return event.Answer{Topic: r.Topic, Partition: r.Partition, Offset: r.Offset, Index: ev.Index, Carry: ev.Carry}
+	return event.Answer{Topic: from.Topic, Partition: from.Partition, Offset: from.Offset, Index: ev.Index, Carry: ev.Carry}
 }
 
 // notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
@@ -246,7 +255,7 @@ func (t *Task) notAnEvent(r *kgo.Record, err error) error {
 		}
 	case *event.Refusal:
 		if t.replay == nil {
-			t.refuse(event.Place{Offset: r.Offset}, t.letter(r, 0, failure))
+			t.refuse(event.Place{Offset: r.Offset}, deadletter.Letter{Refusal: failure, Original: *r})
 		}
 	default:
 		return t.unread(r, err)
@@ -258,14 +267,15 @@ func (t *Task) unread(r *kgo.Record, err error) error {
 	return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
 }
 
+// letter is the dead letter of the event that is being taken.
 func (t *Task) letter(r *kgo.Record, index int32, refusal *event.Refusal) deadletter.Letter {
-	letter := deadletter.Letter{Refusal: refusal, Original: *r, Index: index}
-	if t.setup.Original != nil {
-		var cut bool
-		if letter.Original, cut = t.setup.Original(r); cut {
-			letter.Cut = deadletter.NotKept
+	letter := deadletter.Letter{Original: *r}
+	if t.setup.Merge != nil {
+		if packed := t.setup.Merge.Letter(int(t.now.Taken)); packed.Original.Topic != "" {
+			letter = packed
 		}
 	}
+	letter.Refusal, letter.Index = refusal, index
 	return letter
 }
 
@@ -299,7 +309,7 @@ func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) 
 
 // AtEnd moves the clock of a running task that has read all that was written. See window.Partition.AtEnd.
 func (t *Task) AtEnd(end window.End) (done bool) {
-	if t.replay != nil || t.now.Taken > 0 {
+	if t.replay != nil || t.holds() {
 		return true
 	}
 	t.mu.Lock()

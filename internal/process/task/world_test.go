@@ -15,7 +15,6 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
-	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -65,6 +64,7 @@ type world struct {
 	gaps      int64
 
 	actions
+	upstream
 
 	task   *Task
 	intact bool // Redis holds the task's last checkpoint
@@ -132,7 +132,7 @@ func newWorld(seed uint64) *world {
 	w.behindMs, w.liveFromMs = w.pick(0, 0, 0, 3000, 1e9), w.trueMs+w.pick(0, 20_000, 1e9)
 	w.fickle, w.jumpy = w.oneIn(2), w.oneIn(3)
 	w.filed, w.repartitioned = w.oneIn(2), w.oneIn(3)
-	w.batched = !w.repartitioned && w.oneIn(2)
+	w.batched, w.upstream = w.oneIn(2), upstream{names: map[int64]name{}, packedAt: map[int64]int64{}}
 	if w.maxError = w.pick(0, 0, 0, 2500, 150_000); w.maxError == 0 && w.oneIn(2) {
 		w.maxShare = 0.2
 	}
@@ -142,6 +142,9 @@ func newWorld(seed uint64) *world {
 	}
 	if w.acting = !w.spec.Count && !w.oneIn(3); w.acting {
 		w.uniqueForMs, w.meanings = w.pick(0, 0, 300, 3000), map[*alert.Condition]drawn{}
+		if w.repartitioned {
+			w.uniqueForMs = 0 // the ids come from a reader
+		}
 		w.predictable = !w.batched && w.oneIn(2)
 	}
 	w.drawSettings()
@@ -200,6 +203,10 @@ func (w *world) sample() event.Sample {
 }
 
 func (w *world) produce() {
+	if w.repartitioned {
+		w.producePack()
+		return
+	}
 	if w.batched && w.oneIn(2) {
 		w.produceBatch()
 		return
@@ -215,21 +222,12 @@ func (w *world) produce() {
 	default:
 		w.events[record.Offset] = []element{{ev, name{offset: record.Offset}}}
 	}
-	if w.repartitioned {
-		events, err := w.decoder.Decode(record)
-		if err != nil {
-			delete(w.events, record.Offset)
-			return
-		}
-		wrapped := repartition.ColumnsOf(&w.spec.Set).Wrap("r", &events[0], &kgo.Record{Topic: "in", Key: record.Key, Value: record.Value})
-		record.Value = wrapped.Value
-	}
 	w.input = append(w.input, record)
 }
 
 // fetch processes some records, and lets the clock follow the wall if that reaches the end.
 func (w *world) fetch(most int, quiet bool) {
-	next := w.task.NextOffset()
+	next := w.task.FetchFrom().NextOffset
 	if w.batched && most < len(w.input) && w.oneIn(2) {
 		w.task.pending.Limit = w.task.pending.Bytes() + 1 + w.random.IntN(400)
 	}
@@ -255,13 +253,18 @@ func (w *world) transact() {
 	for offset := w.lastCommit.NextOffset; offset < w.start; offset++ {
 		w.events[offset] = slices.DeleteFunc(w.events[offset], func(e element) bool { return e.TimeMs > w.horizonOfLossMs })
 	}
+	w.forgetUnacceptable()
 	for _, l := range w.task.Pending().Letters {
-		w.letters = append(w.letters, letter{name{l.Original.Offset, l.Index}, l.Chain, l.Refusal.Reason, l.Original.Offset < w.furthest})
+		n := w.nameOf(l.Original.Offset, l.Index)
+		w.letters = append(w.letters, letter{n, l.Chain, l.Refusal.Reason, n.offset < w.furthest})
 	}
 	for stream, row := range w.task.Pending().Rows(0) {
 		copied := emitted{*row, shapeOf(w.spec, &m), stream, len(w.letters)}
 		copied.Key, copied.Sums = slices.Clone(row.Key), slices.Clone(row.Sums)
 		copied.Total, copied.Alert, copied.Answer = cloned(row.Total), cloned(row.Alert), cloned(row.Answer)
+		if row.Answer != nil {
+			copied.Answer.Index = w.nameOf(row.Answer.Offset, row.Answer.Index).index
+		}
 		if row.Kind() == event.KindSums {
 			w.rows = append(w.rows, copied)
 		} else {
@@ -320,13 +323,14 @@ func (w *world) restart() {
 		w.drawSettings()
 	}
 	var reader Reader = batchReader{decoderFor(&w.spec.Set)}
-	if w.repartitioned {
-		reader = repartition.NewReader(&w.spec.Set, decoderFor(&w.spec.Set))
-	}
 	if w.uniqueForMs > 0 {
 		reader = identifying{reader}
 	}
-	w.task, w.intact = must(New(Setup{Spec: *w.spec, Reader: reader})), true
+	setup := Setup{Spec: *w.spec, Reader: reader}
+	if w.repartitioned {
+		setup.Reader, setup.Merge = nil, w.newMerge()
+	}
+	w.task, w.intact = must(New(setup)), true
 	c := &w.stored[len(w.stored)-1]
 	if c.head != nil {
 		must(0, w.task.LoadHead(c.head))
@@ -369,6 +373,9 @@ func (w *world) step() {
 
 // finish reads to the end, lets every key leave the horizon, and checkpoints.
 func (w *world) finish() {
+	if w.repartitioned {
+		w.sendPack(nil, endOfTime)
+	}
 	for range 16 {
 		w.trueMs += 2500
 		w.fetch(len(w.input), true)

@@ -20,6 +20,8 @@ type Replica interface {
 	Served() []Partition
 	// PartitionCount is the number of partitions that the whole group shares, or 0 while it is unknown.
 	PartitionCount() int
+	// PartitionOf returns the one partition that can hold a key, if repartitioning is known to have seen to that.
+	PartitionOf(key []byte) (partition int32, known bool)
 	// Peers asks Kafka for the other members of the group. It is a network call, so callers cache it.
 	Peers(ctx context.Context) ([]Peer, error)
 	Stats() Stats

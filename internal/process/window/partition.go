@@ -115,7 +115,7 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 	if refusal = p.check(ev, id); refusal != nil {
 		return refusal, true
 	}
-	if clockMs := min(ev.TimeMs, wallMs) - p.spec.DelayMs; clockMs > p.pos.ClockMs {
+	if clockMs := min(ev.TimeMs-arrival.LeadMs, wallMs) - p.spec.DelayMs; clockMs > p.pos.ClockMs {
 		if p.pos.WallOffsetMs != 0 || p.spec.isHistory(ev.TimeMs, wallMs) {
 			p.pos.WallOffsetMs = noWallOffset
 		}

@@ -14,6 +14,8 @@ type Arrival struct {
 	event.Event
 	// Answer, if set, has the event answered with its key's row.
 	Answer *event.Answer
+	// LeadMs is how far the event was ahead of the wall clock when it was repartitioned. That part moves no clock.
+	LeadMs int64
 	// guess is the id at which Prefetch saw the key's hash. Any other value only costs a search.
 	guess int32
 }

@@ -93,6 +93,11 @@ func (s *Spec) reachMs() int64 {
 	return s.RetentionMs() + longestMs
 }
 
+// RebuildMs is how long after it was written a record may be needed to rebuild time windows that follow the wall clock.
+func (s *Spec) RebuildMs() int64 {
+	return s.reachMs() + s.RetentionMs()/segmentsPerHorizon + s.SkewMs + s.DelayMs + s.EmitEveryMs
+}
+
 // ExpiryMs is how far the clock must be past a key's newest event for KEY_TTL to remove it. It allows for events in
 // flight: one that arrives after the removal is then stamped late enough to have started the key again anyway, so a
 // replay, which cannot know when the clock moved, gives the same sums.

@@ -18,6 +18,8 @@ type Segment struct {
 	// its events were taken. Accepted and NewestMs cover all events up to there.
 	End                event.Place
 	Accepted, NewestMs int64
+	// FromOffset is that of the oldest record that an event of the stretch may have come in.
+	FromOffset int64
 }
 
 // TimeIndex maps offsets to event times, as Kafka's index of that name does, in steps of an eighth of the horizon.
@@ -35,7 +37,7 @@ func (x *TimeIndex) Add(next Segment, spec *Spec) {
 	if x.n > 0 {
 		last := &x.segments[x.n-1]
 		if next.NewestMs <= last.NewestMs || stepOf(next.NewestMs, spec) == stepOf(last.NewestMs, spec) {
-			*last = Segment{next.End, next.Accepted, max(last.NewestMs, next.NewestMs)}
+			*last = Segment{next.End, next.Accepted, max(last.NewestMs, next.NewestMs), last.FromOffset}
 			return
 		}
 	}
@@ -68,7 +70,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 	dst = wire.AppendInts(dst, int64(x.n))
 	var last Segment
 	for _, s := range x.segments[:x.n] {
-		dst = wire.AppendInts(dst, s.End.Offset-last.End.Offset, s.End.Step, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs)
+		dst = wire.AppendInts(dst, s.End.Offset-last.End.Offset, s.End.Step, s.Accepted-last.Accepted, s.NewestMs-last.NewestMs, s.FromOffset-last.FromOffset)
 		last = s
 	}
 	return dst
@@ -78,7 +80,7 @@ func (x *TimeIndex) Append(dst []byte) []byte {
 func ReadTimeIndex(r *wire.Reader) (x TimeIndex) {
 	var last Segment
 	for n := r.Int(); int64(x.n) < min(n, maxSegments); x.n++ {
-		last = Segment{event.Place{Offset: last.End.Offset + r.Int(), Step: r.Int()}, last.Accepted + r.Int(), last.NewestMs + r.Int()}
+		last = Segment{event.Place{Offset: last.End.Offset + r.Int(), Step: r.Int()}, last.Accepted + r.Int(), last.NewestMs + r.Int(), last.FromOffset + r.Int()}
 		x.segments[x.n] = last
 	}
 	return x

@@ -36,6 +36,11 @@ type Partition struct {
 // Lag is the number of offsets that the group has yet to commit.
 func (p *Partition) Lag() int64 { return max(p.Held.End-max(p.Committed, p.Held.Start), 0) }
 
+// isRead reports that no record is left, nor any event that waits for a watermark.
+func (p *Partition) isRead() bool {
+	return p.Lag() == 0 && (p.Metadata == nil || p.Metadata.Held == 0 || p.Metadata.HeldFrom() >= p.Held.End)
+}
+
 // Topics returns the topics that the group reads. The last one holds the windows.
 func Topics(settings *config.Settings) []string {
 	if settings.Repartition {
@@ -76,8 +81,13 @@ type Watcher struct {
 // partitions that hold the windows, with the extents that it waited for.
 func (w Watcher) AwaitRead(ctx context.Context) (partitions []Partition, err error) {
 	for _, topic := range Topics(w.Settings) {
-		if partitions, err = w.await(ctx, topic, nil, func(p *Partition) bool { return p.Lag() == 0 }); err != nil {
+		if partitions, err = w.await(ctx, topic, nil, (*Partition).isRead); err != nil {
 			return nil, err
+		}
+	}
+	for i := range partitions {
+		if p := &partitions[i]; w.Settings.Repartition { // the last events may have been released by a later record
+			p.Held.End = max(p.Held.End, p.Committed)
 		}
 	}
 	return partitions, nil

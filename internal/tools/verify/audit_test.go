@@ -15,7 +15,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
-	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/testjob"
 	"github.com/slidesum/slidesum/internal/tools/verify"
@@ -279,13 +279,13 @@ func TestKeysThatExpireStartAgain(t *testing.T) {
 }
 
 func TestPlantedRoutingIsFound(t *testing.T) {
-	f := finish(t, 3, "REPARTITION=true", "REPARTITION_TRIM=false")
+	f := finish(t, 3, "REPARTITION=true")
 	if r := f.mustPass(verify.Options{}); r.Events != 60 || r.DeadLetters != 5 || r.Tombstones != 1 || len(r.Notes) > 0 {
 		t.Fatalf("the counts are off: %v", r)
 	}
 	settings := f.Settings()
 	topic := settings.RepartitionTopic()
-	routed := f.ReadCommitted(topic)[0]
+	routed := slices.MaxFunc(f.ReadCommitted(topic), func(a, b *kgo.Record) int { return len(a.Value) - len(b.Value) })
 	f.ProduceTo(topic, (routed.Partition+1)%3, &kgo.Record{Key: routed.Key, Value: routed.Value})
 	f.mustFind(verify.Options{}, verify.Duplicated, "was routed again")
 	f.mustFind(verify.Options{}, verify.Wrong, "belongs in partition")
@@ -301,7 +301,8 @@ func TestPlantedRoutingIsFound(t *testing.T) {
 	if err != nil || f.Admin.CommitAllOffsets(t.Context(), settings.Group, moved) != nil {
 		t.Fatal("cannot move the offset")
 	}
-	f.Produce(topic, repartition.Columns(0).Wrap(topic, new(event.Sample{Key: altered.Key, TimeMs: past.UnixMilli(), Value: 3}.Event()), altered))
+	f.Produce(topic, &kgo.Record{Key: altered.Key, Value: wire.AppendBytes(wire.AppendBytes(
+		wire.AppendInts(nil, 1, 0, past.UnixMilli(), 3, int64(altered.Partition), altered.Offset, 0), []byte(f.Input)), nil)}) // as version 1 wrote it
 	f.mustFind(verify.Options{}, verify.Lost, "neither routed nor dead-lettered")
 	f.mustFind(verify.Options{}, verify.Wrong, "does not have the key, time and value")
 }

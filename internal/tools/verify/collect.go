@@ -1,6 +1,7 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,14 +15,14 @@ import (
 	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
-	"github.com/slidesum/slidesum/internal/process/repartition"
+	"github.com/slidesum/slidesum/internal/process/checkpoint"
 	"github.com/slidesum/slidesum/internal/tools/progress"
 )
 
 // collect reads everything, in an order that is safe while the group runs. The commits come first: whatever was
 // committed with them lies below any end offset that is listed later, and what lies beyond them is left out.
 func (a *auditor) collect(ctx context.Context) (err error) {
-	commits, err := a.admin.Commits(ctx, a.settings.Group)
+	commits, err := a.wholeCommits(ctx)
 	if err != nil {
 		return err
 	}
@@ -95,6 +96,8 @@ func (a *auditor) excuse(p *progress.Partition) string {
 	switch {
 	case p.Metadata.TopicID.Differs(p.Held.TopicID) || p.Committed > p.Held.End:
 		return "it was created again or truncated after the group's last commit"
+	case p.Metadata.Taken > 0:
+		return "its last commit falls inside a record of many events; run this again once the group has gone on"
 	case p.Metadata.Incarnation > 0 && a.SinceMs == 0:
 		return "it was created again or truncated, so older rows name offsets that are gone; --since with a later time checks the rest"
 	}
@@ -138,28 +141,6 @@ func (a *auditor) readInput(ctx context.Context, topic string) error {
 	})
 }
 
-// readRouted reads on past the commits, since routing runs ahead of the windows.
-func (a *auditor) readRouted(ctx context.Context) error {
-	ranges := map[int32]kafka.Span{}
-	for _, l := range a.windows {
-		ranges[l.partition] = kafka.Span{Start: l.firstRead(), End: l.held.End}
-		l.reserve(ranges[l.partition])
-		a.report.Unread += l.held.End - min(max(l.next, l.held.Start), l.held.End)
-	}
-	format, err := decode.New(a.settings.Source, a.settings.Job, a.schemas)
-	if err != nil {
-		return err
-	}
-	routed := repartition.NewReader(&a.spec.Set, format.NewDecoder())
-	reader := a.newReader(routed.Decode, routed.Select)
-	return kafka.Read(ctx, a.connection, a.settings.RepartitionTopic(), ranges, func(r *kgo.Record) error {
-		l := a.windows[r.Partition]
-		original, _ := repartition.Original(r)
-		l.origins = append(l.origins, place{a.logs[logID{original.Topic, original.Partition}], original.Offset})
-		return a.add(l, r.Offset, fingerprint(original.Key, original.Value), reader.read(r))
-	})
-}
-
 // add takes what a decoder made of a record.
 func (a *auditor) add(l *log, offset int64, print uint32, d decoded) error {
 	r := record{offset: offset, print: print}
@@ -183,13 +164,41 @@ func (a *auditor) add(l *log, offset int64, print uint32, d decoded) error {
 		l.records = append(l.records, r)
 		return nil
 	}
+	first := len(l.records)
 	for i := range d.events {
-		ev := &d.events[i]
-		r.kind, r.key, r.timeMs, r.reading = isEvent, l.history(ev.Key), ev.TimeMs, a.readings.add(ev, d.lacking)
-		a.addLabels(ev)
-		l.records = append(l.records, r)
+		l.records = append(l.records, a.recordOf(l, r, &d.events[i], d.lacking))
+	}
+	if batch := l.records[first:]; len(batch) > 1 && !a.spec.Count { // A batch's events are taken in order of time.
+		slices.SortStableFunc(batch, func(a, b record) int { return cmp.Compare(a.timeMs, b.timeMs) })
 	}
 	return nil
+}
+
+// recordOf completes r for one of its events.
+func (a *auditor) recordOf(l *log, r record, ev *event.Event, lacking uint64) record {
+	if r.index, r.passedMs = ev.Index, earliest; ev.Refusal != nil {
+		r.kind, r.reason = isRefused, uint8(slices.Index(event.Reasons(), ev.Refusal.Reason))
+		return r
+	}
+	r.kind, r.key, r.timeMs, r.reading = isEvent, l.history(ev.Key), ev.TimeMs, a.readings.add(ev, lacking)
+	a.addLabels(ev)
+	return r
+}
+
+// wholeCommits waits a moment for commits of which none falls inside a record.
+func (a *auditor) wholeCommits(ctx context.Context) (commits kafka.Commits, err error) {
+	for range 100 {
+		commits, err = a.admin.Commits(ctx, a.settings.Group)
+		inside := false
+		for _, commit := range commits[a.settings.WindowTopic()] {
+			m, _ := checkpoint.Parse(commit.Metadata) // A foreign one is inside nothing.
+			inside = inside || m.Taken > 0
+		}
+		if !inside || !retry.Sleep(ctx, 50*time.Millisecond) {
+			break
+		}
+	}
+	return commits, err
 }
 
 // checkClaims looks at the rows and dead letters that were left out as newer than the commits. Each was committed
@@ -210,7 +219,8 @@ func (a *auditor) checkClaims(ctx context.Context) error {
 		return err
 	}
 	for _, l := range claimed {
-		if commit := commits.Of(l.topic, l.partition); l.newestClaim >= commit.Offset {
+		commit := commits.Of(l.topic, l.partition)
+		if m, _ := checkpoint.Parse(commit.Metadata); l.newestClaim >= commit.Offset+min(m.Taken, 1) {
 			a.report.find(Wrong, "a row or a dead letter names %v, and the group has committed only up to %d", place{l, l.newestClaim}, commit.Offset-1)
 		}
 	}

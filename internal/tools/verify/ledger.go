@@ -48,6 +48,8 @@ type entry struct {
 	reading        reading
 	// newestMs is the newest time of this entry and those before it.
 	newestMs int64
+	// passedMs is its record's.
+	passedMs int64
 	// rank is the index of its position.
 	rank int
 }
@@ -109,7 +111,7 @@ func (l *ledger) open(records []record, readings *readings, accepted []int32, by
 	for i, index := range accepted {
 		r := &records[index]
 		newestMs = max(newestMs, r.timeMs)
-		l.entries = append(l.entries, entry{offset: r.offset, timeMs: r.timeMs, reading: readings.of(r), newestMs: newestMs})
+		l.entries = append(l.entries, entry{offset: r.offset, timeMs: r.timeMs, reading: readings.of(r), newestMs: newestMs, passedMs: r.passedMs})
 		l.order = append(l.order, int32(i))
 	}
 	if !byNumber {
@@ -143,6 +145,15 @@ func (l *ledger) seek(offset int64) {
 // countThrough is the number of events up to and including offset.
 func (l *ledger) countThrough(offset int64) int {
 	return sort.Search(len(l.entries), func(i int) bool { return l.entries[i].offset > offset })
+}
+
+// countAt is the number of events that a boundary at atMs has if it names offset. The boundary may have come before
+// some of those that the record there releases.
+func (l *ledger) countAt(offset, atMs int64) int {
+	return sort.Search(len(l.entries), func(i int) bool {
+		e := &l.entries[i]
+		return e.offset > offset || e.offset == offset && e.passedMs >= atMs
+	})
 }
 
 // seekCount counts exactly the first count events.
@@ -241,14 +252,6 @@ func (l *ledger) nextOffset() int64 {
 		return latest
 	}
 	return l.entries[l.visible].offset
-}
-
-// lastOffset is that of the last event counted, or earliest.
-func (l *ledger) lastOffset() int64 {
-	if l.visible == 0 {
-		return earliest
-	}
-	return l.entries[l.visible-1].offset
 }
 
 // newestMs is the newest time of the events counted, or earliest.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"sort"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -24,6 +25,8 @@ type letter struct {
 	previous int64
 	// chain is its slidesum.chain header, which is empty if the router refused it.
 	chain string
+	// index is as in event.Event.
+	index int32
 	// at is its own place in the dead-letter topic.
 	at    string
 	print uint32
@@ -59,8 +62,12 @@ func (a *auditor) readLetters(ctx context.Context) error {
 			if offset >= l.next {
 				l.newestClaim = max(l.newestClaim, offset)
 			}
+			var index int32
+			if parsed.Index != nil {
+				index = *parsed.Index + 1
+			}
 			l.letters[offset] = append(l.letters[offset], &letter{
-				reason: parsed.Reason, writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
+				index: index, reason: parsed.Reason, writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
 				print: fingerprint(r.Key, r.Value), cut: parsed.Cut != "", chain: parsed.Chain, at: fmt.Sprint(kafka.OriginOf(r)),
 			})
 		}
@@ -93,28 +100,32 @@ func (p place) letters() []*letter {
 	return p.log.letters[p.offset]
 }
 
-// letter returns the first of letters, or nil.
-func (p place) letter() *letter {
-	if all := p.letters(); len(all) > 0 {
-		return all[0]
+// letter returns the first dead letter of the place's event with an index, or of its whole record, or nil.
+func (p place) letter(index int32) *letter {
+	for _, dead := range p.letters() {
+		if dead.index == index || dead.index == 0 {
+			return dead
+		}
 	}
 	return nil
 }
 
-// mayBeSplit reports whether an input record may have been routed as two events, which are refused one by one.
+// mayBeSplit reports whether an input record may be a change of two events, which are refused one by one.
 func (a *auditor) mayBeSplit(at place) bool {
-	return a.settings.Repartition && a.settings.Job != nil && len(at.log.recordsAt(at.offset)) != 1
+	records := at.log.recordsAt(at.offset)
+	return a.settings.Job != nil && (len(records) == 0 || len(records) == 2 && records[0].index == 0)
 }
 
-// letterOf returns the dead letter of the record at an index, or nil. Its chain tells which of two events it is for.
+// letterOf returns the dead letter of the record at an index, or nil. Its chain tells which of a change's events it is for.
 func (p *partition) letterOf(i int) *letter {
-	at := p.origin(i)
-	if first := at.letter(); first == nil || first.chain == "" || !p.mayBeSplit(at) {
+	r, at := &p.records[i], p.origin(i)
+	if first := at.letter(r.index); first == nil || first.chain == "" || first.index > 0 || !p.mayBeSplit(at) {
 		return first
 	}
+	step := int64(i + 1 - sort.Search(i, func(j int) bool { return p.records[j].offset >= r.offset }))
 	for _, dead := range at.letters() {
 		chain, refused, _, _ := deadletter.ParseLink(dead.chain)
-		if (p.mark == nil || chain == p.mark.Chain()) && refused.Offset == p.records[i].offset {
+		if (p.mark == nil || chain == p.mark.Chain()) && refused.Offset == r.offset && (refused.Step == 0 || refused.Step == step) {
 			return dead
 		}
 	}
@@ -129,7 +140,7 @@ func (a *auditor) match(at place, r *record, dead *letter) (open bool) {
 	}
 	switch {
 	case dead.cut && dead.reason == event.TooLarge: // It may have been in a batch past MAX_BATCH_BYTES, which the audit can open.
-	case !dead.cut && dead.print != r.print:
+	case !dead.cut && r.print != 0 && dead.print != r.print:
 		a.report.find(Wrong, "the dead letter of %v does not hold that record's key and value", at)
 	case r.kind == isTombstone:
 		a.report.find(Wrong, "%v is a tombstone, and was refused as %q", at, dead.reason)
@@ -157,8 +168,13 @@ func (a *auditor) checkStrayLetters(l *log) {
 	for _, offset := range slices.Sorted(maps.Keys(l.letters)) {
 		all := l.letters[offset]
 		dead := all[0]
-		for i, again := range all[1:] {
-			if i > 0 || again.chain == dead.chain || again.chain == "" || dead.chain == "" || !a.mayBeSplit(place{l, offset}) {
+		byIndex := map[int32][]*letter{}
+		for _, again := range all {
+			same := byIndex[again.index]
+			if byIndex[again.index] = append(same, again); len(same) == 0 {
+				continue
+			}
+			if len(same) > 1 || again.chain == same[0].chain || again.chain == "" || same[0].chain == "" || !a.mayBeSplit(place{l, offset}) {
 				a.report.find(Duplicated, "%v has a second dead letter, at %s", place{l, offset}, again.at)
 			}
 		}

@@ -76,14 +76,19 @@ const (
 	isRecovered
 )
 
-// record is one record, decoded. There are millions, so it is kept to 40 bytes. A Debezium update that moves a row
-// to another key is two, with one offset.
+// record is one record, decoded. There are millions, so it is kept small. A batch, a Debezium update that moves a
+// row to another key, and what a record of the repartition topic releases, are several with one offset.
 type record struct {
 	offset, timeMs int64
 	// reading is where an event's values start in the auditor's readings.
 	reading int
 	key     *history
-	// print stands for the bytes of the user's key and value.
+	// passedMs is, in the repartition topic, how far the event takes the clock. checkRefusals makes that how far it and
+	// those before it at its offset have. A boundary up to there came before it.
+	passedMs int64
+	// index is as in event.Event.
+	index int32
+	// print stands for the bytes of the user's key and value, or is 0 if those are not known.
 	print uint32
 	kind  recordKind
 	// reason is the index in event.Reasons of the decoder's refusal, which an event has too if it lacks some aggregates.

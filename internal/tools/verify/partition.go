@@ -73,8 +73,7 @@ func (a *auditor) newPartition(l *log) *partition {
 	if l.held.Start > l.firstOffset() {
 		p.partial = !recovered
 		if recovered {
-			p.report.note("%s has been trimmed, so only the rows since then are checked, against the whole input. "+
-				"SLIDESUM_REPARTITION_TRIM=false keeps all of them checkable.", l.topic)
+			p.report.note("%s has been trimmed, so only the rows since then are checked, against the whole input.", l.topic)
 		} else {
 			p.report.note("%v no longer holds the offsets below %d, so the windows that they may reach are not checked.", l.logID, l.held.Start)
 		}

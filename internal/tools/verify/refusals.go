@@ -40,6 +40,12 @@ func (p *partition) checkRefusals() {
 			movesClock = dead.reason == event.TooManyKeys || dead.reason == event.OutOfRange && !p.outsideMaxValue(r, everyAggregate)
 		}
 
+		if !accepted && !movesClock {
+			r.passedMs = earliest
+		}
+		if i > 0 && p.records[i-1].offset == r.offset {
+			r.passedMs = max(r.passedMs, p.records[i-1].passedMs)
+		}
 		if (accepted || movesClock) && r.timeMs > newestMs {
 			newestMs = r.timeMs
 			p.advances = append(p.advances, advance{newestMs - p.leadMs(), r.offset})
@@ -110,6 +116,9 @@ func (p *partition) clockAround(offset, newestMs int64) (lowMs, highMs int64) {
 	i := sort.Search(len(p.timeline), func(i int) bool { return p.timeline[i].highOffset >= offset })
 	if i > 0 {
 		lowMs = max(lowMs, p.timeline[i-1].timeMs)
+	}
+	if p.origins != nil { // Boundaries fall among the events that a record releases.
+		i = sort.Search(len(p.timeline), func(i int) bool { return p.timeline[i].highOffset > offset })
 	}
 	if i < len(p.timeline) {
 		highMs = min(highMs, p.timeline[i].timeMs)

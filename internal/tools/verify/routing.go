@@ -3,9 +3,8 @@ package verify
 import (
 	"slices"
 
-	"github.com/twmb/franz-go/pkg/kgo"
-
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 )
 
 // checkRouting holds the repartition topic to the input: each event is in it once, unchanged, in its key's partition.
@@ -13,10 +12,7 @@ import (
 // An event that is neither there nor dead-lettered must have been in the part that was trimmed. It is put back in
 // front of its partition's records, so that the rows after the trim can be checked all the same.
 func (a *auditor) checkRouting() {
-	partitioner := kgo.StickyKeyPartitioner(nil).ForTopic(a.settings.RepartitionTopic())
-	home := func(key *history) *log {
-		return a.windows[partitioner.Partition(&kgo.Record{Key: []byte(key.name)}, len(a.windows))]
-	}
+	home := func(key *history) *log { return a.windows[kafka.PartitionOf([]byte(key.name), len(a.windows))] }
 	for _, l := range a.windows {
 		a.matchRouted(l)
 		for _, key := range l.sortedKeys() {
@@ -45,14 +41,14 @@ func (a *auditor) checkRouting() {
 			}
 			l, at := homes[r.key], place{input, r.offset}
 			trimmed := l.held.Start > l.firstOffset() && !survives[l]
-			switch dead := at.letter(); {
+			switch dead := at.letter(r.index); {
 			case r.routed:
 				survives[l] = true
 			case dead != nil:
 				a.checkUnroutedLetter(at, r, dead, trimmed)
 			case trimmed && whole && !a.spec.Count: // Count windows would need the order that the merge chose.
 				recovered[l] = append(recovered[l], record{
-					kind: isRecovered, offset: l.held.Start - 1, timeMs: r.timeMs, reading: r.reading, key: l.history([]byte(r.key.name)),
+					kind: isRecovered, passedMs: earliest, index: r.index, offset: l.held.Start - 1, timeMs: r.timeMs, reading: r.reading, key: l.history([]byte(r.key.name)),
 				})
 			case trimmed || !whole && !survives[l]:
 				a.report.Events++
@@ -70,7 +66,7 @@ func (a *auditor) checkRouting() {
 // hasLostSplit reports whether one of a record's two events was refused, and it can no longer be told which.
 func (l *log) hasLostSplit() bool {
 	for offset, all := range l.letters {
-		if both := l.recordsAt(offset); len(both) == 2 && len(all) == 1 && all[0].chain != "" && (!both[0].routed || !both[1].routed) {
+		if both := l.recordsAt(offset); len(both) == 2 && both[0].index == 0 && len(all) == 1 && all[0].chain != "" && (!both[0].routed || !both[1].routed) {
 			return true
 		}
 	}
@@ -81,16 +77,23 @@ func (l *log) hasLostSplit() bool {
 func (a *auditor) matchRouted(l *log) {
 	for i, from := range l.origins {
 		r, at := &l.records[i], place{l, l.records[i].offset}
-		if r.kind != isEvent || from.log == nil || from.offset < from.log.held.Start || from.offset >= from.log.next {
+		if r.key == nil || from.log == nil || from.offset < from.log.held.Start || from.offset >= from.log.next {
 			continue
 		}
 		var original *record
 		for i, originals := 0, from.log.recordsAt(from.offset); i < len(originals); i++ {
-			if original == nil || originals[i].kind == isEvent && originals[i].key.name == r.key.name {
-				original = &originals[i]
+			if each := &originals[i]; each.index == r.index && (original == nil || each.kind == isEvent && each.key.name == r.key.name) {
+				original = each
 			}
 		}
+		if original != nil {
+			r.print = original.print
+		}
+		if r.kind == isRefused && original != nil && original.kind == isEvent { // It lacks a value for a later measure.
+			r.kind, r.reading = isEvent, original.reading
+		}
 		switch {
+		case r.kind == isRefused:
 		case original == nil || original.kind != isEvent:
 			a.report.find(Wrong, "%v was routed from %v, which is not an event", at, from)
 		case original.routed:
@@ -107,7 +110,7 @@ func (a *auditor) matchRouted(l *log) {
 
 // checkUnrouted settles a record that is not an event, whichever topic it is in.
 func (a *auditor) checkUnrouted(at place, r *record) {
-	switch dead := at.letter(); {
+	switch dead := at.letter(r.index); {
 	case r.kind == isGap:
 	case dead != nil:
 		a.match(at, r, dead)

@@ -37,7 +37,7 @@ func (p *partition) standingAfterChange(r *row) *row {
 		return nil
 	}
 	if p.predatesChange(r) {
-		p.ledger.seek(r.offset)
+		p.ledger.seekCount(p.ledger.countAt(r.offset, r.timeMs))
 		if found, _, _ := p.measure(r.layout, r.claims, r.timeMs, p.knownFromMs); found != nil {
 			return nil
 		}
@@ -70,7 +70,7 @@ func (p *partition) checkTimeRow(key *history, r *row) (recheckMs int64) {
 		p.report.Unchecked++
 		return r.timeMs
 	}
-	p.ledger.seek(r.offset)
+	p.ledger.seekCount(p.ledger.countAt(r.offset, r.timeMs))
 	found, unchecked, changeMs := p.measure(r.layout, r.claims, r.timeMs, p.knownFromMs)
 	switch {
 	case found != nil:
@@ -129,7 +129,7 @@ func (p *partition) unseenFrom(startMs int64) (unseen uint64) {
 // to have been read, or the windows are others.
 func (p *partition) nextChange(atMs, changeMs int64) int64 {
 	if offset := p.ledger.nextOffset(); offset < latest {
-		changeMs = min(changeMs, p.firstEmitCovering(offset)-1)
+		changeMs = min(changeMs, max(p.firstEmitCovering(offset)-1, p.ledger.entries[p.ledger.visible].passedMs))
 		if i := sort.Search(len(p.advances), func(i int) bool { return p.advances[i].offset > offset }); p.Backlog && i > 0 {
 			changeMs = min(changeMs, p.advances[i-1].clockMs)
 		}
@@ -168,15 +168,16 @@ func (p *partition) checkBoundary(stream int, standing *row, atMs int64) (proble
 		}
 	}
 	lowOffset, highOffset := p.offsetsAt(atMs)
-	p.ledger.seek(min(max(lowOffset, p.ledger.lastOffset()), highOffset))
+	most := p.ledger.countAt(highOffset, atMs)
+	p.ledger.seekCount(min(max(p.ledger.countAt(lowOffset, atMs), p.ledger.visible), most))
 	for {
 		found, unchecked, changeMs := p.measure(shape, claims, atMs, knownFromMs)
 		lingers := claims != nil && !unchecked && p.hasLeft(shape, atMs)
 		switch {
 		case found == nil && !lingers:
 			return "", changeMs
-		case p.ledger.nextOffset() <= highOffset:
-			p.ledger.seek(p.ledger.nextOffset())
+		case p.ledger.visible < most:
+			p.ledger.seekCount(max(p.ledger.countAt(p.ledger.nextOffset(), atMs), p.ledger.visible+1))
 		case found == nil:
 			return "it had left every window, and its latest row is not zeros", 0
 		default:
@@ -215,7 +216,11 @@ func (p *partition) offsetsAt(atMs int64) (low, high int64) {
 		low = p.timeline[i-1].lowOffset
 	}
 	if j := sort.Search(len(p.advances), func(j int) bool { return p.advances[j].clockMs >= atMs }); j < len(p.advances) {
-		high = min(high, p.advances[j].offset-1)
+		if offset := p.advances[j].offset; len(p.recordsAt(offset)) > 1 {
+			high = min(high, offset)
+		} else {
+			high = min(high, offset-1)
+		}
 	}
 	if high = max(low, high); p.Backlog {
 		low = high

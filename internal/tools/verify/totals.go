@@ -61,7 +61,7 @@ func (p *partition) checkTotal(key *history, s stretch, n *notice) {
 		p.report.Unchecked++
 		return
 	}
-	p.ledger.seek(n.offset)
+	p.ledger.seekCount(p.ledger.countAt(n.offset, n.timeMs))
 	_, claims := p.takeClaims(n.packed, n.layout, nil)
 	switch found := p.truthOf(n.layout, 0, 0, len(p.ledger.entries), p.unseenFrom(s.startMs)).judge(claims); {
 	case p.ledger.visible == 0:
@@ -82,7 +82,8 @@ func (p *partition) checkRevisions(key *history, s stretch, revisions []*notice)
 		if i > 0 {
 			before := revisions[i-1]
 			due = before.total.Revision + 1
-			repeats = !doubtful && s.startMs >= p.knownFromMs && before.offset >= p.first && p.ledger.countThrough(n.offset) == p.ledger.countThrough(before.offset)
+			repeats = !doubtful && s.startMs >= p.knownFromMs && before.offset >= p.first &&
+				p.ledger.countAt(n.offset, n.timeMs) == p.ledger.countAt(before.offset, before.timeMs)
 		}
 		switch revision := n.total.Revision; {
 		case n.timeMs < p.SinceMs:
@@ -103,7 +104,7 @@ func (p *partition) checkTotalsDue(key *history, c *calendar, s stretch, revisio
 	}
 	next := 0
 	for _, e := range p.ledger.entries {
-		dueMs := max(p.boundaryAfter(s.endMs-1), p.firstEmitCovering(e.offset), p.scope.fromMs)
+		dueMs := max(p.boundaryAfter(s.endMs-1), p.firstEmitCovering(e.offset), p.boundaryAfter(e.passedMs), p.scope.fromMs)
 		if dueMs > p.passedMs() {
 			return
 		}

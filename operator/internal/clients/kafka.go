@@ -66,18 +66,18 @@ type Fetcher struct {
 	paused map[kafka.Origin]bool // by topic and partition
 }
 
-func (k *Kafka) NewFetcher(maxWait time.Duration, option kgo.Opt) (Fetcher, error) {
-	client, err := k.NewClient(option,
+func (k *Kafka) NewFetcher(maxWait time.Duration, options ...kgo.Opt) (Fetcher, error) {
+	client, err := k.NewClient(append([]kgo.Opt{
 		kgo.FetchIsolationLevel(kgo.ReadCommitted()),
 		kgo.KeepControlRecords(),                    // a partition that ends in a marker is otherwise never read to its end
 		kgo.ConsumeResetOffset(kgo.NoResetOffset()), // by default a deleted stretch is skipped in silence
 		kgo.MaxDecompressBatchBytes(k.settings.Source.MaxBatchBytes),
 		// A fetch takes many times its compressed size once decoded, and two are held at once.
-		kgo.FetchMaxBytes(2<<20),
-		kgo.FetchMaxPartitionBytes(512<<10),
+		kgo.FetchMaxBytes(2 << 20),
+		kgo.FetchMaxPartitionBytes(512 << 10),
 		kgo.FetchMaxWait(maxWait),
-		kgo.MetadataMinAge(250*time.Millisecond),
-	)
+		kgo.MetadataMinAge(250 * time.Millisecond),
+	}, options...)...)
 	return Fetcher{client, map[kafka.Origin]bool{}}, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/output/txn"
+	"github.com/slidesum/slidesum/internal/process/repartition"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/trouble"
@@ -27,6 +29,9 @@ const (
 	// ReleaseTimeout bounds the last checkpoint of the partitions that are being given up.
 	ReleaseTimeout = 20 * time.Second
 )
+
+// modeMarks go before urlPrefix, and say how a member can repartition. The first release has none.
+var modeMarks = map[repartition.Mode]string{repartition.Shared: ";shared", repartition.Single: ";single"}
 
 // Group is the replica's place in a consumer group. Its client only joins and heartbeats: records are fetched by
 // another, which starts each partition where its checkpoint ends and is never rewound by a rebalance.
@@ -61,7 +66,7 @@ func (g *Group) Join(assigned func(txn.Member, []int32), revoked func(partitions
 		}
 	}
 	g.client, err = g.Kafka.NewClient(
-		kgo.ClientID(g.Settings.Kafka.ClientID+urlPrefix+g.URL),
+		kgo.ClientID(g.Settings.Kafka.ClientID+modeMarks[repartition.ModeOf(&g.Settings.Spec)]+urlPrefix+g.URL),
 		kgo.ConsumerGroup(g.Settings.Group),
 		kgo.ConsumeTopics(topic),
 		kgo.Balancers(kgo.CooperativeStickyBalancer()),
@@ -163,25 +168,59 @@ func (g *Group) reportErrors(ctx context.Context) {
 	}
 }
 
-// Peers lists the group's members other than self.
-func (g *Group) Peers(ctx context.Context, self string) ([]view.Peer, error) {
+// Membership returns the replica's member ID and generation, or "" and -1.
+func (g *Group) Membership() (id string, generation int32) { return g.client.GroupMetadata() }
+
+// Member is a replica in the group.
+type Member struct {
+	ID string
+	view.Peer
+	Mode repartition.Mode
+}
+
+func (g *Group) describe(ctx context.Context) (members []Member, stable bool, _ error) {
 	groups, err := g.Kafka.Admin.DescribeGroups(ctx, g.Settings.Group)
 	if err = cmp.Or(err, groups.Error()); err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	var peers []view.Peer
-	for _, member := range groups[g.Settings.Group].Members {
-		_, url, ours := strings.Cut(member.ClientID, urlPrefix)
-		if !ours || member.MemberID == self {
+	for _, described := range groups[g.Settings.Group].Members {
+		name, url, ours := strings.Cut(described.ClientID, urlPrefix)
+		if !ours {
 			continue
 		}
-		peer := view.Peer{URL: url}
-		if assigned, ok := member.Assigned.AsConsumer(); ok {
-			for _, topic := range assigned.Topics {
-				peer.Partitions = append(peer.Partitions, topic.Partitions...)
+		member := Member{described.MemberID, view.Peer{URL: url}, repartition.Compatible}
+		for mode, mark := range modeMarks {
+			if strings.HasSuffix(name, mark) {
+				member.Mode = mode
 			}
 		}
-		peers = append(peers, peer)
+		if assigned, ok := described.Assigned.AsConsumer(); ok {
+			for _, topic := range assigned.Topics {
+				member.Partitions = append(member.Partitions, topic.Partitions...)
+			}
+		}
+		members = append(members, member)
 	}
-	return peers, nil
+	return members, groups[g.Settings.Group].State == "Stable", nil
+}
+
+// Members lists the replicas in order of ID, or none during a rebalance.
+func (g *Group) Members(ctx context.Context) ([]Member, error) {
+	members, stable, err := g.describe(ctx)
+	if !stable {
+		return nil, err
+	}
+	slices.SortFunc(members, func(a, b Member) int { return cmp.Compare(a.ID, b.ID) })
+	return members, nil
+}
+
+// Peers lists the group's members other than self.
+func (g *Group) Peers(ctx context.Context, self string) (peers []view.Peer, _ error) {
+	members, _, err := g.describe(ctx)
+	for _, member := range members {
+		if member.ID != self {
+			peers = append(peers, member.Peer)
+		}
+	}
+	return peers, err
 }

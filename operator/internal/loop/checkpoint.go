@@ -1,21 +1,18 @@
 package loop
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/group"
 	"github.com/slidesum/slidesum/operator/internal/status"
-	"github.com/slidesum/slidesum/operator/internal/trouble"
 	"github.com/slidesum/slidesum/state"
 )
 
@@ -105,7 +102,7 @@ func (s *saver) claim(ctx context.Context) error {
 
 // take encodes a checkpoint, and returns the function that stores it.
 func (s *saver) take(t *task.Task, last bool) func(context.Context) error {
-	start, offset := time.Now(), t.NextOffset()
+	start, offset := time.Now(), t.HeldFrom()
 	c := state.Checkpoint{Release: last}
 	c.Head, c.Pieces, c.Snapshot = t.Checkpoint(!s.intact, s.clock.Now().NowMs)
 	return func(ctx context.Context) error {
@@ -122,28 +119,6 @@ func (s *saver) take(t *task.Task, last bool) func(context.Context) error {
 		s.trim(ctx, offset)
 		s.writtenAt = start
 		return nil
-	}
-}
-
-// trimmer returns the function to call after each checkpoint of a partition. It deletes repartitioned records up to
-// the checkpoint before, which a Redis failover may bring back.
-func (l *Loop) trimmer(partition int32) func(context.Context, int64) {
-	var before, trimmed int64
-	return func(ctx context.Context, savedOffset int64) {
-		defer func() { before = savedOffset }()
-		if !l.Settings.Repartition || !l.Settings.RepartitionTrim || before <= trimmed {
-			return
-		}
-		var offsets kadm.Offsets
-		offsets.AddOffset(l.topic, partition, before, -1)
-		ctx, cancel := context.WithTimeout(ctx, trouble.RequestTimeout)
-		defer cancel()
-		deleted, err := l.Kafka.Admin.DeleteRecords(ctx, offsets)
-		if err = cmp.Or(err, deleted.Error()); err != nil {
-			l.Log.WarnEvery(10*time.Minute, "cannot trim the repartition topic, so it grows", "error", err)
-			return
-		}
-		trimmed = before
 	}
 }
 

@@ -123,6 +123,9 @@ func (l *Loop) transact(ctx context.Context, parts []*sending) error {
 	if len(parts) == 0 {
 		return nil
 	}
+	if err := l.completeLetters(ctx, parts); err != nil {
+		return err
+	}
 	batches := make([]*txn.Batch, len(parts))
 	for i, part := range parts {
 		batches[i] = &part.Batch

@@ -73,7 +73,7 @@ func (l *Loop) steer(o *owned) {
 
 func (l *Loop) startFetching(o *owned) {
 	o.seeking, o.arrivedAt = false, time.Now()
-	reached := o.task.Reached()
+	reached := o.task.FetchFrom()
 	from := kgo.NewOffset().At(reached.NextOffset).WithEpoch(reached.LeaderEpoch)
 	l.fetcher.AddConsumePartitions(map[string]map[int32]kgo.Offset{l.topic: {o.id: from}})
 }

@@ -36,7 +36,10 @@ const (
 	// refusalsEvery is how often the log counts the dead letters of a reason that it has shown.
 	refusalsEvery = time.Minute
 	// parallelRecords is the least work worth waking another thread for.
-	parallelRecords = 512
+	parallelRecords  = 512
+	packedEventBytes = 16
+	// packedBatchBytes is more than any batch that the sink writes.
+	packedBatchBytes = 64 << 20
 )
 
 // Loop is the one goroutine that drives every owned partition: poll, process, commit, checkpoint. Whatever may take
@@ -53,8 +56,8 @@ type Loop struct {
 	Group    *group.Group
 	Sink     *sink.Sink
 	Notifier *alertmanager.Notifier // nil if the job sends nothing to Alertmanager
-	// NewRepartitioner returns one that is ready to start.
-	NewRepartitioner func() *repartitioner.Repartitioner
+	// Repartitioner is nil for a job that needs none.
+	Repartitioner *repartitioner.Repartitioner
 
 	topic      string
 	mail       mailbox
@@ -62,9 +65,8 @@ type Loop struct {
 	background sync.WaitGroup
 	fatal      error
 
-	member        txn.Member
-	fetcher       clients.Fetcher
-	repartitioner *repartitioner.Repartitioner // runs while this replica owns partition 0 of the repartition topic
+	member  txn.Member
+	fetcher clients.Fetcher
 
 	owned     map[int32]*owned
 	ends      ends
@@ -76,6 +78,8 @@ type Loop struct {
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.
 	failures     int
 	failingSince time.Time
+	// unfetched counts those of them that lacked the originals of their dead letters.
+	unfetched int
 	// inDoubt is the transaction whose outcome must be learnt before another is sent.
 	inDoubt     []*sending
 	publishedAt time.Time
@@ -84,7 +88,11 @@ type Loop struct {
 // Run joins the group and works until ctx ends or something needs a person. It then commits, checkpoints and leaves.
 func (l *Loop) Run(ctx context.Context) (err error) {
 	l.topic, l.stopped, l.owned = l.Settings.WindowTopic(), make(chan struct{}), map[int32]*owned{}
-	if l.fetcher, err = l.Kafka.NewFetcher(500*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))); err != nil {
+	options := []kgo.Opt{kgo.WithPools(new(kafka.RecordPool))}
+	if l.Repartitioner != nil { // a limit that is meant for the input must not cost the events of a pack
+		options = append(options, kgo.MaxDecompressBatchBytes(max(l.Settings.Source.MaxBatchBytes, packedBatchBytes)))
+	}
+	if l.fetcher, err = l.Kafka.NewFetcher(500*time.Millisecond, options...); err != nil {
 		return err
 	}
 	defer l.fetcher.Close()
@@ -93,13 +101,18 @@ func (l *Loop) Run(ctx context.Context) (err error) {
 	}
 	watching, stopWatching := context.WithCancel(ctx)
 	l.background.Go(func() { l.watchEnds(watching) })
+	if l.Repartitioner != nil {
+		l.Repartitioner.Start(l.fail)
+	}
 
 	for ctx.Err() == nil && l.fatal == nil {
 		l.pass(ctx)
 	}
 
 	l.Log.Info("stopping")
-	stopWatching()
+	if stopWatching(); l.Repartitioner != nil {
+		l.Repartitioner.Stop()
+	}
 	l.saveLast(l.release(slices.Collect(maps.Keys(l.owned))))
 	l.Status.LogRefusals(0)
 	close(l.stopped)
@@ -170,6 +183,9 @@ func (l *Loop) work() {
 	records := 0
 	for _, o := range active {
 		records += len(o.queue)
+		for i := 0; l.Repartitioner != nil && i < len(o.queue); i++ {
+			records += len(o.queue[i].Value) / packedEventBytes
+		}
 	}
 	inParallel(active, records >= parallelRecords || l.freshEnds, func(o *owned) {
 		if !o.setAside() {
@@ -233,6 +249,7 @@ func (l *Loop) publish(now bool) {
 			h.Served = append(h.Served, o.task)
 		}
 	}
+	h.Unwritable = cmp.Or(h.Unwritable, l.unrepartitioned())
 	l.Status.Holding.Store(h)
 	if !l.Settings.Repartition && len(h.Served) == len(h.Partitions) {
 		l.Status.Doubts.Judge(decoded, time.Now())

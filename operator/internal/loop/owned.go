@@ -142,10 +142,6 @@ func (l *Loop) take(id int32) {
 	l.owned[id] = o
 	member := l.member.ID
 	l.background.Go(func() { l.restore(o, member) })
-	if l.Settings.Repartition && id == 0 {
-		l.repartitioner = l.NewRepartitioner()
-		l.repartitioner.Start(l.member, l.fail)
-	}
 }
 
 // revoke gives partitions up. The loop commits and lets go; the checkpoints are written here, so that the
@@ -174,9 +170,6 @@ func (l *Loop) revoke(partitions []int32, lost bool) {
 
 // release commits the given partitions and drops them. It returns those whose state is all committed.
 func (l *Loop) release(partitions []int32) []*owned {
-	if slices.Contains(partitions, 0) {
-		l.stopRepartitioner(true)
-	}
 	leaving := l.those(func(o *owned) bool { return o.running() && slices.Contains(partitions, o.id) })
 	ctx, cancel := context.WithTimeout(context.Background(), min(l.Sink.Timeout(), 2*trouble.RequestTimeout))
 	defer cancel()
@@ -199,19 +192,9 @@ func (l *Loop) drop(partitions []int32) {
 			if l.Notifier != nil {
 				l.Notifier.Release(id)
 			}
-			if id == 0 {
-				l.stopRepartitioner(false)
-			}
 		}
 	}
 	l.publish(true)
-}
-
-func (l *Loop) stopRepartitioner(gracefully bool) {
-	if l.repartitioner != nil {
-		l.repartitioner.Stop(gracefully)
-		l.repartitioner = nil
-	}
 }
 
 func (l *Loop) saveLast(released []*owned) {

@@ -92,14 +92,14 @@ func (l *Loop) newTask(o *owned) (*task.Task, error) {
 		Topic: l.Settings.WindowTopic(), Partition: id, Spec: l.Settings.Spec,
 		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format),
 	}
+	misplaced := func(key []byte) bool { return kafka.PartitionOf(key, max(l.Status.PartitionCount(), int(id)+1)) != id }
 	if l.Settings.Repartition {
-		setup.Reader, setup.Original = repartition.NewReader(&l.Settings.Spec.Set, l.Format.NewDecoder()), repartition.Original
+		originals := repartition.Originals{Decoder: l.Format.NewDecoder(), Fetch: l.fetchOriginals(o.ctx)}
+		setup.Merge = repartition.NewMerge(&l.Settings.Spec.Set, l.Settings.Job, originals)
+		setup.Misplaced = func(_ *kgo.Record, key []byte) bool { return misplaced(key) }
 	} else {
 		setup.Reader = o.decoder
-	}
-	usual := kgo.StickyKeyPartitioner(nil).ForTopic(setup.Topic)
-	setup.Misplaced = func(r *kgo.Record) bool {
-		return r.Key != nil && usual.Partition(r, max(l.Status.PartitionCount(), int(id)+1)) != int(id)
+		setup.Misplaced = func(r *kgo.Record, _ []byte) bool { return r.Key != nil && misplaced(r.Key) }
 	}
 	return task.New(setup)
 }

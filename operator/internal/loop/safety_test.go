@@ -201,14 +201,19 @@ func TestSnapshotFollowsAFailedSave(t *testing.T) {
 	}
 }
 
-func TestTrimStaysBehindThePreviousCheckpoint(t *testing.T) {
+func TestTrimKeepsWhatTheInputOrThePreviousCheckpointOrARebuildNeeds(t *testing.T) {
 	s := newStepped(t)
-	s.fetch("a", "b", "c")
-	s.Settings.Repartition = true
-	for _, c := range []struct{ saved, start int64 }{{1, 0}, {3, 1}, {3, 3}} {
+	topic, input := s.env.Topic("repartition", 1), s.env.Name("input")
+	s.env.CreateTopic(input, 1, map[string]*string{"retention.ms": new(fmt.Sprint((72 * time.Hour).Milliseconds()))})
+	for _, days := range []time.Duration{9, 8, 7, 4, 2, 0} {
+		s.env.Produce(topic, testenv.Record("k", "v", time.Now().Add(-days*24*time.Hour)))
+	}
+	s.topic, s.Settings.Repartition, s.Settings.InputTopics, s.Settings.CheckpointEvery = topic, true, []string{input}, 0
+	for _, c := range []struct{ saved, horizonDays, start int64 }{{1, 1, 0}, {6, 1, 1}, {6, 5, 3}, {6, 1, 4}} {
+		s.Settings.Spec.Horizon = c.horizonDays * 24 * 3_600_000 / s.Settings.Spec.TickMs
 		s.o.saver.trim(t.Context(), c.saved)
-		if start := s.env.FakeKafka.PartitionInfo(s.topic, 0).LogStartOffset; start != c.start {
-			t.Errorf("after a checkpoint at %d the log starts at %d, want %d", c.saved, start, c.start)
+		if start := s.env.FakeKafka.PartitionInfo(topic, 0).LogStartOffset; start != c.start {
+			t.Errorf("after %+v the log starts at %d", c, start)
 		}
 	}
 }

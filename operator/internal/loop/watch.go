@@ -44,7 +44,7 @@ func (l *Loop) watchEnds(ctx context.Context) {
 		e, err := trouble.Briefly(ctx, func(ctx context.Context) (e ends, err error) {
 			e.at, e.settled = time.Now(), true
 			if l.Settings.Repartition {
-				if e.at, e.settled, err = progress.Check(ctx); err != nil {
+				if e.at, e.settled, err = progress.Check(ctx, l.Clock.Now().NowMs); err != nil {
 					l.Log.Failed("cannot tell how far the input has been repartitioned; clocks wait", "error", err)
 				}
 			}
@@ -102,14 +102,22 @@ func (l *Loop) unwritable(o *owned) string {
 	switch {
 	case o.setAside() && o.refused.tries > trouble.CurableTries:
 		err = o.refused.err
-	case o.id == 0 && l.repartitioner != nil && l.repartitioner.Stall.Load() != nil:
-		return fmt.Sprintf("repartitioning is stalled: %v", l.repartitioner.Stall.Load())
 	case l.failures > 0 && time.Since(l.failingSince) > l.Settings.SessionTimeout:
 		err = errors.New("transactions keep failing; the log says why")
 	default:
-		return ""
+		return l.unrepartitioned()
 	}
 	return fmt.Sprintf("partition %d is stalled: %v", o.id, err)
+}
+
+// unrepartitioned is unwritable for the replica's share of the input.
+func (l *Loop) unrepartitioned() string {
+	if l.Repartitioner != nil {
+		if stall := l.Repartitioner.Stall.Load(); stall != nil {
+			return fmt.Sprintf("repartitioning is stalled: %v", stall)
+		}
+	}
+	return ""
 }
 
 // waiting says why a partition that could write stands still.

@@ -31,8 +31,10 @@ const (
 type Status struct {
 	// Partitions is how many the group shares, or 0 while that is unknown.
 	Partitions atomic.Int32
-	Holding    atomic.Pointer[Holding]
-	Doubts     *Doubts
+	// PlacedOn equals Partitions while every key is known to be on its own partition alone.
+	PlacedOn atomic.Int32
+	Holding  atomic.Pointer[Holding]
+	Doubts   *Doubts
 	// Notifier is nil if the job sends nothing to Alertmanager.
 	Notifier *alertmanager.Notifier
 
@@ -108,6 +110,14 @@ func (s *Status) Served() []view.Partition {
 }
 
 func (s *Status) PartitionCount() int { return int(s.Partitions.Load()) }
+
+func (s *Status) PartitionOf(key []byte) (partition int32, known bool) {
+	count := s.PlacedOn.Load()
+	if count == 0 || count != s.Partitions.Load() {
+		return 0, false
+	}
+	return kafka.PartitionOf(key, int(count)), true
+}
 
 func (s *Status) Peers(ctx context.Context) ([]view.Peer, error) {
 	return s.group.Peers(ctx, s.Holding.Load().Member)
