@@ -9,6 +9,7 @@ x-velocity: &velocity
     mean:           {avg: amount, scale: 2}
     declines:       {count: true, where: status == "declined"}
     share_declined: {formula: declines / payments}
+  per_event: {carry: [id]} # Each payment gets its key's features, in by_card.events and by_terminal.events.
 
 jobs:
   by_card:

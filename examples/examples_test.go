@@ -91,6 +91,11 @@ var models = map[string]map[string]model{
 	"passwords": {"passwords": {func(l line) (string, bool) { return l.Address, l.Status == "failed" }, func(_ []line, n float64) answers {
 		return answers{"failures": n}
 	}}},
+	"billing": {"billing": {func(l line) (string, bool) {
+		return fmt.Sprintf("[%q,%q]", l.Customer, l.Model), l.Type == "completion"
+	}, func(in []line, _ float64) answers {
+		return answers{"tokens": sum(in, func(l line) float64 { return l.Tokens })}
+	}}},
 	"sensors": {"sensors": {func(l line) (string, bool) { return l.Device, true }, func(in []line, n float64) answers {
 		least, greatest := math.NaN(), math.NaN()
 		for i, l := range in {
