@@ -67,7 +67,7 @@ func TestTotalsAlertsAndAnswersThroughKillsALostRedisAndChangesOfTheFile(t *test
 	testenv.Real(t)
 	binary := servers.Build(t, "./cmd/consumer")
 	edit := strings.NewReplacer("spend", "total", "max: price", "max: price + 1", "> 3000", "> 2500", "large:", "big:", "[10m, day]", "[5m, 10m, day]")
-	for name, key := range map[string]string{"keyed": ""} {
+	for name, key := range map[string]string{"keyed": "", "re-keyed": byCard} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			job := testjob.New(t, testenv.Real(t), 2, "MAX_ERROR=5%", "SESSION_TIMEOUT=6s", "CHECKPOINT_EVERY=1s", "REPARTITION_TRIM=false")

@@ -317,15 +317,15 @@ func calls(seed uint64, n int) (records []*kgo.Record) {
 
 // The operator and the audit are written apart, so each run holds both to the other.
 func TestEveryKindOfRulePassesOnRandomInput(t *testing.T) {
-	for seed, settings := range []string{"MAX_ERROR=0", "MAX_ERROR=20%", "MAX_ERROR=3", "DELAY=9s", "TICK=250ms", "OUTPUT_TOPIC="} {
+	for seed, settings := range []string{"MAX_ERROR=0", "MAX_ERROR=20%", "MAX_ERROR=3", "DELAY=9s", "TICK=250ms", "OUTPUT_TOPIC=", "REPARTITION=true"} {
 		t.Run(settings, func(t *testing.T) {
-			m := newMetered(t, 2, everyRule, settings)
+			m := newMetered(t, 2, everyRule, settings, "REPARTITION_TRIM=false")
 			if settings == "OUTPUT_TOPIC=" {
 				m.Set(settings + m.Group() + ".{window}")
 			}
 			m.Produce(m.Input, calls(uint64(seed), 800)...)
 			m.Drain()
-			m.mustPass(backlog)
+			m.mustPass(verify.Options{Backlog: !m.Settings().Repartition})
 			if r := m.mustPass(verify.Options{}); r.Alerts < 500 || r.Totals < 100 || r.Answers != r.Events || r.DeadLetters < 20 || r.Unchecked > 0 {
 				t.Errorf("too little was put to the test: %v", r)
 			}
@@ -349,7 +349,7 @@ func TestWhatALossLeavesOfTotalsAlertsAndAnswersIsChecked(t *testing.T) {
 			m.Produce(m.Input, call("k0", 0, "0", 1))
 			m.Empty(m.Input)
 		}, "has had a gap"},
-		"offsets": {func(m metered) {
+		"offsets after a clean stop": {func(m metered) {
 			if _, err := m.Admin.DeleteGroup(m.t.Context(), m.Group()); err != nil {
 				m.t.Fatal(err)
 			}
@@ -362,7 +362,10 @@ func TestWhatALossLeavesOfTotalsAlertsAndAnswersIsChecked(t *testing.T) {
 			c.lose(m)
 			m.Produce(m.Input, records[200:]...)
 			m.Drain()
-			mustNote(t, m.mustPass(verify.Options{}), c.note)
+			report := m.mustPass(verify.Options{})
+			if mustNote(t, report, c.note); c.note == "" && len(report.Notes) > 0 {
+				t.Errorf("want everything checked: %v", report)
+			}
 			if name != "unread input" { // which leaves all of this history incomplete
 				m.forgeTopic(".events", add(-1, "calls_8s", 1)).mustFind(verify.Options{}, verify.Wrong, "the true count is")
 			}
