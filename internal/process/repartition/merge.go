@@ -105,16 +105,16 @@ func (p *pack) readSingle(record *kgo.Record, kind int64, body *wire.Reader) (er
 // hold sorts a pack's events in among the others, unless it is damaged.
 func (m *Merge) hold(p *pack) (ok bool) {
 	before, number := len(m.turns), m.first+uint32(len(m.packs))
-	for r := wire.NewReader(p.events); r.Len() > 0; {
-		at := len(p.events) - r.Len()
-		ev := wire.NewReader(r.Bytes())
-		sortMs := p.baseMs + ev.Int()
-		if m.turns = append(m.turns, turn{sortMs, number, uint32(at)}); ev.Err() != nil || !validTime(sortMs) {
-			m.turns = m.turns[:before]
+	turns := m.turns
+	for at := 0; at < len(p.events); {
+		ev, next := bytesAt(p.events, at)
+		sortMs, end := intAt(ev, 0)
+		if sortMs += p.baseMs; end > len(ev) || !validTime(sortMs) {
 			return false
 		}
+		turns, at = append(turns, turn{sortMs, number, uint32(at)}), next
 	}
-	if p.held = len(m.turns) - before; p.held == 0 {
+	if m.turns, p.held = turns, len(turns)-before; p.held == 0 {
 		return true
 	}
 	p.into = slices.Repeat([]int{-1}, len(p.aggregates))

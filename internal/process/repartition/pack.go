@@ -181,32 +181,36 @@ type pack struct {
 // unpack reads the event at a position into ev, whose Values must be set. It returns the event's source and its
 // offset there, or no source if the event is damaged.
 func (p *pack) unpack(at int, ev *event.Event) (source *packSource, offset int64) {
-	r := wire.NewReader(p.events[at:])
-	r = wire.NewReader(r.Bytes())
-	sortMs, parts, offset := p.baseMs+r.Int(), r.Int(), r.Int()
-	ev.TimeMs, ev.Index, ev.Present, ev.ID, ev.Carry, ev.Refusal = sortMs, 0, 0, 0, nil, nil
-	present := p.all()
+	b, _ := bytesAt(p.events, at)
+	sortMs, at := intAt(b, 0)
+	parts, at := intAt(b, at)
+	offset, at = intAt(b, at)
+	lagMs, index, present := int64(0), int64(0), int64(-1)
 	if parts&hasLag != 0 {
-		ev.TimeMs -= r.Int()
+		lagMs, at = intAt(b, at)
 	}
 	if parts&hasIndex != 0 {
-		ev.Index = int32(r.Int())
+		index, at = intAt(b, at)
 	}
 	if parts&hasPresent != 0 {
-		present &= uint64(r.Int())
+		present, at = intAt(b, at)
 	}
+	ev.TimeMs, ev.Index, ev.Present, ev.ID, ev.Carry, ev.Refusal = p.baseMs+sortMs-lagMs, int32(index), 0, 0, nil, nil
 	if parts&hasID != 0 {
-		ev.ID = r.Word()
+		ev.ID, at = wordAt(b, at)
 	}
 	if parts&hasCarry != 0 {
-		ev.Carry = r.Bytes()
+		ev.Carry, at = bytesAt(b, at)
 	}
-	for ev.Key = r.Bytes(); present != 0; present &= present - 1 {
-		if a, value := p.into[bits.TrailingZeros64(present)], r.Int(); a >= 0 {
+	ev.Key, at = bytesAt(b, at)
+	for rest := uint64(present) & p.all(); rest != 0; rest &= rest - 1 {
+		var value int64
+		value, at = intAt(b, at)
+		if a := p.into[bits.TrailingZeros64(rest)]; a >= 0 {
 			ev.Values[a], ev.Present = value, ev.Present|1<<a
 		}
 	}
-	if r.Close() != nil || uint64(parts>>partBits) >= uint64(len(p.sources)) || len(ev.Key) == 0 || !validTime(ev.TimeMs) {
+	if at != len(b) || uint64(parts>>partBits) >= uint64(len(p.sources)) || len(ev.Key) == 0 || !validTime(ev.TimeMs) {
 		ev.Refusal = errStray
 		return nil, 0
 	}
