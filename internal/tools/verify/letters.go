@@ -111,15 +111,15 @@ func (p place) letter(index int32) *letter {
 }
 
 // mayBeSplit reports whether an input record may be a change of two events, which are refused one by one.
-func (a *auditor) mayBeSplit(at place) bool {
+func mayBeSplit(at place) bool {
 	records := at.log.recordsAt(at.offset)
-	return a.settings.Job != nil && (len(records) == 0 || len(records) == 2 && records[0].index == 0)
+	return len(records) == 0 || len(records) == 2 && records[0].index == 0
 }
 
 // letterOf returns the dead letter of the record at an index, or nil. Its chain tells which of a change's events it is for.
 func (p *partition) letterOf(i int) *letter {
 	r, at := &p.records[i], p.origin(i)
-	if first := at.letter(r.index); first == nil || first.chain == "" || first.index > 0 || !p.mayBeSplit(at) {
+	if first := at.letter(r.index); first == nil || first.chain == "" || first.index > 0 || !mayBeSplit(at) {
 		return first
 	}
 	step := int64(i + 1 - sort.Search(i, func(j int) bool { return p.records[j].offset >= r.offset }))
@@ -174,7 +174,7 @@ func (a *auditor) checkStrayLetters(l *log) {
 			if byIndex[again.index] = append(same, again); len(same) == 0 {
 				continue
 			}
-			if len(same) > 1 || again.chain == same[0].chain || again.chain == "" || same[0].chain == "" || !a.mayBeSplit(place{l, offset}) {
+			if len(same) > 1 || again.chain == same[0].chain || again.chain == "" || same[0].chain == "" || !mayBeSplit(place{l, offset}) {
 				a.report.find(Duplicated, "%v has a second dead letter, at %s", place{l, offset}, again.at)
 			}
 		}

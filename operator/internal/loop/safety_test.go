@@ -60,6 +60,7 @@ func newStepped(t *testing.T) stepped {
 	l.Clock.Hear(time.Now())
 	l.Group = &group.Group{Settings: settings, Log: log, Kafka: l.Kafka}
 	l.Status = status.New(l.Group, l.Clock.Clock, log.Logger, settings.DeadLetterTopic)
+	l.Status.Doubts = status.NewDoubts(nil, log.Logger)
 	l.Sink = sink.New(settings, nil, l.Kafka.Client, l.Kafka.NewClient)
 	l.fetcher = must(l.Kafka.NewFetcher(50*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))))
 	if err := l.Group.Join(l.assign, func([]int32, bool) {}); err != nil {
