@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
@@ -37,6 +38,14 @@ type realPartition struct {
 	*window.Partition
 	id   int32
 	spec window.Spec
+	// mu keeps add from the server's own sampling of its metrics, which counts alerts.
+	mu sync.Mutex
+}
+
+func (p *realPartition) Firing(read func(view.Firing)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.Partition.Firing(read)
 }
 
 type noOutput struct{}
@@ -70,6 +79,8 @@ func (p *realPartition) add(t *testing.T, key string, ms, cents int64) {
 		}
 		arrival.Values = append(arrival.Values, value)
 	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if refusal, done := p.Add(&arrival, ms, ms); refusal != nil || !done {
 		t.Fatalf("the event was not counted: %v", refusal)
 	}
