@@ -94,7 +94,7 @@ func realCluster(t *testing.T, specs ...window.Spec) (*cluster, []*realPartition
 		p, err := window.New(spec, "", noOutput{})
 		must(t, err)
 		p.EndRestore(0)
-		partitions = append(partitions, &realPartition{p, int32(id), spec})
+		partitions = append(partitions, &realPartition{Partition: p, id: int32(id), spec: spec})
 		r := c.start(spec, config.HTTP{})
 		c.change(func() {
 			c.partitions = append(c.partitions, nil)
