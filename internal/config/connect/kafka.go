@@ -80,7 +80,12 @@ func (k Kafka) Options() ([]kgo.Opt, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(DialTimeout), kgo.ProducerBatchCompression(codecs[k.Codec()])}
+	// Each new client writes to the list that ProducerBatchCompression was given, so options that are shared leave it empty.
+	compressor, err := kgo.DefaultCompressor(codecs[k.Codec()])
+	if err != nil {
+		return nil, err
+	}
+	options := []kgo.Opt{kgo.SeedBrokers(k.Addresses()...), kgo.DialTimeout(DialTimeout), kgo.ProducerBatchCompression(), kgo.WithCompressor(compressor)}
 	if k.ClientID != "" {
 		options = append(options, kgo.ClientID(k.ClientID))
 	}

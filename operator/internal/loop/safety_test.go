@@ -206,8 +206,8 @@ func TestTrimKeepsWhatTheInputOrThePreviousCheckpointOrARebuildNeeds(t *testing.
 	s := newStepped(t)
 	topic, input := s.env.Topic("repartition", 1), s.env.Name("input")
 	s.env.CreateTopic(input, 1, map[string]*string{"retention.ms": new(fmt.Sprint((72 * time.Hour).Milliseconds()))})
-	for _, days := range []time.Duration{9, 8, 7, 4, 2, 0} {
-		s.env.Produce(topic, testenv.Record("k", "v", time.Now().Add(-days*24*time.Hour)))
+	for _, days := range []int{9, 8, 7, 4, 2, 0} {
+		s.env.Produce(topic, testenv.Record("k", "v", time.Now().AddDate(0, 0, -days)))
 	}
 	s.topic, s.Settings.Repartition, s.Settings.InputTopics, s.Settings.CheckpointEvery = topic, true, []string{input}, 0
 	for _, c := range []struct{ saved, horizonDays, start int64 }{{1, 1, 0}, {6, 1, 1}, {6, 5, 3}, {6, 1, 4}} {
