@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/redis/go-redis/v9"
+	"github.com/twmb/franz-go/pkg/kadm"
 
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/testenv"
@@ -60,7 +61,9 @@ type run struct {
 
 func newRun(t *testing.T, e *testenv.Env) *run {
 	t.Helper()
-	r := &run{Job: testjob.On(t, e, e.Topic("orders", partitions)), t: t, store: e.Redis}
+	input := e.Name("orders")
+	e.CreateTopic(input, partitions, map[string]*string{"retention.ms": new("604800000")}) // or nothing is ever trimmed
+	r := &run{Job: testjob.On(t, e, input), t: t, store: e.Redis}
 	r.group, r.DebugLog = r.Group(), r
 	r.set("WINDOWS", "1h", "EMIT_EVERY", "1s", "SESSION_TIMEOUT", "15s", "LOG_LEVEL", "debug")
 	t.Cleanup(func() {
@@ -127,10 +130,15 @@ func (r *run) exercise() {
 	testenv.Eventually(r.t, "an answer from the API", func() bool { return first.Get("/v1/top?window=1h", new(any)) == nil })
 	first.Stop()
 
+	var oldEnds kadm.ListedOffsets
+	wantLetters := 1
+	if r.Environ["SLIDESUM_REPARTITION"] == "true" {
+		oldEnds, wantLetters = r.ageRepartitionTopic(), 2
+	}
 	stop := r.Start()
 	r.add(7, 12)
-	if r.Environ["SLIDESUM_REPARTITION"] == "true" {
-		r.awaitTrim()
+	if oldEnds != nil {
+		r.awaitTrim(oldEnds)
 	} else {
 		stop()
 		if n, err := state.New(r.store, r.group).Clear(r.t.Context()); n != partitions || err != nil {
@@ -140,18 +148,33 @@ func (r *run) exercise() {
 		r.add(1, 13)
 	}
 	stop()
-	if letters := r.ReadCommitted(r.group + ".dead"); len(letters) != 1 {
-		r.t.Errorf("%d dead letters, want 1", len(letters))
+	if letters := r.ReadCommitted(r.group + ".dead"); len(letters) != wantLetters {
+		r.t.Errorf("%d dead letters, want %d", len(letters), wantLetters)
 	}
 }
 
-func (r *run) awaitTrim() {
+// ageRepartitionTopic leaves only a stray record in it that is old enough to trim, and returns where that begins.
+func (r *run) ageRepartitionTopic() kadm.ListedOffsets {
+	r.t.Helper()
+	topic := r.group + ".repartition"
+	ends, err := r.Admin.ListEndOffsets(r.t.Context(), topic)
+	if err == nil {
+		_, err = r.Admin.DeleteRecords(r.t.Context(), ends.Offsets())
+	}
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.Produce(topic, testenv.Record("a", "stray", time.Now().AddDate(0, -1, 0)))
+	return ends
+}
+
+func (r *run) awaitTrim(past kadm.ListedOffsets) {
 	r.t.Helper()
 	topic := r.group + ".repartition"
 	testenv.Eventually(r.t, "a trim of "+topic, func() bool {
 		starts, _ := r.Admin.ListStartOffsets(r.t.Context(), topic)
 		for _, start := range starts[topic] {
-			if start.Offset > 0 {
+			if start.Offset > past[topic][start.Partition].Offset {
 				return true
 			}
 		}
