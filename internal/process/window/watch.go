@@ -23,8 +23,9 @@ type watch struct {
 	ranges []alert.Range // scratch, numbered as a row's sums
 }
 
-// rough bounds one input of one key. lo holds for the rows that end by until.
-type rough struct{ lo, hi, until int64 }
+// rough bounds one input of one key. lo holds for the rows that end by until. Until then, no alert can begin while each
+// input's hi is below its ceiling.
+type rough struct{ lo, hi, until, ceiling int64 }
 
 // input is an element of a row that some condition reads.
 type input struct {
@@ -64,7 +65,7 @@ func (w *watch) reset(id int32, empty bool) {
 		w.rough = append(w.rough, make([]rough, missing)...)
 	}
 	for i, in := range w.inputs {
-		if w.of(id)[i] = (rough{in.least, in.least, math.MinInt64}); !empty {
+		if w.of(id)[i] = (rough{in.least, in.least, math.MinInt64, math.MinInt64}); !empty {
 			w.of(id)[i].hi = math.MaxInt64
 		}
 	}
@@ -101,25 +102,47 @@ func (in *input) upright(r alert.Range) alert.Range {
 // watchEvent follows an accepted event, and judges its key if need be.
 func (t *timeWindows) watchEvent(id int32, ev *event.Event, offset int64) {
 	w, to := &t.watch, t.judgedTo(id)
-	bounds, fresh, isSigned := w.of(id), ev.TimeMs >= (to-1)*t.spec.TickMs, t.keys.at(id).flags&signed != 0
+	bounds, fresh, flags := w.of(id), ev.TimeMs >= (to-1)*t.spec.TickMs, t.keys.at(id).flags
+	hasRoom := flags&alerting == 0 && len(bounds) > 0
 	for i := range w.inputs {
 		in, r := &w.inputs[i], &bounds[i]
 		if to > r.until {
-			r.lo, r.until = in.least, t.lastsUntil(in.column, to)
+			r.lo, r.until, r.ceiling = in.least, t.lastsUntil(in.column, to), math.MinInt64
 		}
 		if ev.Present&(1<<in.aggregate) != 0 {
 			r.move(in.kind, ev.Values[in.aggregate], fresh)
 		}
-		if isSigned && in.kind == measure.Sum {
-			w.ranges[in.element] = anything
-		} else {
-			w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: r.hi, MaybeEmpty: r.lo == math.MinInt64})
-		}
+		hasRoom = hasRoom && r.hi < r.ceiling && (flags&signed == 0 || in.kind != measure.Sum)
 	}
-	if !t.muted() && !t.settled(id, to) {
+	if !hasRoom && !t.muted() && !t.makesRoom(id, to) {
 		t.judge(id, to, offset, nil)
 		t.tighten(id, to)
 	}
+}
+
+// makesRoom reports that the key's alerts are settled, and raises its ceilings if they would be with a quarter more.
+func (t *timeWindows) makesRoom(id int32, to int64) bool {
+	w, flags := &t.watch, t.keys.at(id).flags
+	for _, spare := range [...]bool{true, false} {
+		for i := range w.inputs {
+			in, r := &w.inputs[i], &w.of(id)[i]
+			hi := r.hi
+			if spare && in.least == 0 {
+				hi = addCapped(hi, hi/4)
+			}
+			r.ceiling = addCapped(hi, 1)
+			if w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: hi, MaybeEmpty: r.lo == math.MinInt64}); flags&signed != 0 && in.kind == measure.Sum {
+				w.ranges[in.element] = anything
+			}
+			if flags&alerting != 0 {
+				r.ceiling = math.MinInt64
+			}
+		}
+		if t.settled(id, to) {
+			return true
+		}
+	}
+	return false
 }
 
 // lastsUntil is the last end for which a lower bound that is drawn at to will hold.
@@ -158,7 +181,7 @@ func (t *timeWindows) settled(id int32, to int64) bool {
 func (t *timeWindows) tighten(id int32, to int64) {
 	for i := range t.watch.inputs {
 		in := &t.watch.inputs[i]
-		r, now := rough{in.least, in.least, t.lastsUntil(in.column, to)}, t.watch.ranges[in.element]
+		r, now := rough{in.least, in.least, t.lastsUntil(in.column, to), math.MinInt64}, t.watch.ranges[in.element]
 		lasting := now
 		if in.column < len(t.spec.Windows) && !now.MaybeEmpty {
 			lasting = alert.RangeOf(t.stores[in.aggregate].window(id, to, t.spec.Windows[in.column].Length-(r.until-to)))
