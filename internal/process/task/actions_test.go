@@ -52,6 +52,8 @@ func (w *world) drawActions(s *window.Spec) {
 	}
 	if first {
 		w.always = slices.Clone(s.Periods)
+	} else if s.Horizon < w.spec.Horizon {
+		w.always = nil // a total that the shorter one leaves out gets no further record
 	}
 	w.always = slices.DeleteFunc(w.always, func(p period.Period) bool { return !slices.Contains(s.Periods, p) })
 	s.DelayMs, s.UniqueForMs = w.pick(0, 0, 150, 1500), w.uniqueForMs
