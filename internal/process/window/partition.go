@@ -40,7 +40,7 @@ type Partition struct {
 	active uint64  // the stores that take events, as in event.Event.Present: all, except during a restore
 	open   openness
 	timers timers
-	summed uint64 // the aggregates that are sums
+	summed uint64 // the aggregates that are sums or counts
 
 	periods []periodTotals // one for each of spec.Periods
 	totals  *totals.Layout
@@ -85,7 +85,7 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 	for a := range spec.Aggregates {
 		p.stores, p.active = append(p.stores, newStore(&spec.Aggregates[a])), p.active|1<<a
 		p.pos.Sections = append(p.pos.Sections, Section{ID: spec.Aggregates[a].ID, NewestMs: Never})
-		if spec.Aggregates[a].Kind == measure.Sum {
+		if spec.Aggregates[a].Additive() {
 			p.summed |= 1 << a
 		}
 	}

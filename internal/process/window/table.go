@@ -19,7 +19,7 @@ const (
 	dirtyForEmit             // listed in Partition.dirtyForEmit
 	dirtyForCheckpoint       // listed in Partition.dirtyForCheckpoint; outlives the key, so that the list never holds an id twice
 	alerting                 // listed in logged.alerts
-	signed                   // some sum of it has had a negative value, or may have
+	signed                   // some sum or count of it has had a negative value, or may have
 )
 
 // entry is one key. Every byte of it is paid once per key.

@@ -16,7 +16,7 @@ import (
 //
 // Time can only lower a sum of values that are not negative, a count, a distinct or a max, so their upper bounds last
 // for ever. Their lower bounds count only events that stay in the window for a while, and lapse then. A min is a max
-// upside down. Nothing is known of the sums of a key that has had a negative value.
+// upside down. Nothing is known of the sums and counts of a key that has had a negative value.
 type watch struct {
 	inputs []input
 	rough  []rough       // for each key, one for each input
@@ -31,6 +31,7 @@ type rough struct{ lo, hi, until, ceiling int64 }
 type input struct {
 	element, column, aggregate int
 	kind                       measure.Kind
+	additive                   bool
 	// least is the bound that always holds.
 	least int64
 }
@@ -46,6 +47,7 @@ func newWatch(spec *Spec) watch {
 	w := watch{ranges: make([]alert.Range, len(spec.Names())*len(spec.Aggregates))}
 	for _, element := range slices.Compact(elements) {
 		in := input{element: element, column: element / len(spec.Aggregates), aggregate: element % len(spec.Aggregates)}
+		in.additive = spec.Aggregates[in.aggregate].Additive()
 		if in.kind = spec.Aggregates[in.aggregate].Kind; in.kind == measure.Min || in.kind == measure.Max {
 			in.least = math.MinInt64
 		}
@@ -112,7 +114,7 @@ func (t *timeWindows) watchEvent(id int32, ev *event.Event, offset int64) {
 		if ev.Present&(1<<in.aggregate) != 0 {
 			r.move(in.kind, ev.Values[in.aggregate], fresh)
 		}
-		hasRoom = hasRoom && r.hi < r.ceiling && (flags&signed == 0 || in.kind != measure.Sum)
+		hasRoom = hasRoom && r.hi < r.ceiling && (flags&signed == 0 || !in.additive)
 	}
 	if !hasRoom && !t.muted() && !t.makesRoom(id, to) {
 		t.judge(id, to, offset, nil)
@@ -131,7 +133,7 @@ func (t *timeWindows) makesRoom(id int32, to int64) bool {
 				hi = addCapped(hi, hi/4)
 			}
 			r.ceiling = addCapped(hi, 1)
-			if w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: hi, MaybeEmpty: r.lo == math.MinInt64}); flags&signed != 0 && in.kind == measure.Sum {
+			if w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: hi, MaybeEmpty: r.lo == math.MinInt64}); flags&signed != 0 && in.additive {
 				w.ranges[in.element] = anything
 			}
 			if flags&alerting != 0 {

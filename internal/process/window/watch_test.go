@@ -6,6 +6,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/alert"
 	"github.com/slidesum/slidesum/internal/job/expr"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // counting counts the windows that are summed outside an emit.
@@ -42,4 +43,25 @@ func TestAKeyFarFromItsThresholdSeldomSumsAWindow(t *testing.T) {
 			t.Errorf("%s summed %d windows for %d events, want at most %d", when, windows, events, most)
 		}
 	}
+}
+
+// Debezium's deletes give a count negative values.
+func TestACountThatFallsIsJudgedAtOnce(t *testing.T) {
+	spec := timeSpec()
+	spec.Aggregates[0].Kind = measure.Count
+	e, err := expr.Parse("sum_1m < 1")
+	if err != nil {
+		t.Fatal(err)
+	}
+	condition, err := alert.Compile(e, &spec.Set, spec.Names())
+	if err != nil {
+		t.Fatal(err)
+	}
+	spec.Alerts = []alert.Rule{{Name: "a", When: condition, ExpireMs: 1000}}
+	s := newStory(t, spec)
+	s.wall = 2
+	s.add("a", 1, 1)
+	s.expect()
+	s.add("a", -1, 2)
+	s.expect("a@3 0 0")
 }
