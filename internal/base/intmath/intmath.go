@@ -1,5 +1,7 @@
-// Package intmath has the divisions that Go's operators round the wrong way for times before 1970.
+// Package intmath has the integer arithmetic that Go's operators lack: divisions that suit times before 1970, and a capped sum.
 package intmath
+
+import "math"
 
 // FloorDiv rounds a/b down. b must be positive.
 func FloorDiv(a, b int64) int64 {
@@ -12,3 +14,6 @@ func FloorDiv(a, b int64) int64 {
 
 // CeilDiv rounds a/b up. b must be positive.
 func CeilDiv(a, b int64) int64 { return -FloorDiv(-a, b) }
+
+// AddCapped adds b, which must not be negative, and stops at the greatest int64.
+func AddCapped(a, b int64) int64 { return a + min(b, math.MaxInt64-max(a, 0)) }

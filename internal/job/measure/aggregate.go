@@ -3,10 +3,9 @@
 package measure
 
 import (
-	"math"
-
 	"github.com/slidesum/slidesum/internal/base/decimal"
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/job/expr"
 )
 
@@ -92,7 +91,7 @@ func (a *Aggregate) Merge(x, y event.Sum) (event.Sum, bool) {
 		}
 		return y, true
 	case Distinct:
-		return event.Sum{Sum: y.Sum, Err: addCapped(upper(x), upper(y)) - y.Sum}, true
+		return event.Sum{Sum: y.Sum, Err: intmath.AddCapped(upper(x), upper(y)) - y.Sum}, true
 	}
 	lo, loFits := add(x.Sum, y.Sum)
 	width, widthFits := add(x.Err, y.Err)
@@ -104,13 +103,5 @@ func (a *Aggregate) Merge(x, y event.Sum) (event.Sum, bool) {
 
 func add(a, b int64) (sum int64, fits bool) { return a + b, (a+b > a) == (b > 0) }
 
-// addCapped adds b, which must not be negative, and stops at the greatest int64.
-func addCapped(a, b int64) int64 {
-	if sum, fits := add(a, b); fits {
-		return sum
-	}
-	return math.MaxInt64
-}
-
 // upper returns the upper bound of a number of events or values.
-func upper(s event.Sum) int64 { return addCapped(s.Sum, s.Err) }
+func upper(s event.Sum) int64 { return intmath.AddCapped(s.Sum, s.Err) }

@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/base/intmath"
 	"github.com/slidesum/slidesum/internal/job/alert"
 	"github.com/slidesum/slidesum/internal/job/measure"
 )
@@ -82,16 +83,15 @@ func (r *rough) move(kind measure.Kind, value int64, fresh bool) {
 	case measure.Max:
 		lo, r.hi = max(r.lo, value), max(r.hi, value)
 	case measure.Distinct:
-		lo, r.hi = max(r.lo, 1), addCapped(r.hi, 1)
+		lo, r.hi = max(r.lo, 1), intmath.AddCapped(r.hi, 1)
 	default:
-		lo, r.hi = addCapped(r.lo, value), addCapped(r.hi, value)
+		value = max(value, 0) // a negative one ends the use of these bounds
+		lo, r.hi = intmath.AddCapped(r.lo, value), intmath.AddCapped(r.hi, value)
 	}
 	if fresh {
 		r.lo = lo
 	}
 }
-
-func addCapped(a, b int64) int64 { return a + min(max(b, 0), math.MaxInt64-max(a, 0)) }
 
 // upright turns a min's range into a max's, and back.
 func (in *input) upright(r alert.Range) alert.Range {
@@ -130,9 +130,9 @@ func (t *timeWindows) makesRoom(id int32, to int64) bool {
 			in, r := &w.inputs[i], &w.of(id)[i]
 			hi := r.hi
 			if spare && in.least == 0 {
-				hi = addCapped(hi, hi/4)
+				hi = intmath.AddCapped(hi, hi/4)
 			}
-			r.ceiling = addCapped(hi, 1)
+			r.ceiling = intmath.AddCapped(hi, 1)
 			if w.ranges[in.element] = in.upright(alert.Range{Lo: r.lo, Hi: hi, MaybeEmpty: r.lo == math.MinInt64}); flags&signed != 0 && in.additive {
 				w.ranges[in.element] = anything
 			}
