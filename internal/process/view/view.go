@@ -18,6 +18,9 @@ type Replica interface {
 	// Served returns the partitions that this replica can answer for now: owned, restored, and with its
 	// membership recently confirmed by the broker.
 	Served() []Partition
+	// Standbys returns this replica's copies of the wanted partitions, each as of a commit of its owner. It waits a
+	// moment for one that is between two commits. They stand still until release is called.
+	Standbys(ctx context.Context, wanted []int32) (copies []Standby, release func())
 	// PartitionCount is the number of partitions that the whole group shares, or 0 while it is unknown.
 	PartitionCount() int
 	// PartitionOf returns the one partition that can hold a key, if repartitioning is known to have seen to that.
@@ -52,6 +55,13 @@ type Partition interface {
 	Firing(read func(Firing))
 	// Live reports that the partition's clock follows the wall clock: it has caught up, and is not in history.
 	Live() bool
+}
+
+// Standby is a copy of a partition that another replica owns, or that none does for now.
+type Standby struct {
+	Partition
+	// AsOfMs is the wall time up to which the copy is known to have followed the input.
+	AsOfMs int64
 }
 
 // Firing is one key's alert.
@@ -143,6 +153,8 @@ type Stats struct {
 	// ClockDoubt, unless empty, says what is wrong with the wall clock.
 	ClockDoubt string
 	Partitions []PartitionStats
+	// Standbys describes the copies that this replica keeps of others' partitions.
+	Standbys []PartitionStats
 	// RecentDeadLetters holds the last few committed dead letters of each reason, newest first.
 	RecentDeadLetters []DeadLetter
 }
@@ -153,11 +165,11 @@ type AlertChanges struct{ Fired, Resolved int64 }
 // Alertmanager counts the alerts that were sent, the requests that failed, and the firing alerts that are past the cap.
 type Alertmanager struct{ Sent, Failures, Capped int64 }
 
-// PartitionStats describes one owned partition.
+// PartitionStats describes one owned partition, or a copy of one.
 type PartitionStats struct {
 	Topic     string
 	Partition int32
-	// Phase is "loading", "replaying" or "running".
+	// Phase is "loading", "replaying" or "running". A copy that has caught up is "standby".
 	Phase string
 	// Stall, unless empty, says why the partition stands still.
 	Stall      string

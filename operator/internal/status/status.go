@@ -109,6 +109,8 @@ func (s *Status) Served() []view.Partition {
 	return nil
 }
 
+func (s *Status) Standbys(context.Context, []int32) ([]view.Standby, func()) { return nil, func() {} }
+
 func (s *Status) PartitionCount() int { return int(s.Partitions.Load()) }
 
 func (s *Status) PartitionOf(key []byte) (partition int32, known bool) {
