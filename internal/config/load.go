@@ -121,6 +121,7 @@ func (l *loader) checkProcess(s *Settings) error {
 		minSession, maxSession = 100 * time.Millisecond, time.Hour
 		// What a broker's group.min.session.timeout.ms and transaction.max.timeout.ms allow unless changed.
 		usualMinSession, usualMaxSession = 6 * time.Second, 15 * time.Minute
+		maxStandby, maxNameBytes         = 8, 255
 	)
 	s.LogFormat = strings.ToLower(s.LogFormat)
 	s.WallClock = wallclock.Source(strings.ToLower(string(s.WallClock)))
@@ -131,6 +132,12 @@ func (l *loader) checkProcess(s *Settings) error {
 		return fmt.Errorf("SLIDESUM_LOG_FORMAT is %.40q; it must be text or json", s.LogFormat)
 	case s.CheckpointEvery < time.Millisecond || s.CheckpointEvery > maxDuration:
 		return fmt.Errorf("SLIDESUM_CHECKPOINT_EVERY must be from 1ms to %s", duration.Format(maxDuration))
+	case s.Standby < 0 || s.Standby > maxStandby:
+		return fmt.Errorf("SLIDESUM_STANDBY must be from 0 to %d", maxStandby)
+	case len(s.Node) > maxNameBytes:
+		return fmt.Errorf("SLIDESUM_NODE must be at most %d bytes long", maxNameBytes)
+	case s.InstanceID != "" && (len(s.InstanceID) > maxTopicBytes || !topicCharacters.MatchString(s.InstanceID)):
+		return fmt.Errorf("SLIDESUM_INSTANCE_ID is %.40q; Kafka takes up to 249 letters, digits, dots, dashes and underscores", s.InstanceID)
 	case s.SessionTimeout < minSession || s.SessionTimeout > maxSession:
 		return errors.New("SLIDESUM_SESSION_TIMEOUT must be from 100ms to 1h")
 	case s.SessionTimeout < usualMinSession || s.SessionTimeout > usualMaxSession:

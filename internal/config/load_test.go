@@ -83,6 +83,8 @@ func TestRefusals(t *testing.T) {
 		"CHECKPOINT_EVERY=0":                       "SLIDESUM_CHECKPOINT_EVERY",
 		"CHECKPOINT_EVERY=10":                      "SLIDESUM_CHECKPOINT_EVERY duration",
 		"SESSION_TIMEOUT=2h":                       "SLIDESUM_SESSION_TIMEOUT",
+		"STANDBY=-1":                               "SLIDESUM_STANDBY",
+		"INSTANCE_ID=a/b":                          "SLIDESUM_INSTANCE_ID letters",
 		"LOG_LEVEL=loud":                           "SLIDESUM_LOG_LEVEL debug",
 		"LOG_FORMAT=xml":                           "SLIDESUM_LOG_FORMAT json",
 		"REPARTITION=maybe":                        "SLIDESUM_REPARTITION true",

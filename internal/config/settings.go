@@ -36,6 +36,10 @@ type Settings struct {
 	SessionTimeout  time.Duration    `section:"Topics and group" env:"SESSION_TIMEOUT" envDefault:"30s" help:"Group session timeout. A dead owner's open transaction stalls its successor no longer than this."`
 	WallClock       wallclock.Source `section:"Topics and group" env:"WALL_CLOCK" envDefault:"auto" help:"Whose clock tells the time of day: host, redis, or auto, which is the host's with Redis's as a second opinion."`
 
+	Standby    int    `section:"Availability" job:"true" env:"STANDBY" envDefault:"0" help:"Warm copies of each partition on other replicas, which answer for an owner that does not and take over from it."`
+	Node       string `section:"Availability" env:"NODE" help:"Name of the machine or zone that this replica runs on. A copy goes to another one than its owner's where it can."`
+	InstanceID string `section:"Availability" env:"INSTANCE_ID" help:"This replica's lasting name in the group (Kafka's group.instance.id). If it is back within SESSION_TIMEOUT, no partition moves."`
+
 	Source   decode.Settings    `section:"Input records" job:"true"`
 	Output   rowformat.Settings `section:"Output records" job:"true"`
 	API      HTTP               `section:"HTTP"`
