@@ -21,7 +21,7 @@ import (
 	"github.com/slidesum/slidesum/state"
 )
 
-// job is the parts that serve one consumer group. It shares only the clock, the registry and Redis with other jobs.
+// job is the parts that serve one consumer group. It shares only the clock, the registry, Redis and memory with other jobs.
 type job struct {
 	settings *config.Settings
 	log      *trouble.Log
@@ -49,7 +49,7 @@ func (o *Operator) newJob(settings *config.Settings) (j *job, err error) {
 	}
 	j.group = &group.Group{Settings: settings, Log: j.log, Kafka: j.kafka}
 	j.status = status.New(j.group, o.clock.Clock, log, settings.DeadLetterTopic)
-	j.status.Doubts = status.NewDoubts(settings.Job, log)
+	j.status.Doubts, j.status.Budget = status.NewDoubts(settings.Job, log), o.budget
 	return j, nil
 }
 
@@ -65,7 +65,7 @@ func inJob(settings *config.Settings, err error) error {
 func (j *job) run(ctx context.Context) error {
 	l := &loop.Loop{
 		Settings: j.settings, Log: j.log, Kafka: j.kafka, Clock: j.clock, Store: j.store, Format: j.format, Status: j.status,
-		Group: j.group, Sink: j.newSink(), Notifier: j.status.Notifier,
+		Group: j.group, Sink: j.newSink(), Notifier: j.status.Notifier, Budget: j.status.Budget,
 	}
 	if j.settings.Repartition {
 		l.Repartitioner = j.newRepartitioner()

@@ -14,6 +14,7 @@ import (
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/operator/internal/clients"
+	"github.com/slidesum/slidesum/operator/internal/memory"
 	"github.com/slidesum/slidesum/operator/internal/trouble"
 )
 
@@ -24,12 +25,13 @@ type Operator struct {
 	redis    redis.UniversalClient
 	registry *registry.Client
 	clock    *clients.Clock
+	budget   *memory.Budget
 	server   *api.Server
 	jobs     []*job
 }
 
 // New reads the SLIDESUM_ settings from environ, and the job file that they name, and binds the HTTP address. It
-// contacts nothing. Call Run, once.
+// contacts nothing. Call Run, once. The operator keeps the whole process within Go's memory limit, if one is set.
 func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 	jobs, warnings, err := config.LoadJobs(environ)
 	for _, warning := range warnings {
@@ -38,7 +40,7 @@ func New(environ map[string]string, log *slog.Logger) (*Operator, error) {
 	if err != nil {
 		return nil, err
 	}
-	o := &Operator{settings: jobs[0], log: trouble.NewLog(log)}
+	o := &Operator{settings: jobs[0], log: trouble.NewLog(log), budget: memory.New(log)}
 	if err = o.connect(jobs); err == nil {
 		o.server, err = api.Listen(o.settings.API, log)
 	}
@@ -113,6 +115,7 @@ func (o *Operator) runJobs(ctx context.Context) error {
 	}
 	running, ctx := errgroup.WithContext(ctx)
 	running.Go(func() error { o.clock.WatchRedis(ctx); return nil })
+	running.Go(func() error { o.budget.Run(ctx); return nil })
 	for _, j := range o.jobs {
 		running.Go(func() error { return inJob(j.settings, j.run(ctx)) })
 	}

@@ -152,6 +152,7 @@ type Stats struct {
 	ArrivalDelay Delays
 	// ClockDoubt, unless empty, says what is wrong with the wall clock.
 	ClockDoubt string
+	Memory     Memory
 	Partitions []PartitionStats
 	// Standbys describes the copies that this replica keeps of others' partitions.
 	Standbys []PartitionStats

@@ -22,6 +22,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/memory"
 	"github.com/slidesum/slidesum/operator/internal/repartitioner"
 	"github.com/slidesum/slidesum/operator/internal/status"
 	"github.com/slidesum/slidesum/operator/internal/trouble"
@@ -54,6 +55,7 @@ type Loop struct {
 	Format   *decode.Format
 	Status   *status.Status
 	Group    *group.Group
+	Budget   *memory.Budget
 	Sink     *sink.Sink
 	Notifier *alertmanager.Notifier // nil if the job sends nothing to Alertmanager
 	// Repartitioner is nil for a job that needs none.

@@ -20,6 +20,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/task"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/memory"
 )
 
 const (
@@ -35,6 +36,7 @@ type Status struct {
 	PlacedOn atomic.Int32
 	Holding  atomic.Pointer[Holding]
 	Doubts   *Doubts
+	Budget   *memory.Budget
 	// Notifier is nil if the job sends nothing to Alertmanager.
 	Notifier *alertmanager.Notifier
 
@@ -129,7 +131,7 @@ func (s *Status) Stats() view.Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := s.stats
-	stats.ClockDoubt = s.clock.Read().Doubt
+	stats.ClockDoubt, stats.Memory = s.clock.Read().Doubt, s.Budget.Memory()
 	stats.DeadLetters, stats.Alerts = maps.Clone(stats.DeadLetters), maps.Clone(stats.Alerts)
 	if s.Notifier != nil {
 		sent, failures, capped := s.Notifier.Stats()
