@@ -19,9 +19,14 @@ need_apt() {
 	DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 install --yes --no-install-recommends "${missing[@]}"
 }
 
-# need_go COMMAND PACKAGE@VERSION builds a Go tool unless that version is there already.
+# need_go COMMAND PACKAGE@VERSION [FLAG...] builds a Go tool unless that version is there already.
 need_go() {
 	local built
 	built=$(go version -m "$tools/$1" 2>/dev/null | awk '$1 == "mod" { print $3 }') || true
-	[[ $built == "${2#*@}" ]] || GOBIN=$tools go install "$2"
+	[[ $built == "${2#*@}" ]] || GOBIN=$tools go install -ldflags='-s -w' "${@:3}" "$2"
+}
+
+# Most of Helm is Kubernetes' client, which rendering a chart hardly runs, so optimizing it would be wasted.
+need_helm() {
+	need_go helm helm.sh/helm/v4/cmd/helm@v4.3.2 -gcflags='k8s.io/...=-N -l -dwarf=false'
 }

@@ -2,7 +2,9 @@ package deploy
 
 import (
 	"debug/buildinfo"
+	"flag"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -92,12 +94,31 @@ func TestInstallFromArchive(t *testing.T) {
 	doTheJob(t, env, bin)
 }
 
+var cross = flag.Bool("cross", false, "cross-compile a release for every platform")
+
+// hastyGo returns an environment in which go builds for other platforms without optimizing, since nothing here runs
+// those binaries. This platform's packages are in the build cache as they are.
+func hastyGo(t *testing.T) map[string]string {
+	program, err := exec.LookPath("go")
+	check(t, err)
+	const script = `#!/bin/sh
+if [ "$1" = build ] && [ "$GOOS/$GOARCH" != "$HOST_PLATFORM" ]; then
+	shift
+	set -- build -gcflags='all=-N -l -dwarf=false' "$@"
+fi
+exec "$REAL_GO" "$@"
+`
+	dir := t.TempDir()
+	check(t, os.WriteFile(filepath.Join(dir, "go"), []byte(script), 0o700))
+	return map[string]string{"PATH": dir + ":" + os.Getenv("PATH"), "REAL_GO": program, "HOST_PLATFORM": runtime.GOOS + "/" + runtime.GOARCH}
+}
+
 func TestReleaseCoversEveryPlatform(t *testing.T) {
-	if !testenv.WantsReal(t) {
-		t.Skip("takes minutes, so it runs only with the tests on real servers")
+	if !*cross {
+		t.Skip("takes minutes; run .ci/run release")
 	}
 	dist := t.TempDir()
-	run(t, dist, nil, inRoot(t, "scripts/release"), "--version", "v7.8.9", "--dir", dist)
+	run(t, dist, hastyGo(t), inRoot(t, "scripts/release"), "--version", "v7.8.9", "--dir", dist)
 	verified := run(t, dist, nil, "sha256sum", "--check", "SHA256SUMS")
 	for _, platform := range []string{"linux_amd64", "linux_arm64", "darwin_amd64", "darwin_arm64", "windows_amd64"} {
 		goos, goarch, _ := strings.Cut(platform, "_")

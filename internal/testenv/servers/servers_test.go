@@ -54,6 +54,7 @@ func TestClusterSpreadsKeys(t *testing.T) {
 }
 
 func TestThreeBrokersOutliveALeader(t *testing.T) {
+	t.Parallel()
 	k := StartKafka(t, KafkaOptions{Brokers: 3})
 	e := testenv.Attach(t, k.Settings(), StartRedis(t, RedisOptions{}).Settings())
 	topic := e.Topic("in", 1)
