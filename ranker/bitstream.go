@@ -150,9 +150,27 @@ func (r *byteReader) varint() int64 {
 	return int64(v>>1) ^ -int64(v&1)
 }
 
-// scale reads what appendScale wrote.
-func (r *byteReader) scale() uint64 {
-	v := r.uvarint()
+// moveTo goes on from an offset that uvarintAt returned.
+func (r *byteReader) moveTo(at int) {
+	if r.at = at; at > len(r.data) {
+		r.at, r.bad = len(r.data), true
+	}
+}
+
+// uvarintAt reads the number at an offset and returns the offset after it, which is past len(b) if b ends too soon.
+func uvarintAt(b []byte, at int) (v uint64, next int) {
+	for shift := uint(0); uint(at) < uint(len(b)); shift += 7 {
+		c := b[at]
+		at++
+		if v |= uint64(c&0x7f) << (shift & 63); c < 0x80 {
+			return v, at
+		}
+	}
+	return 0, len(b) + 1
+}
+
+// scaleOf undoes appendScale, given the number that it wrote.
+func scaleOf(v uint64) uint64 {
 	if v&1 == 0 {
 		return v >> 1
 	}

@@ -40,7 +40,7 @@ func TestCodesAtEveryBitBoundary(t *testing.T) {
 func TestScalesAtEveryBitBoundary(t *testing.T) {
 	for _, want := range boundaries() {
 		r := byteReader{data: appendScale(nil, want>>1)}
-		if got := r.scale(); got != want>>1 || r.bad || r.at != len(r.data) {
+		if got := scaleOf(r.uvarint()); got != want>>1 || r.bad || r.at != len(r.data) {
 			t.Errorf("%d is read as %d", want>>1, got)
 		}
 	}

@@ -22,9 +22,11 @@ func splice(b []byte, from, to int, insert []byte) []byte {
 	return b[:size]
 }
 
+func isRoomy(length, capacity int) bool { return capacity > 2*length+256 }
+
 // shrink gives back the capacity of a buffer that has become mostly empty.
 func shrink[E any](b []E) []E {
-	if cap(b) <= 2*len(b)+256 {
+	if !isRoomy(len(b), cap(b)) {
 		return b
 	}
 	return append([]E(nil), b...)

@@ -105,31 +105,41 @@ func (c *chunk) appendTo(dst []byte, previous uint64) []byte {
 	return append(dst, c.payload...)
 }
 
-// read replaces c by the chunk that follows it in r. Of the old c it needs end, before, gain and loss.
+// read replaces c by the chunk that follows it in r, which must not be at its end. Of the old c it needs end, before,
+// gain and loss. A query spends most of its time here, so the offset stays in a variable until the header is read.
 func (c *chunk) read(r *byteReader) {
 	c.start, c.before = c.end, c.after()
-	flags := r.byte()
-	span := r.uvarint()
-	c.gain, c.loss, c.unit, c.largest, c.block, c.slack = r.uvarint(), 0, 1, 0, 1, 0
+	data, flags := r.data, r.data[r.at]
+	span, at := uvarintAt(data, r.at+1)
+	c.gain, at = uvarintAt(data, at)
+	c.loss, c.unit, c.largest, c.block, c.slack = 0, 1, 0, 1, 0
+	var v uint64
 	if flags&hasGap != 0 {
-		c.start += r.uvarint()
+		v, at = uvarintAt(data, at)
+		c.start += v
 	}
 	c.end = c.start + span
 	if flags&hasLoss != 0 {
-		c.loss = r.uvarint()
+		c.loss, at = uvarintAt(data, at)
 	}
 	if flags&blockMask != 0 {
-		c.unit, c.largest = r.scale(), r.scale()
+		v, at = uvarintAt(data, at)
+		c.unit = scaleOf(v)
+		v, at = uvarintAt(data, at)
+		c.largest = scaleOf(v)
 		switch flags & blockMask {
 		case blockLongest:
 			c.block = max(divide(c.unit, c.largest), 1)
 		case blockGiven:
-			c.block = max(r.scale(), 1)
+			v, at = uvarintAt(data, at)
+			c.block = max(scaleOf(v), 1)
 		}
 	}
 	if flags&hasSlack != 0 {
-		c.slack = r.scale()
+		v, at = uvarintAt(data, at)
+		c.slack = scaleOf(v)
 	}
+	r.moveTo(at)
 	c.sparse, c.width, c.least = flags&formMask == formSparse, uint(flags&formMask), 0
 	if c.sparse {
 		c.fields = uint(min(r.uvarint(), maxFields+1))

@@ -18,6 +18,8 @@ const (
 	minSavedBits = 40
 	// recentChunks is how many of the newest chunks every compaction visits, and how many more it may visit on average.
 	recentChunks = 5
+	// startEvery is the number of chunks between those at which a compaction may start: a multiple of markEvery.
+	startEvery = 8
 )
 
 // compaction is one rewrite of a history: it appends ticks, coarsens and merges what the policy allows and drops
@@ -37,7 +39,7 @@ func (c compaction) run(h *history, fresh []tick, all bool) {
 		h.last = h.first
 	}
 	h.debt++
-	group := max(int(h.count)-recentChunks, 0) / markEvery
+	group := max(int(h.count)-recentChunks, 0) / startEvery * (startEvery / markEvery)
 	if all || group == 0 || h.debt*recentChunks >= h.count {
 		group, h.debt = 0, 0
 	}

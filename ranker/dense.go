@@ -119,6 +119,9 @@ func (c *chunk) appendDenseSteps(dst []tick) []tick {
 }
 
 func (c *chunk) rankDense(k uint) (level int64, moves uint64) {
+	if c.width == 1 && c.least == 0 {
+		return int64(countOnes(c.payload, k)), uint64(nextOne(c.payload, k, c.fields))
+	}
 	level = c.least*int64(k) + int64(sumFields(c.payload, c.width, k))
 	for k < c.fields && c.field(k) == 0 {
 		k++
@@ -126,24 +129,62 @@ func (c *chunk) rankDense(k uint) (level int64, moves uint64) {
 	return level, uint64(k)
 }
 
+// countOnes counts the ones among the first count bits of b.
+func countOnes(b []byte, count uint) (ones int) {
+	for ; count >= 64 && len(b) >= 8; b, count = b[8:], count-64 {
+		ones += bits.OnesCount64(binary.LittleEndian.Uint64(b))
+	}
+	return ones + bits.OnesCount64(peek(b, 0)&lowBits(count))
+}
+
+// nextOne is the first bit of b from at on that is set, or end if there is none before that.
+func nextOne(b []byte, at, end uint) uint {
+	for ; at < end; at += maxField {
+		if word := peek(b, at) & lowBits(maxField); word != 0 {
+			return min(at+uint(bits.TrailingZeros64(word)), end)
+		}
+	}
+	return end
+}
+
+// A fieldWord describes the fields of one width that a single peek holds. Every other one starts a lane of twice that
+// width, in which sums have room to grow.
+type fieldWord struct {
+	size    uint   // the bits of all the fields
+	lowest  uint64 // has the lowest bit of each field
+	lanes   uint64 // has the lowest bit of each lane
+	topLane uint   // the offset of the last
+}
+
+var fieldWords = func() (words [maxField + 1]fieldWord) {
+	for width := uint(1); width <= maxField; width++ {
+		for w := &words[width]; w.size+width <= maxField; w.size += width {
+			if w.lowest |= 1 << w.size; w.size%(2*width) == 0 {
+				w.lanes, w.topLane = w.lanes|1<<w.size, w.size
+			}
+		}
+	}
+	return words
+}()
+
 // sumFields adds up the first count fields of b.
 func sumFields(b []byte, width, count uint) (sum uint64) {
-	// Counting each bit plane of a word beats extracting its fields while there are fewer planes than fields.
-	const maxPlanes = 6
-	end := count * width
-	if width == 0 || width > maxPlanes {
-		for at, mask := uint(0), lowBits(width); at < end; at += width {
-			sum += peek(b, at) & mask
+	// minLaneWidth is the least at which a lane can hold the sum of a whole word.
+	const minLaneWidth = 4
+	w, end := &fieldWords[width], count*width
+	if width < minLaneWidth {
+		for at := uint(0); at < end; at += w.size {
+			word := peek(b, at) & lowBits(min(end-at, w.size))
+			for bit := range width {
+				sum += uint64(bits.OnesCount64(word>>(bit&63)&w.lowest)) << (bit & 63)
+			}
 		}
 		return sum
 	}
-	stride := maxField / width * width
-	plane := lowBits(stride) / lowBits(width)
-	for at := uint(0); at < end; at += stride {
-		word := peek(b, at) & lowBits(min(end-at, stride))
-		for bit := range width {
-			sum += uint64(bits.OnesCount64(word>>bit&plane)) << bit
-		}
+	low, lane := w.lanes*lowBits(width), lowBits(min(2*width, 63))
+	for at := uint(0); at < end; at += w.size {
+		word := peek(b, at) & lowBits(min(end-at, w.size))
+		sum += (word&low + word>>(width&63)&low) * w.lanes >> (w.topLane & 63) & lane
 	}
 	return sum
 }

@@ -73,7 +73,7 @@ func TestAStoredSeriesWithLateValuesStillDecodes(t *testing.T) {
 	}
 	m.checkSample(t, &s, c)
 	for n := range len(data) / 2 {
-		if _, err := s.policy.Decode(data[:n]); !errors.Is(err, ErrCorrupt) {
+		if _, err := s.policy().Decode(data[:n]); !errors.Is(err, ErrCorrupt) {
 			t.Fatalf("cut to %d bytes: got %v, want ErrCorrupt", n, err)
 		}
 	}

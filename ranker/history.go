@@ -10,8 +10,12 @@ import (
 // starting point, as a gauge's does, is a third of a unit away from the grid lines of every power of two.
 const origin = 0x5555555555555555
 
-// markEvery is the number of chunks from one mark to the next.
-const markEvery = 8
+const (
+	// markEvery is the number of chunks from one mark to the next. A query reads the headers between them.
+	markEvery = 2
+	// markScan is the number of marks up to which trying each in turn beats bisecting.
+	markScan = 8
+)
 
 // A point is the running total at a position.
 type point struct {
@@ -25,19 +29,32 @@ type mark struct {
 	offset int
 }
 
-// history holds the ticks that have left a series' tail, as chunks.
+// history holds the ticks that have left a series' tail, as chunks. It also leads to the policy, which spares every
+// series a pointer.
 type history struct {
-	data        []byte // the chunks, oldest first; one that ends after Series.sealed is exact
-	first, last point  // before and after all chunks
-	marks       []mark // marks[i] precedes chunk (i+1)*markEvery; derived from data
-	count       uint32 // of chunks
-	debt        uint32 // compactions since the last that visited every chunk
+	// What an Add reads comes first, in one cache line.
+	policy  *Policy
+	count   uint32     // of chunks
+	debt    uint32     // compactions since the last that visited every chunk
+	tailSum int128.Int // of the series' tail, if there are chunks
 	// sealed is above 0 when the series was written under a shorter grace, which has sealed the positions before it.
 	sealed uint64
 	late   *lateLayer // nil unless values within reach came after their chunks were sealed
+
+	data        []byte // the chunks, oldest first; one that ends after Series.sealed is exact
+	first, last point  // before and after all chunks
+	marks       []mark // marks[i] precedes chunk (i+1)*markEvery; derived from data
 }
 
-func (h *history) empty() bool { return h == nil || h.count == 0 }
+func (h *history) isBlank() bool { return h == &h.policy.blank }
+func (h *history) empty() bool   { return h.count == 0 }
+
+// noteInTail counts a value that is added to the tail.
+func (h *history) noteInTail(value int64) {
+	if !h.empty() {
+		h.tailSum = h.tailSum.Add(int128.Of(value))
+	}
+}
 
 // markOf returns the mark that precedes chunk group*markEvery.
 func (h *history) markOf(group int) mark {
@@ -49,7 +66,20 @@ func (h *history) markOf(group int) mark {
 
 // groupOf is the group that holds the first chunk to end after pos.
 func (h *history) groupOf(pos uint64) int {
-	return sort.Search(len(h.marks), func(i int) bool { return h.marks[i].pos > pos })
+	marks, group := h.marks, 0
+	for len(marks) > markScan {
+		if half := len(marks) / 2; marks[half].pos > pos {
+			marks = marks[:half]
+		} else {
+			marks, group = marks[half+1:], group+half+1
+		}
+	}
+	for i := range marks {
+		if marks[i].pos > pos {
+			return group + i
+		}
+	}
+	return group + len(marks)
 }
 
 // chunkReader reads the chunks of a history in order.
@@ -61,9 +91,12 @@ type chunkReader struct {
 
 // seek moves to just before the first chunk of a group.
 func (r *chunkReader) seek(h *history, group int) {
-	m := h.markOf(group)
-	r.end, r.before, r.gain, r.loss = m.pos, m.total, 0, 0
-	r.in = byteReader{data: h.data, at: m.offset}
+	from, offset := &h.first, 0
+	if group > 0 {
+		from, offset = &h.marks[group-1].point, h.marks[group-1].offset
+	}
+	r.end, r.before, r.gain, r.loss = from.pos, from.total, 0, 0
+	r.in.data, r.in.at, r.in.bad = h.data, offset, false
 }
 
 // mark is the point after the chunk last read.

@@ -30,7 +30,7 @@ func (s *Series) compactLate() {
 	h, w := s.past, workspaces.Get().(*workspace)
 	defer w.release()
 	w.loans = s.appendLoans(w.loans[:0])
-	if w.out = h.late.compact(w.out, s.policy, s.floor(), w.loans); len(w.out) == 0 {
+	if w.out = h.late.compact(w.out, s.policy(), s.floor(), w.loans); len(w.out) == 0 {
 		h.late = nil
 		return
 	}
@@ -41,12 +41,12 @@ func (s *Series) compactLate() {
 // appendLoans appends a loan for each sealed chunk. Their ends rise and their amounts never do. A chunk that was
 // coarsened before there was a late layer lends only what it has left. Under an absolute limit none lends anything.
 func (s *Series) appendLoans(loans []loan) []loan {
-	if s.policy.share == 0 {
+	if s.policy().share == 0 {
 		return loans
 	}
 	h, sealed, amount := s.past, s.sealed(), uint64(maxMass)
 	h.eachSealed(sealed, h.sealedMass(sealed), func(end, maxError, newer uint64) {
-		limit := s.policy.limit(newer)
+		limit := s.policy().limit(newer)
 		amount = min(amount, limit/loanDivisor, subSaturating(limit, maxError))
 		loans = append(loans, loan{end, amount})
 	})

@@ -146,7 +146,7 @@ func TestLateValuesAtBothEndsOfInt64(t *testing.T) {
 			mustAdd(t, &s, first+int64(i), 10)
 			m.addLate(first+int64(i), 10)
 		}
-		s = mustDecode(t, s.policy, encode(t, &s))
+		s = mustDecode(t, s.policy(), encode(t, &s))
 		for from := first; from < to; from++ {
 			if got := s.Sum(from, to); !got.Contains(m.sum(from, to)) || got.Width() > m.allowed(c, from, to) {
 				t.Fatalf("Sum(%d, %d) = %v, want bounds on %d", from, to, got, m.sum(from, to))
@@ -166,7 +166,7 @@ func TestLateValuesAloneMayPassInt64(t *testing.T) {
 	}
 	mustAdd(t, &s, 0, math.MaxInt64)
 	mustAdd(t, &s, 0, math.MaxInt64)
-	s = mustDecode(t, s.policy, encode(t, &s))
+	s = mustDecode(t, s.policy(), encode(t, &s))
 	if got, err := s.Sum(0, 101), s.Add(50, 1); got != (Bounds{math.MaxInt64, math.MaxInt64}) || !errors.Is(err, ErrOverflow) {
 		t.Errorf("Sum = %v, and one more gives %v", got, err)
 	}

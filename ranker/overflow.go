@@ -58,15 +58,15 @@ func (s *Series) checkOverflow(pos uint64, value int64) (load uint64, fits bool)
 	// Try each open end at which the total changes. A later end has fewer starts to choose from, so it matters only if
 	// the total there is further out than at all before it.
 	var record int128.Int
-	for last := open; last-pos < s.policy.horizon; {
+	for last := open; last-pos < s.policy().horizon; {
 		end := edge{next: never}
 		if last < s.newest {
 			c := s.cursor()
-			end = s.edgeAt(&c, last+1)
+			s.edgeAt(&end, &c, last+1)
 		}
 		if last == open || record != end.lo && record.Less(end.lo) == (value > 0) {
 			record = end.lo
-			first := max(subSaturating(last, s.policy.horizon-1), s.floor())
+			first := max(subSaturating(last, s.policy().horizon-1), s.floor())
 			if _, full := s.search(first, pos, goal{target: end.lo.Sub(brim), above: value < 0}); full {
 				return load, false
 			}

@@ -35,6 +35,8 @@ type Policy struct {
 	share          float64
 	// A series looks for expired ticks whenever its newest position passes a multiple of 2^sweepShift.
 	sweepShift uint
+	// blank stands in for the history of every series that has none, and is never written to.
+	blank history
 }
 
 // NewPolicy checks c. Its errors wrap [ErrRange].
@@ -54,15 +56,17 @@ func NewPolicy(c Config) (*Policy, error) {
 		return nil, fmt.Errorf("max error and max share are both set: %w", ErrRange)
 	}
 	reach := uint64(c.Horizon) + uint64(c.Grace)
-	return &Policy{
+	p := &Policy{
 		horizon: uint64(c.Horizon), grace: uint64(c.Grace), lateness: uint64(c.Lateness), reach: reach,
 		maxError: uint64(c.MaxError), share: c.MaxShare,
 		sweepShift: uint(max(bits.Len64(reach/32), 10)),
-	}, nil
+	}
+	p.blank.policy = p
+	return p, nil
 }
 
 // New returns an empty series. It does not allocate.
-func (p *Policy) New() Series { return Series{policy: p} }
+func (p *Policy) New() Series { return Series{past: &p.blank} }
 
 // limit is the error allowed in a window whose absolute sum is at least mass.
 func (p *Policy) limit(mass uint64) uint64 {

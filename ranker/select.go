@@ -16,10 +16,10 @@ func (s *Series) Select(to, amount int64) (length Bounds, sure bool) {
 	if amount < 1 {
 		return Bounds{}, true
 	}
-	none := int64(s.policy.horizon) + 1
+	none := int64(s.policy().horizon) + 1
 	length = Bounds{none, none}
 	end := toIndex(to)
-	first := max(subSaturating(end, s.policy.horizon), s.floor())
+	first := max(subSaturating(end, s.policy().horizon), s.floor())
 	if first >= end {
 		return length, false
 	}

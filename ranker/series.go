@@ -2,6 +2,8 @@ package ranker
 
 import (
 	"unsafe"
+
+	"github.com/slidesum/slidesum/internal/base/int128"
 )
 
 const (
@@ -9,8 +11,6 @@ const (
 	flushEvery = 32
 	// maxTail is the number of entries at which a tail gives up its older half, sealed or not.
 	maxTail = 4 * flushEvery
-	// firstTailSize fits three typical entries, so most series allocate once.
-	firstTailSize = 16
 )
 
 // A Series sums windows over one stream of int64 values placed at int64 positions, such as seconds or event numbers.
@@ -25,19 +25,16 @@ const (
 // or [Policy.Decode]. It may be moved, but after an Add only the copy that received it may be used. Add must not run
 // at the same time as any other method; the others may run together.
 type Series struct {
-	policy *Policy
-	tail   []byte   // empty only before the first Add
+	past   *history // the policy's blank one while the tail holds everything
 	newest uint64   // the position of the tail's last entry
-	past   *history // nil while the tail holds everything
-	// load is an upper bound on the absolute sum of all that is held, in units of 2^loadShift. It only decides whether
-	// Add looks closer for an overflow, so it need not be encoded.
-	load    uint32
-	entries uint8 // in the tail
+	tailBuffer
 }
+
+func (s *Series) policy() *Policy { return s.past.policy }
 
 // Newest is the largest position added so far. ok is false if there is none.
 func (s *Series) Newest() (pos int64, ok bool) {
-	if len(s.tail) == 0 {
+	if s.entries == 0 {
 		return 0, false
 	}
 	return fromIndex(s.newest), true
@@ -45,8 +42,11 @@ func (s *Series) Newest() (pos int64, ok bool) {
 
 // Size is the number of bytes the series holds, its own fields and spare capacity included and its policy not.
 func (s *Series) Size() int {
-	size := int(unsafe.Sizeof(*s)) + cap(s.tail)
-	if h := s.past; h != nil {
+	size := int(unsafe.Sizeof(*s))
+	if s.array != nil {
+		size += cap(s.tail())
+	}
+	if h := s.past; h != nil && !h.isBlank() {
 		size += int(unsafe.Sizeof(*h)) + cap(h.data) + cap(h.marks)*int(unsafe.Sizeof(mark{}))
 	}
 	if l := s.late(); l != nil {
@@ -58,23 +58,20 @@ func (s *Series) Size() int {
 // Prefetch reads a little of the memory that the next Add or query will need, and returns a number that means
 // nothing. A loop that calls it on many series waits for their cache misses together, not one after another.
 func (s *Series) Prefetch() byte {
-	if len(s.tail) == 0 {
+	if s.array == nil {
 		return s.entries
 	}
-	return s.entries + s.tail[len(s.tail)-1]
+	tail := s.tail()
+	return tail[len(tail)-1] + byte(s.past.count)
 }
 
 // sealed is the first open position.
 func (s *Series) sealed() uint64 {
-	sealed := subSaturating(s.newest, s.policy.grace)
-	if s.past != nil {
-		return max(sealed, s.past.sealed)
-	}
-	return sealed
+	return max(subSaturating(s.newest, s.policy().grace), s.past.sealed)
 }
 
 // floor is the first position that is not forgotten.
-func (s *Series) floor() uint64 { return subSaturating(s.sealed(), s.policy.horizon) }
+func (s *Series) floor() uint64 { return subSaturating(s.sealed(), s.policy().horizon) }
 
 // late returns the late layer, or nil.
 func (s *Series) late() *lateLayer {
@@ -86,13 +83,13 @@ func (s *Series) late() *lateLayer {
 
 // outOfReach reports whether an Add at a sealed position is refused or has no effect, and returns its error.
 func (s *Series) outOfReach(pos uint64) (bool, error) {
-	if s.newest-pos > s.policy.lateness {
+	if s.newest-pos > s.policy().lateness {
 		return true, ErrSealed
 	}
 	return pos < s.floor(), nil
 }
 
-func (s *Series) cursor() tailCursor { return tailCursor{rest: s.tail, pos: s.newest} }
+func (s *Series) cursor() tailCursor { return tailCursor{rest: s.tail(), pos: s.newest} }
 
 // Add adds value to the tick at pos. A value of 0 still makes pos the newest position if it is.
 //
@@ -102,7 +99,7 @@ func (s *Series) cursor() tailCursor { return tailCursor{rest: s.tail, pos: s.ne
 // values behind the newest.
 func (s *Series) Add(pos, value int64) error {
 	at := toIndex(pos)
-	if len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach {
+	if s.entries == 0 || at > s.newest && at-s.newest > s.policy().reach {
 		s.restart(at, value)
 		return nil
 	}
@@ -122,17 +119,22 @@ func (s *Series) Add(pos, value int64) error {
 
 	switch {
 	case at > s.newest:
-		sweep := (at^s.newest)>>(s.policy.sweepShift&63) != 0
-		s.writeLast(len(s.tail), at-s.newest-1, value)
+		sweep := (at^s.newest)>>(s.policy().sweepShift&63) != 0
+		s.past.noteInTail(value)
+		s.writeLast(s.tail(), at-s.newest-1, value)
 		s.newest = at
 		if s.entries++; sweep || s.entries%flushEvery == 0 {
 			s.flush(sweep)
 		}
 	case at == s.newest:
-		skipped, old, start := readEntry(s.tail)
-		s.writeLast(start, skipped, old+value)
+		s.past.noteInTail(value)
+		if tail := s.tail(); !raiseEntry(tail, value) {
+			skipped, old, start := readEntry(tail)
+			s.writeLast(tail[:start], skipped, old+value)
+		}
 	case value == 0:
 	case s.past.empty() || at >= s.past.last.pos:
+		s.past.noteInTail(value)
 		s.addBehind(at, value)
 	case at >= s.sealed():
 		s.past.edit(at, value)
@@ -145,7 +147,7 @@ func (s *Series) Add(pos, value int64) error {
 // Check returns the error that [Series.Add] would, and changes nothing. With it, a value can go into several series or none.
 func (s *Series) Check(pos, value int64) error {
 	at := toIndex(pos)
-	if len(s.tail) == 0 || at > s.newest && at-s.newest > s.policy.reach {
+	if s.entries == 0 || at > s.newest && at-s.newest > s.policy().reach {
 		return nil
 	}
 	if at < s.newest && at < s.sealed() {
@@ -163,42 +165,39 @@ func (s *Series) Check(pos, value int64) error {
 
 // restart makes value at pos all that the series holds.
 func (s *Series) restart(pos uint64, value int64) {
-	tail := s.tail[:0]
-	if cap(tail) != firstTailSize {
-		tail = make([]byte, 0, firstTailSize)
-	}
-	*s = Series{
-		policy: s.policy, tail: appendEntry(tail, 0, value), newest: pos,
-		load: uint32(loadOf(magnitude(value))), entries: 1,
-	}
+	*s = s.policy().New()
+	s.newest, s.entries, s.load = pos, 1, uint32(loadOf(magnitude(value)))
+	s.writeLast(nil, 0, value)
 }
 
-// writeLast replaces the tail from offset on with one entry.
-func (s *Series) writeLast(offset int, skipped uint64, value int64) {
-	if offset+maxEntrySize <= cap(s.tail) || offset+2 <= cap(s.tail) && skipped == 0 && magnitude(value) < 0x80<<headBits {
-		s.tail = s.tail[:len(appendEntry(s.tail[:offset], skipped, value))]
+// writeLast replaces what follows kept, a prefix of the tail, with one entry.
+func (s *Series) writeLast(kept []byte, skipped uint64, value int64) {
+	room := cap(kept) - len(kept)
+	if room >= maxEntrySize || room >= 3 && skipped < 0x80 && magnitude(value) < 0x80<<headBits {
+		s.resize(len(appendEntry(kept, skipped, value)))
 		return
 	}
 	var entry [maxEntrySize]byte
-	s.tail = splice(s.tail, offset, len(s.tail), appendEntry(entry[:0], skipped, value))
+	s.splice(len(kept), len(s.tail()), appendEntry(entry[:0], skipped, value))
 }
 
 // addBehind adds to a position of the tail that is before the newest.
 func (s *Series) addBehind(pos uint64, value int64) {
 	// Find the oldest entry at or after pos. It is tail[start:end], at position at.
-	end, at := len(s.tail), s.newest
-	skipped, old, start := readEntry(s.tail)
+	tail := s.tail()
+	end, at := len(tail), s.newest
+	skipped, old, start := readEntry(tail)
 	for start > 0 && at-pos > skipped {
 		end, at = start, at-skipped-1
-		skipped, old, start = readEntry(s.tail[:end])
+		skipped, old, start = readEntry(tail[:end])
 	}
 	var buffer [2 * maxEntrySize]byte
 	if at == pos {
-		s.tail = splice(s.tail, start, end, appendEntry(buffer[:0], skipped, old+value))
+		s.splice(start, end, appendEntry(buffer[:0], skipped, old+value))
 		return
 	}
 	both := appendEntry(buffer[:0], subSaturating(skipped, at-pos), value)
-	s.tail = splice(s.tail, start, end, appendEntry(both, at-pos-1, old))
+	s.splice(start, end, appendEntry(both, at-pos-1, old))
 	if s.entries++; s.entries%flushEvery == 0 {
 		s.flush(false)
 	}
@@ -212,35 +211,38 @@ func (s *Series) flush(sweep bool) {
 	kept := c.seek(sealed)
 	if s.entries >= maxTail && kept > maxTail-flushEvery {
 		for c, kept = s.cursor(), 0; kept < maxTail/2; kept++ {
-			c.pop()
+			c.sum = c.sum.Add(int128.Of(c.pop().value))
 		}
 	}
 	if int(s.entries)-kept < flushEvery/2 {
 		kept += c.seek(floor)
 	}
-	cut := len(c.rest)
+	cut, keptSum := len(c.rest), c.sum
 
 	if moves := cut > 0 && c.pos >= floor; moves || sweep && !s.past.empty() {
 		w := workspaces.Get().(*workspace)
 		fresh := c.drain(floor, &w.drained)
-		if s.past == nil && len(fresh) > 0 {
-			s.past = new(history)
+		if s.past.isBlank() && len(fresh) > 0 {
+			s.past = &history{policy: s.policy()}
 		}
-		if s.past != nil {
-			compaction{w, s.policy, sealed, floor}.run(s.past, fresh, sweep)
+		if !s.past.isBlank() {
+			compaction{w, s.policy(), sealed, floor}.run(s.past, fresh, sweep)
 		}
 		w.release()
 	}
 	// The oldest entry left may still count positions skipped since a dropped one. Nothing reads that number.
-	s.tail, s.entries = s.tail[:copy(s.tail, s.tail[cut:])], uint8(kept)
+	s.splice(0, cut, nil)
+	if s.entries = uint8(kept); !s.past.empty() {
+		s.past.tailSum = keptSum
+	}
 
 	if sweep {
 		if s.late() != nil {
 			s.compactLate()
 		}
-		s.tail = shrink(s.tail)
-		if h := s.past; h.empty() && sealed == subSaturating(s.newest, s.policy.grace) {
-			s.past = nil
+		s.shrink()
+		if h := s.past; h.empty() && sealed == subSaturating(s.newest, s.policy().grace) {
+			s.past = &h.policy.blank
 		} else {
 			h.data, h.marks = shrink(h.data), shrink(h.marks)
 		}

@@ -16,7 +16,7 @@ func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
 	} else {
 		dst = append(dst, kindSeries|formatVersion)
 	}
-	if len(s.tail) == 0 {
+	if s.entries == 0 {
 		return dst, nil
 	}
 	dst = binary.AppendUvarint(binary.AppendVarint(dst, fromIndex(s.newest)), s.newest-s.sealed())
@@ -27,7 +27,7 @@ func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
 		dst = binary.AppendUvarint(binary.AppendVarint(dst, int64(h.first.total.Lo-origin)), uint64(h.debt))
 		dst = append(dst, h.data...)
 	}
-	return append(dst, s.tail...), nil
+	return append(dst, s.tail()...), nil
 }
 
 // Decode rebuilds a series from the bytes of [Series.AppendBinary], which it copies.
@@ -64,7 +64,7 @@ func (p *Policy) Decode(data []byte) (Series, error) {
 		h.sealed = s.newest - open
 	}
 	if size > 0 || h.sealed > 0 || h.late != nil {
-		s.past = &history{data: append([]byte(nil), h.data...), first: h.first, debt: h.debt, sealed: h.sealed, late: h.late}
+		s.past = &history{policy: p, data: append([]byte(nil), h.data...), first: h.first, debt: h.debt, sealed: h.sealed, late: h.late}
 	}
 
 	oldest, mass, ok := s.loadTail(data[r.at:])
@@ -93,21 +93,23 @@ func (s *Series) loadTail(tail []byte) (oldest, mass uint64, ok bool) {
 	oldest = s.newest
 	for rest := tail; len(rest) > 0; {
 		skipped, value, start := readEntry(rest)
-		if s.entries++; start < 0 || s.entries >= maxTail || start > 0 && skipped >= oldest {
+		if s.entries++; start < 0 || len(rest)-start > maxEntrySize || s.entries >= maxTail || start > 0 && skipped >= oldest {
 			return 0, 0, false
 		}
 		if rest, mass = rest[:start], addSaturating(mass, magnitude(value)); start > 0 {
 			oldest -= skipped + 1
 		}
 	}
-	s.tail = append(reserve[byte](nil, max(len(tail), firstTailSize)), tail...)
+	s.move(tail, len(tail))
 	return oldest, mass, true
 }
 
 // loadHistory checks and indexes the chunks, which must end by position end. It returns their absolute sum.
 func (s *Series) loadHistory(end uint64) (mass uint64, err error) {
 	h, sealed := s.past, s.sealed()
-	h.last = h.first
+	c := s.cursor()
+	c.seek(0)
+	h.last, h.tailSum = h.first, c.sum
 	var sealedMass int128.Int
 	var r chunkReader
 	for r.seek(h, 0); r.next(); h.noteChunk(&r.chunk, r.offset) {
@@ -119,7 +121,7 @@ func (s *Series) loadHistory(end uint64) (mass uint64, err error) {
 		}
 	}
 	h.eachSealed(sealed, sealedMass, func(_, maxError, newer uint64) {
-		if limit := s.policy.limit(newer); maxError > limit && err == nil {
+		if limit := s.policy().limit(newer); maxError > limit && err == nil {
 			err = fmt.Errorf("series was written with an error of %d where %d is allowed: %w", maxError, limit, ErrRange)
 		}
 	})
@@ -157,8 +159,8 @@ func (s *Series) checkLate(l *lateLayer) error {
 	if l.last() >= s.sealed() {
 		return fmt.Errorf("series' late values are at open positions: %w", ErrCorrupt)
 	}
-	if l.share > s.policy.share {
-		return fmt.Errorf("series' late values were written with a share of %v where %v is allowed: %w", l.share, s.policy.share, ErrRange)
+	if l.share > s.policy().share {
+		return fmt.Errorf("series' late values were written with a share of %v where %v is allowed: %w", l.share, s.policy().share, ErrRange)
 	}
 	return nil
 }

@@ -68,7 +68,7 @@ func TestSealedPositionsStaySealedUnderALongerGrace(t *testing.T) {
 func TestDecodeCopies(t *testing.T) {
 	s, _ := fill(t, Config{Horizon: 1000, MaxShare: 0.01}, shapes["steady"], 1000)
 	data := encode(t, s)
-	decoded := mustDecode(t, s.policy, data)
+	decoded := mustDecode(t, s.policy(), data)
 	if clear(data); !bytes.Equal(encode(t, &decoded), encode(t, s)) {
 		t.Error("the series changed with the bytes it was decoded from")
 	}

@@ -11,21 +11,27 @@ type edge struct {
 	within, gain, loss uint64
 }
 
-// edgeAt returns the edge before position t, without the late layer. Calls that share a cursor must not let t ascend.
-func (s *Series) edgeAt(c *tailCursor, t uint64) edge {
-	c.seek(t)
-	h := s.past
-	if h.empty() || t >= h.last.pos {
-		return edge{lo: int128.Int{}.Sub(c.sum), next: c.next}
+// edgeAt sets e to the edge before position t, without the late layer. Calls that share a cursor must not let t ascend.
+func (s *Series) edgeAt(e *edge, c *tailCursor, t uint64) {
+	if h := s.past; t < h.last.pos && !h.empty() {
+		h.edgeAt(e, t)
+		return
 	}
+	if len(c.rest) > 0 && t <= c.pos {
+		c.seek(t)
+	}
+	e.lo, e.width, e.next, e.within = int128.Int{}.Sub(c.sum), 0, c.next, 0
+}
+
+// edgeAt is [Series.edgeAt] for a position before the end of the chunks.
+func (h *history) edgeAt(e *edge, t uint64) {
 	var r chunkReader
 	r.find(h, t)
 	lo, hi, next := r.at(t)
-	e := edge{lo: r.before.Add(int128.Of(lo)).Sub(h.last.total).Sub(c.sum), width: uint64(hi - lo), next: next}
-	if t > r.start {
+	e.lo, e.width, e.next = r.before.Add(int128.Of(lo)).Sub(h.last.total).Sub(h.tailSum), uint64(hi-lo), next
+	if e.within = 0; t > r.start {
 		e.within, e.gain, e.loss = r.end, r.gain, r.loss
 	}
-	return e
 }
 
 // until bounds the sum from e to a later edge.
@@ -41,6 +47,9 @@ func (e *edge) until(to *edge) (lo, hi int128.Int) {
 
 // between bounds the sum from one edge to a later one.
 func between(from, to *edge) Bounds {
+	if sum := to.lo.Sub(from.lo); to.within == 0 && to.width == 0 { // as for every window that ends at an open position
+		return Bounds{sum.Minus(from.width).Clamp(), sum.Clamp()}
+	}
 	lo, hi := from.until(to)
 	return Bounds{lo.Clamp(), hi.Clamp()}
 }
@@ -60,7 +69,8 @@ func (l *lateLayer) between(from, to *edge, start, end uint64) (b Bounds, next u
 // wholeEdgeAt is edgeAt with the late layer's part added.
 func (s *Series) wholeEdgeAt(t uint64) edge {
 	c := s.cursor()
-	e := s.edgeAt(&c, t)
+	var e edge
+	s.edgeAt(&e, &c, t)
 	if l := s.late(); l != nil {
 		late := l.edgeAt(t)
 		return edge{lo: e.lo.Add(late.lo), width: e.width + late.width, next: sooner(e.next, late.next)}
@@ -83,8 +93,9 @@ func (s *Series) Sum(from, to int64) Bounds {
 		return Bounds{}
 	}
 	c := s.cursor()
-	last := s.edgeAt(&c, end)
-	first := s.edgeAt(&c, start)
+	var first, last edge
+	s.edgeAt(&last, &c, end)
+	s.edgeAt(&first, &c, start)
 	if l := s.late(); l != nil {
 		b, _ := l.between(&first, &last, start, end)
 		return b
@@ -108,7 +119,9 @@ func (s *Series) NextChange(pos int64) (next int64, ok bool) {
 // lengths, and a length below 1 gives zeros.
 func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, ok bool) {
 	c, floor, end := s.cursor(), s.floor(), toIndex(to)
-	last, late := s.edgeAt(&c, max(end, floor)), s.late()
+	var first, last edge
+	s.edgeAt(&last, &c, max(end, floor))
+	late := s.late()
 	if late != nil {
 		last.next = sooner(last.next, late.edgeAt(max(end, floor)).next)
 	}
@@ -128,7 +141,7 @@ func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, 
 		}
 		longest = length
 		start := max(subSaturating(end, uint64(length)), floor)
-		first := s.edgeAt(&c, start)
+		s.edgeAt(&first, &c, start)
 		switch {
 		case start >= end:
 		case late != nil:
@@ -137,7 +150,7 @@ func (s *Series) Windows(sums []Bounds, to int64, lengths []int64) (next int64, 
 			first.next = sooner(first.next, lateNext)
 		default:
 			sums[i] = between(&first, &last)
-			if len(c.rest) == 0 && (s.past.empty() || start <= s.past.first.pos) {
+			if h := s.past; h.empty() && len(c.rest) == 0 || !h.empty() && start <= h.first.pos {
 				whole = &sums[i]
 			}
 		}

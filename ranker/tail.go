@@ -2,6 +2,8 @@ package ranker
 
 import (
 	"encoding/binary"
+	"math"
+	"math/bits"
 
 	"github.com/slidesum/slidesum/internal/base/int128"
 )
@@ -84,6 +86,20 @@ func readEntry(b []byte) (skipped uint64, value int64, start int) {
 	return skipped, int64(high<<headBits|uint64(head)&lowBits(headBits)) ^ sign - sign, start
 }
 
+// raiseEntry adds to the entry that ends b, if that changes only the low bits in its last two bytes.
+func raiseEntry(b []byte, value int64) bool {
+	if len(b) < 2 {
+		return false
+	}
+	last := b[len(b)-2:]
+	low := uint64(last[0]&0x7f)<<headBits | uint64(last[1]&(1<<headBits-1)) + uint64(value)
+	if last[1]&(headLong|headNegative) != headLong || low|uint64(value) >= 0x80<<headBits {
+		return false
+	}
+	last[0], last[1] = last[0]&0x80|byte(low>>headBits), last[1]&^(1<<headBits-1)|byte(low)&(1<<headBits-1)
+	return true
+}
+
 // tailCursor walks a tail from its newest entry to its oldest.
 type tailCursor struct {
 	rest []byte     // the entries not yet passed
@@ -108,6 +124,8 @@ const (
 	lanes         = 0x0001000100010001
 	shortQuadMask = lanes * ((headLong|headSkips|headNegative)<<8 | 0x80)
 	shortQuad     = lanes * (headLong << 8)
+	highLanes     = lanes * 0x7f
+	lowLanes      = lanes * (1<<headBits - 1)
 )
 
 // quad returns the last four entries of b in the 16-bit lanes of a word, oldest lowest, if they are all short.
@@ -116,33 +134,53 @@ func quad(b []byte) (values uint64, ok bool) {
 		return 0, false
 	}
 	word := binary.LittleEndian.Uint64(b[len(b)-8:])
-	return word&(lanes*0x7f)<<headBits | word>>8&(lanes*(1<<headBits-1)), word&shortQuadMask == shortQuad
+	return word&highLanes<<headBits | word>>8&lowLanes, word&shortQuadMask == shortQuad
 }
 
 // seek passes every entry at or after pos, and returns how many there were.
 func (c *tailCursor) seek(pos uint64) (passed int) {
-	rest, at := c.rest, c.pos
+	rest, at, next := c.rest, c.pos, c.next
 	var short uint64
 	for len(rest) > 0 && at >= pos {
 		if n := len(rest); n >= 3 && rest[n-1]&^uint8(lowBits(headBits)) == headLong|headSkips && rest[n-2]|rest[n-3] < 0x80 {
 			// A quieter series is mostly of three bytes: the same values, after a short silence.
 			short += uint64(rest[n-2])<<headBits | uint64(rest[n-1])&lowBits(headBits)
-			rest, at, c.next, passed = rest[:n-3], at-uint64(rest[n-3])-1, at+1, passed+1
+			rest, at, next, passed = rest[:n-3], at-uint64(rest[n-3])-1, at+1, passed+1
 			continue
 		}
-		if values, ok := quad(rest); ok && at-pos >= 3 {
-			short += values * lanes >> 48
-			rest, at, c.next, passed = rest[:len(rest)-8], at-4, at-2, passed+4
+		if sum, count := shortRun(rest, at-pos); count > 0 {
+			short += sum
+			rest, at, next, passed = rest[:len(rest)-2*count], at-uint64(count), at-uint64(count)+2, passed+count
 			continue
 		}
 		skipped, value, start := readEntry(rest)
 		if value != 0 {
-			c.sum, c.next = c.sum.Add(int128.Of(value)), at+1
+			c.sum, next = c.sum.Add(int128.Of(value)), at+1
 		}
 		rest, at, passed = rest[:start], at-skipped-1, passed+1
 	}
-	c.rest, c.pos, c.sum = rest, at, c.sum.Plus(short)
+	c.rest, c.pos, c.next, c.sum = rest, at, next, c.sum.Plus(short)
 	return passed
+}
+
+// shortRun adds up short entries from the end of b, and counts them. It goes at most depth entries past the last.
+func shortRun(b []byte, depth uint64) (sum uint64, count int) {
+	// The lanes have room for the high and the low bits of a whole tail.
+	var high, low uint64
+	end := len(b)
+	stop := end - 2*int(min(depth, maxTail)+1)
+	for end >= 8 {
+		word := binary.LittleEndian.Uint64(b[end-8 : end])
+		odd := word&shortQuadMask ^ shortQuad
+		if odd != 0 || end-8 <= stop {
+			size := min(bits.LeadingZeros64(odd)/16*2, end-stop)
+			word &^= math.MaxUint64 >> (8 * uint(size))
+			high, low, end = high+word&highLanes, low+word>>8&lowLanes, end-size
+			break
+		}
+		high, low, end = high+word&highLanes, low+word>>8&lowLanes, end-8
+	}
+	return high*lanes>>48<<headBits + low*lanes>>48, (len(b) - end) / 2
 }
 
 // drain returns the ticks not yet passed that are at or after pos and not 0, oldest first, at the end of buffer.
