@@ -83,8 +83,9 @@ func openSandbox(ctx context.Context, environ map[string]string, in invocation, 
 		inputs = append(inputs, job.InputTopics...)
 	}
 	slices.Sort(inputs)
+	keepAll := map[string]*string{"retention.ms": new("-1")} // or the operator would warn under a long horizon
 	for _, topic := range slices.Compact(inputs) {
-		if _, err := s.admin.CreateTopic(ctx, partitions, 1, nil, topic); err != nil {
+		if _, err := s.admin.CreateTopic(ctx, partitions, 1, keepAll, topic); err != nil {
 			return nil, fmt.Errorf("create topic %s: %w", topic, err)
 		}
 	}
