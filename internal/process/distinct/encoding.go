@@ -16,6 +16,12 @@ const (
 var errCorrupt = fmt.Errorf("distinct series: %w", wire.ErrCorrupt)
 
 // AppendBinary appends the encoding that [Policy.Decode] reads. It never fails.
+// An int is a zigzag varint, and differences wrap at 64 bits.
+//
+//	header      the version byte; ints for the limit, the number of entries, and the number at which to compact next
+//	each entry  the hash in 8 little-endian bytes; an int for its last position, less that of the entry before; an int
+//	            whose bit i says that it was also seen i+1 positions earlier, within the same aligned block of 64
+//	boundaries  floor and merged, as in package extreme, and one after the last open position that had too many values
 func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
 	dst = wire.AppendInts(append(dst, version), int64(s.policy.limit), int64(len(s.entries)), int64(s.due))
 	var prev int64

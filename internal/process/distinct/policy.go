@@ -1,7 +1,10 @@
 // Package distinct counts the different values in one key's sliding windows, exactly up to a limit.
 //
 // It keeps when each of the most recent values was last seen, and every open position at which a value was seen, since
-// a window may yet end between two of those. docs/measures.md has the encoding.
+// a window may yet end between two of those.
+//
+// A series holds at most 1.5 × (limit + 1) × (open positions + 1) + 4 entries of 32 bytes, and an index. A query scans
+// its window's entries, so its time grows with the limit.
 package distinct
 
 import (

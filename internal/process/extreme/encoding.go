@@ -12,6 +12,17 @@ const version = 1
 var errCorrupt = fmt.Errorf("min or max series: %w", wire.ErrCorrupt)
 
 // AppendBinary appends the encoding that [Policy.Decode] reads. It never fails.
+// An int is a zigzag varint, and differences wrap at 64 bits.
+//
+//	header      the version byte; the int 0 for a max, or -1 for a min, whose values are stored complemented
+//	points      an int count; for each, its position and value as ints, less those of the point before
+//	boundaries  floor, which is after every forgotten event, and merged, which is after every event that was rounded
+//	            or stands in for an earlier one. Each is the int 0 for none, or 1 and its distance before the newest position
+//	steps       an int length in bytes, then the steps from the oldest
+//
+// A step into the next cell down is its distance from the step before, as an unsigned varint. Any other is a 0 byte, a
+// byte with log2 of its cell's width, that distance, and an int for the number of such cells down. Every 64th step,
+// starting with the first, counts from position 0 and value 0.
 func (s *Series) AppendBinary(dst []byte) ([]byte, error) {
 	dst = wire.AppendInts(append(dst, version), s.policy.flip, int64(len(s.points)))
 	var prev point

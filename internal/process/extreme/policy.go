@@ -2,7 +2,11 @@
 //
 // A maximum needs only the events that nothing later equals or exceeds. They form a falling staircase, which is kept
 // short by rounding its older steps to cells as wide as the allowed error. A minimum is the maximum of the values'
-// complements, so everything here but the edges speaks of maxima. docs/measures.md has the encoding.
+// complements, so everything here but the edges speaks of maxima.
+//
+// The positions at which a window may still end are open, and are held exactly. Earlier ones are sealed. Size follows
+// the range of the values: at 1% there are about 100 cells for each halving, so a stream that falls across all of int64
+// needs over 10,000 steps. A query reads every open position in its longest window.
 package extreme
 
 import (

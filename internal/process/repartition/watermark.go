@@ -48,7 +48,9 @@ func (s *Source) catchUp() {
 	}
 }
 
-// watermarks works out up to which sort time no source has anything more to send.
+// watermarks works out up to which sort time no source has anything more to send. Every pack carries that
+// time, and releases the events up to it. A row covers the events released up to its offset, as far as the first that
+// took the clock to its boundary.
 type watermarks struct {
 	// Sources has those of all replicas.
 	Sources []*Source

@@ -4,6 +4,18 @@
 // windows or the measures. It does share the decoders of records and rows. From the group's commits it takes only how
 // far each partition has come, when each aggregate and period began, and whether the operator has declared a gap or
 // lost its offsets.
+//
+// What it finds is one of three things:
+//   - Lost: a key's latest row is untrue at a boundary that its partition has passed; a total, revision, alert or answer
+//     is missing; a record that had to be refused has no dead letter; an event was never routed.
+//   - Duplicated: a row's timestamp and offset do not increase; a dead letter, answer or routed event comes twice; a
+//     revision repeats or brings no event; an alert fires or resolves twice in a row.
+//   - Wrong: a row is outside its bounds or its error limit, or has the wrong nulls or key columns; complete is false
+//     with no gap; a dead letter or an alert has no cause; a dead letter or a routed event differs from its original.
+//
+// The wall clock leaves no record, so three checks are lenient. A future, late or too_many_keys refusal passes if some
+// course of the clock explains it. At a boundary where no key has a row, the latest rows pass if they are true at any
+// offset at which it may have fallen, and an alert is missed only if it is due at all of those.
 package verify
 
 import (
