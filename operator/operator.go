@@ -85,7 +85,7 @@ func (o *Operator) close() {
 // URL is where other replicas, and users, reach this one's API and dashboard.
 func (o *Operator) URL() string { return o.server.URL() }
 
-// Run works until ctx ends. It then commits, checkpoints, leaves the groups and returns nil. While Kafka or Redis is
+// Run works until ctx ends. It then hands its partitions over, or else checkpoints them, leaves the groups and returns nil. While Kafka or Redis is
 // unreachable it says so in the log and waits; a job that waits holds up no other. It returns an error only for what
 // waiting cannot mend, such as settings that the stored state cannot serve, after stopping every job in good order.
 func (o *Operator) Run(ctx context.Context) error {

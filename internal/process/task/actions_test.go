@@ -148,14 +148,14 @@ func (t *truth) auditActions(strict strictness) error {
 }
 
 // auditExactQueries checks runs of whole periods, and those that end now.
-func (t *truth) auditExactQueries(key string, events []event.Sample, now int64) (err error) {
+func (t *truth) auditExactQueries(task *Task, key string, events []event.Sample, now int64) (err error) {
 	s := t.spec
-	t.task.Key([]byte(key), func(k view.Key) {
+	task.Key([]byte(key), func(k view.Key) {
 		for _, p := range s.Periods {
 			length := p.LengthMs / s.TickMs
 			from := (now - 1 - t.random.Int64N(s.Horizon)) / length * length
 			to := min(from+length*(1+t.random.Int64N(3)), now)
-			for a := 0; a < len(s.Aggregates) && err == nil && from*s.TickMs >= t.task.CompleteFromMs(); a++ {
+			for a := 0; a < len(s.Aggregates) && err == nil && from*s.TickMs >= task.CompleteFromMs(); a++ {
 				aggregate := s.Aggregates[a]
 				aggregate.MaxError, aggregate.MaxShare = 0, 0
 				if sum, ok := k.Exact(a, from, to); ok {

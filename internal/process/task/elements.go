@@ -88,6 +88,9 @@ func (t *Task) takeMany(r *kgo.Record, events eventSource, count int, wallMs int
 	if r.Offset > t.now.NextOffset {
 		t.pass(r.Offset)
 	}
+	if t.standby && t.replay == nil {
+		return false, false, nil
+	}
 	for t.now.Taken < int64(count) {
 		some := t.batch.events[:min(count-int(t.now.Taken), window.BatchSize)]
 		t.unlock() // queries wait for one batch at most
@@ -112,6 +115,9 @@ func (t *Task) takeMany(r *kgo.Record, events eventSource, count int, wallMs int
 		if t.setup.Spec.Count && replay == nil { // their gap is a place in each key's events
 			t.lackValues(lostMs)
 		}
+	}
+	if t.standby && t.replay == nil {
+		return false, false, nil // the owner's commit came before the record's end
 	}
 	t.windows.EndRecord(wallMs, r.Offset+1)
 	t.now.LeaderEpoch = r.LeaderEpoch

@@ -51,6 +51,9 @@ func (t *Task) takeMerged(one []*kgo.Record, wallMs int64) (done, again bool, er
 	if t.refill = (refill{}); t.replay != nil {
 		t.beginReplayBatch(one)
 	}
+	if t.standby && t.replay == nil {
+		return false, false, nil
+	}
 	var count int
 	var failure error
 	whole := r.Attrs.IsControl() || t.refusals.Holds(event.Place{Offset: r.Offset})

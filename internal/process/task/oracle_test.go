@@ -40,6 +40,14 @@ type truth struct {
 	goesOn bool
 }
 
+func (w *world) truth() *truth {
+	t := &truth{w, map[name]int{}, map[string][]int64{}, false}
+	for i, l := range w.letters {
+		t.letterOf[l.name] = i
+	}
+	return t
+}
+
 // eventsOf returns the key's accepted events up to an offset, as of a number of dead letters, since it last expired.
 func (t *truth) eventsOf(key string, offset int64, letters int) (events []event.Sample) {
 	newestMs := int64(window.Never)
@@ -94,15 +102,14 @@ func (w *world) audit(strict strictness) error {
 	lossless := strict.complete && w.gaps == 0 && w.lastCommit.Window.GapMs == window.Never
 	// A replay cannot know when the wall clock removed a key under KEY_TTL.
 	strict.complete = strict.complete && !w.redecided && w.spec.KeyTTLMs == 0
-	t := &truth{w, map[name]int{}, map[string][]int64{}, false}
+	t := w.truth()
 	for i, l := range w.letters {
-		if _, twice := t.letterOf[l.name]; twice {
+		if t.letterOf[l.name] != i {
 			return fmt.Errorf("offset %d was dead-lettered twice", l.offset)
 		}
 		if l.overdue && !w.redecided {
 			return fmt.Errorf("offset %d was counted, and then dead-lettered", l.offset)
 		}
-		t.letterOf[l.name] = i
 	}
 	latest := map[series]emitted{}
 	for _, row := range w.rows {
@@ -137,7 +144,7 @@ func (w *world) audit(strict strictness) error {
 		}
 		latest[s] = row
 	}
-	if err := cmp.Or(t.auditQueries(), t.auditActions(strict)); err != nil || !strict.complete || w.emitShape.spec == nil {
+	if err := cmp.Or(w.copyErr, t.auditQueries(w.task), t.auditActions(strict)); err != nil || !strict.complete || w.emitShape.spec == nil {
 		return err
 	}
 	if w.lostPast != "" {
@@ -161,17 +168,17 @@ func (t *truth) keys() map[string]bool {
 }
 
 // auditQueries checks what the API would call complete: windows of every length that end now, for any key.
-func (t *truth) auditQueries() (err error) {
-	clockMs, ok := t.task.ClockMs()
-	if !ok || t.spec.Count || !t.task.Running() || t.task.Uncommitted() || t.lastCommit.Taken > 0 {
+func (t *truth) auditQueries(task *Task) (err error) {
+	clockMs, ok := task.ClockMs()
+	if !ok || t.spec.Count || task.Replaying() || task.Running() && task.Uncommitted() || t.lastCommit.Taken > 0 {
 		return nil
 	}
 	to := clockMs/t.spec.TickMs + 1
 	for key := range t.keys() {
-		events := t.eventsOf(key, t.task.NextOffset()-1, len(t.letters))
-		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= t.task.CompleteFromMs(); length++ {
+		events := t.eventsOf(key, task.NextOffset()-1, len(t.letters))
+		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= task.CompleteFromMs(); length++ {
 			var sums []event.Sum
-			t.task.Key([]byte(key), func(k view.Key) {
+			task.Key([]byte(key), func(k view.Key) {
 				for a := range t.spec.Aggregates {
 					sums = append(sums, k.Window(a, to, length))
 				}
@@ -180,7 +187,7 @@ func (t *truth) auditQueries() (err error) {
 				return fmt.Errorf("a query for %s: %w", key, err)
 			}
 		}
-		if err := t.auditExactQueries(key, events, to); err != nil {
+		if err := t.auditExactQueries(task, key, events, to); err != nil {
 			return fmt.Errorf("a query for %s: %w", key, err)
 		}
 	}

@@ -35,7 +35,8 @@ type replay struct {
 	doubt   string
 }
 
-func (t *Task) beginReplay(commit checkpoint.Metadata) {
+// rewindFor moves a task whose checkpoint cannot lead up to a commit to where that commit's state began.
+func (t *Task) rewindFor(commit *checkpoint.Metadata) {
 	if !t.loaded && (commit.NextOffset > commit.FirstOffset || commit.Taken > 0) {
 		t.notice("there is no usable checkpoint; rebuilding from the input up to offset %d", commit.NextOffset)
 	}
@@ -46,6 +47,9 @@ func (t *Task) beginReplay(commit checkpoint.Metadata) {
 		t.dropHeld()
 		t.moveTo(commit.FirstOffset)
 	}
+}
+
+func (t *Task) beginReplay(commit checkpoint.Metadata) {
 	t.replay = &replay{target: commit, segments: commit.Index.After(t.now.Accepted), doubtMs: window.Never}
 	t.windows.BeginReplay(commit.Window, t.now.Accepted)
 	t.pass(t.now.NextOffset)
@@ -121,11 +125,15 @@ func (t *Task) checkReplay() {
 	if r.doubtMs != window.Never || t.tally.Gaps == 0 && t.windows.Position().GapMs != r.target.Window.GapMs {
 		t.reportGap(cmp.Or(r.doubt, "the replay cannot tell which events came before a key's removal under SLIDESUM_KEY_TTL, or before an earlier gap"))
 	}
-	t.windows.EndRestore(r.target.Accepted)
-	t.choose(math.MaxUint64)
 	t.now, t.committed = r.target, r.target
+	if t.refusals != nil {
+		t.lastLetter = t.refusals.From
+	}
 	if t.replay = nil; !t.windows.Muted() {
 		t.refusals = nil
+	}
+	if !t.standby {
+		t.endRestore()
 	}
 	if r.lostAtMs != 0 {
 		t.alignHeld(kafka.Span{Start: min(r.lostBelow, t.now.NextOffset)}, r.lostAtMs)

@@ -93,7 +93,7 @@ func (t *Task) Furthest(commit kafka.Commit) kafka.Reached {
 	return t.Reached()
 }
 
-// Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns a refusals, the caller
+// Resume decides where the task goes on from; docs/guarantee.md gives the rules. If it returns an index, the caller
 // fills it from the dead-letter topic before it offers any record.
 func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	commit, err := CheckCommit(found.Metadata, &t.setup.Spec)
@@ -112,16 +112,17 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	if t.loaded {
 		t.windows.EndLoad(t.now.Window.Fingerprint)
 	}
-	if entries := int64(found.Changelog.Len()); hasCommit && entries < commit.Window.Logged {
-		t.notice("the changelog has %d of its %d entries, so alerts may fire again and revisions of totals start again; "+
-			"it must be a compacted topic whose partitions are never changed", entries, commit.Window.Logged)
+	if _, ok := Followable(found.Commit, &t.setup.Spec); t.standby && (!ok || commit.Seq < t.now.Seq) {
+		return nil, fmt.Errorf("%w: the group's offset was lost or reset", ErrDiverged)
+	} else if !t.standby {
+		t.useChangelog(found, &commit)
 	}
-	t.windows.UseChangelog(found.Changelog, changelog.Writer{Partition: t.setup.Partition, Log: t.pending.Log})
 	t.refill = refill{t.now.HeldFrom(), t.now.NextOffset}
 	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}
 	lastRefused := event.Nowhere
 	switch {
 	case hasCommit && commit.Seq >= t.now.Seq:
+		t.rewindFor(&commit)
 		t.beginReplay(commit)
 		lastRefused = commit.LastRefused
 	case t.loaded:
@@ -143,6 +144,14 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	}
 	t.refusals = deadletter.NewIndex(t.now.Chain(), t.lastLetter, t.now.Progress(), lastRefused)
 	return t.refusals, nil
+}
+
+func (t *Task) useChangelog(found Found, commit *checkpoint.Metadata) {
+	if entries := int64(found.Changelog.Len()); entries < commit.Window.Logged {
+		t.notice("the changelog has %d of its %d entries, so alerts may fire again and revisions of totals start again; "+
+			"it must be a compacted topic whose partitions are never changed", entries, commit.Window.Logged)
+	}
+	t.windows.UseChangelog(found.Changelog, changelog.Writer{Partition: t.setup.Partition, Log: t.pending.Log})
 }
 
 func (t *Task) startAfresh(found Found, wallMs int64) {
@@ -206,4 +215,5 @@ func (t *Task) gap(wallMs int64, cause string) {
 func (t *Task) reportGap(cause string) {
 	t.notice("gap in the input: %s; sums are marked incomplete until it has left their windows", cause)
 	t.tally.Gaps++
+	t.gapCause = cause
 }

@@ -46,6 +46,8 @@ type Setup struct {
 	Merge  *repartition.Merge
 	// Misplaced, if set, is asked about each new key, with the record that brings it.
 	Misplaced func(r *kgo.Record, key []byte) bool
+	// Standby makes the task a copy of another's, until Promote.
+	Standby bool
 }
 
 // Tally counts what a task has done since its last commit.
@@ -78,7 +80,9 @@ type Task struct {
 	selected  uint64       // as last given to the reader
 	answer    event.Answer // scratch
 
-	replay     *replay // nil once the task is running
+	standby    bool
+	replay     *replay // nil once the task is running, and while a standby is at a commit
+	gapCause   string  // of the last gap
 	refusals   *deadletter.Index
 	lastLetter deadletter.Place
 	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
@@ -89,7 +93,7 @@ type Task struct {
 
 // New returns a task with no state. Call LoadHead and LoadPiece if there is a checkpoint, and then Resume.
 func New(setup Setup) (*Task, error) {
-	t := &Task{setup: setup, selected: math.MaxUint64}
+	t := &Task{setup: setup, selected: math.MaxUint64, standby: setup.Standby}
 	return t, t.clear()
 }
 
@@ -117,6 +121,9 @@ func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
 		some := records[n:]
 		if t.replay != nil {
 			some = some[:t.beginReplayBatch(some)]
+		}
+		if t.standby && t.replay == nil {
+			break
 		}
 		size, many := t.decode(some)
 		t.mu.Lock()
@@ -147,7 +154,7 @@ func (t *Task) step(r *kgo.Record, ev *window.Arrival, failure error, wallMs int
 	if t.replay != nil && r.Offset > t.now.NextOffset {
 		t.pass(r.Offset)
 	}
-	if t.pending.Full() {
+	if t.stopped() {
 		return false, nil
 	}
 	switch at := (event.Place{Offset: r.Offset}); {
@@ -294,7 +301,7 @@ func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) 
 	t.mu.Lock()
 	defer t.unlock()
 	for offset := max(first, t.now.NextOffset); offset < end; offset++ {
-		if t.pending.Full() {
+		if t.stopped() {
 			return false
 		}
 		if at := (event.Place{Offset: offset}); !t.wasRefused(at) && t.replay == nil {
@@ -352,8 +359,8 @@ func (t *Task) NextOffset() int64 { return t.now.NextOffset }
 // Reached is NextOffset with what identifies the log that it is in.
 func (t *Task) Reached() kafka.Reached { return t.now.Reached() }
 
-// Running reports that the replay is over.
-func (t *Task) Running() bool { return t.replay == nil }
+// Running reports that the task takes new records: its replay is over, and it is no standby.
+func (t *Task) Running() bool { return t.replay == nil && !t.standby }
 
 // Notices returns, once, the sentences that the person on call should read.
 func (t *Task) Notices() []string {

@@ -65,6 +65,7 @@ type world struct {
 
 	actions
 	upstream
+	standby
 
 	task   *Task
 	intact bool // Redis holds the task's last checkpoint
@@ -148,7 +149,7 @@ func newWorld(seed uint64) *world {
 		w.predictable = !w.batched && w.oneIn(2)
 	}
 	w.drawSettings()
-	w.stored = []redisState{{}}
+	w.stored, w.hasStandby = []redisState{{}}, w.oneIn(2)
 	w.restart()
 	return w
 }
@@ -159,6 +160,7 @@ func (w *world) drawSettings() {
 	s.GraceMs, s.SkewMs, s.EmitEveryMs = w.pick(0, 250, 1000, 8000), w.pick(0, 400, 2000), w.pick(100, 300, 1000)
 	s.MaxValue, s.MaxKeys, s.PerWindow = w.pick(0, 0, 58_000), int(w.pick(3, 100)), w.oneIn(4)
 	if w.oneIn(8) {
+		w.loosened++
 		s.Horizon, w.maxError, w.maxShare = max(s.Horizon-5, 7), 2*w.maxError, min(1.5*w.maxShare, 1)
 	}
 	if w.filed && (!s.FromSettings() || !w.oneIn(3)) {
@@ -283,7 +285,7 @@ func (w *world) transact() {
 			}
 		}
 	}
-	w.furthest = max(w.furthest, m.NextOffset)
+	w.furthest, w.commitSpec = max(w.furthest, m.NextOffset), w.spec
 	w.commit, w.lastCommit = kafka.Commit{Offset: m.NextOffset, Metadata: m.Text()}, m
 }
 
@@ -319,34 +321,57 @@ func (w *world) revertRedis() {
 
 // restart drops the owner with all that it has not committed, and restores a new one.
 func (w *world) restart() {
-	if w.trueMs++; w.fickle && w.oneIn(2) {
+	if w.trueMs++; w.promote() {
+		return
+	}
+	if w.fickle && w.oneIn(2) {
 		w.drawSettings()
 	}
-	var reader Reader = batchReader{decoderFor(&w.spec.Set)}
+	w.task, w.intact = w.load(w.spec, false), true
+	if refusals := must(w.task.Resume(w.claim(), w.wallMs())); refusals != nil {
+		w.fill(refusals)
+	}
+}
+
+// load makes a task from the checkpoint.
+func (w *world) load(spec *window.Spec, standby bool) *Task {
+	var reader Reader = batchReader{decoderFor(&spec.Set)}
 	if w.uniqueForMs > 0 {
 		reader = identifying{reader}
 	}
-	setup := Setup{Spec: *w.spec, Reader: reader}
+	setup := Setup{Spec: *spec, Reader: reader, Standby: standby}
 	if w.repartitioned {
 		setup.Reader, setup.Merge = nil, w.newMerge()
 	}
-	w.task, w.intact = must(New(setup)), true
-	c := &w.stored[len(w.stored)-1]
-	if c.head != nil {
-		must(0, w.task.LoadHead(c.head))
+	t := must(New(setup))
+	if c := w.stored[len(w.stored)-1]; c.head != nil {
+		must(0, t.LoadHead(c.head))
 		for _, piece := range c.pieces {
-			must(0, w.task.LoadPiece(piece))
+			must(0, t.LoadPiece(piece))
 		}
 	}
-	found := Found{Commit: w.commit, Log: kafka.Span{Start: w.start, End: w.end()}, Released: c.released, StateID: w.random.Uint64()}
-	found.Changelog = w.readChangelog(found)
+	return t
+}
+
+func (w *world) find() Found {
+	return Found{Commit: w.commit, Log: kafka.Span{Start: w.start, End: w.end()}, StateID: w.random.Uint64()}
+}
+
+// claim is what a new owner finds.
+func (w *world) claim() Found {
+	c, found := &w.stored[len(w.stored)-1], w.find()
+	found.Released, found.Changelog = c.released, w.readChangelog(found)
 	c.released, w.horizonOfLossMs = false, w.wallMs()+w.spec.SkewMs
-	if refusals := must(w.task.Resume(found, w.wallMs())); refusals != nil {
-		for _, l := range w.letters[max(w.keptLetters, int(refusals.From.Offset)):] {
-			refusals.Add(l.chain)
+	return found
+}
+
+func (w *world) fill(refusals *deadletter.Index) {
+	for i := max(w.keptLetters, int(refusals.From.Offset)); i < len(w.letters); i++ {
+		if refusals.Add(w.letters[i].chain) {
+			refusals.From.Offset = int64(i)
 		}
-		refusals.Whole()
 	}
+	refusals.Whole()
 }
 
 // step does one ordinary thing.
@@ -354,6 +379,9 @@ func (w *world) step() {
 	r := w.random
 	if w.jumpy && w.oneIn(30) {
 		w.wrongMs = w.pick(0, 0, -5000, -300, 300, 5000)
+	}
+	if w.hasStandby && w.oneIn(3) {
+		w.follow()
 	}
 	switch r.IntN(10) {
 	case 0, 1, 2:

@@ -26,7 +26,7 @@ type alertState struct {
 }
 
 // UseChangelog gives the partition what its changelog holds as of the last commit, and where to write on. It comes
-// after any checkpoint is loaded, and before any replay.
+// after any checkpoint is loaded, and before EndRestore.
 func (p *Partition) UseChangelog(state changelog.State, w changelog.Writer) {
 	if p.spec.Count {
 		return

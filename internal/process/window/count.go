@@ -195,7 +195,7 @@ func (c *countWindows) noteNextEvent(word int) {
 }
 
 func (c *countWindows) seen(aggregate int, id int32, from int64) bool {
-	return max(from, 0) >= int64(c.keys.wordsOf(id)[beganWords+aggregate])
+	return c.active&(1<<aggregate) != 0 && max(from, 0) >= int64(c.keys.wordsOf(id)[beganWords+aggregate])
 }
 
 func (c *countWindows) counts(id int32) (events, sinceGap int64) {

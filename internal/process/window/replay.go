@@ -47,14 +47,15 @@ func (p *Partition) Matters(timeMs int64) bool {
 func (p *Partition) repeatLastEmit() {
 	if r := p.replay; !r.emitted && r.target.BoundaryMs != Never {
 		r.emitted = true
-		if len(p.periods) > 0 { // every total that had ended was reported, even if timers now have other steps
+		// Every total that had ended was reported, even if timers now have other steps.
+		if len(p.periods) > 0 && r.target.BoundaryMs%p.spec.EmitEveryMs != 0 {
 			p.markAllForEmit()
 		}
 		p.emit(r.target.BoundaryMs, r.target.BoundaryOffset)
 	}
 }
 
-// EndReplay adopts the target, and EndRestore must follow.
+// EndReplay adopts the target, and EndRestore or another replay must follow.
 // Events up to doubtMs, unless it is Never, may not have been counted as they were the
 // first time. If the rebuilt keys do not give the rows that readers were last sent, the next emit covers every key.
 func (p *Partition) EndReplay(doubtMs int64) {

@@ -76,6 +76,9 @@ func (p *Partition) followSections(target []Section, accepted int64) {
 				sections[a] = committed
 			}
 		}
+		if p.active&(1<<a) == 0 {
+			continue
+		}
 		p.active &^= 1 << a
 		for id := range p.keys.all {
 			p.stores[a].reset(id)

@@ -4,6 +4,7 @@ package group
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"slices"
 	"strings"
@@ -28,6 +29,9 @@ const (
 	urlPrefix = ";slidesum="
 	// ReleaseTimeout bounds the last checkpoint of the partitions that are being given up.
 	ReleaseTimeout = 20 * time.Second
+	// heartbeatEvery is short because members learn of a rebalance from their heartbeats, and a partition that is being
+	// handed over waits for all of them.
+	heartbeatEvery = 200 * time.Millisecond
 )
 
 // modeMarks go before urlPrefix, and say how a member can repartition. The first release has none.
@@ -41,10 +45,12 @@ type Group struct {
 	Kafka    *clients.Kafka
 	URL      string // of this replica's API
 
-	lease   atomic.Pointer[lease]
-	client  *kgo.Client
-	confirm chan struct{} // asks for a heartbeat now
-	stop    func()
+	lease       atomic.Pointer[lease]
+	client      *kgo.Client
+	balancer    *balancer
+	connections connections
+	confirm     chan struct{} // asks for a heartbeat now
+	stop        func()
 }
 
 // lease says that the broker counted member as in the group at some moment after confirmedAt.
@@ -53,46 +59,60 @@ type lease struct {
 	confirmedAt time.Time
 }
 
-// Join joins the group, and tells of each change, one call at a time. The group waits for revoked to return. If lost,
-// the partitions may have a new owner already.
-func (g *Group) Join(assigned func(txn.Member, []int32), revoked func(partitions []int32, lost bool)) (err error) {
-	g.confirm = make(chan struct{}, 1)
+// Listener is told of each change, one call at a time.
+type Listener interface {
+	// Assigned follows every rebalance, with the partitions that are new.
+	Assigned(member txn.Member, partitions []int32, a Assignment)
+	// Revoked holds up the group until it returns. Those partitions that are handed over have a warm copy waiting.
+	Revoked(partitions, handedOver []int32)
+	// Lost says that every partition may have a new owner already.
+	Lost()
+}
+
+// Join joins the group.
+func (g *Group) Join(listener Listener) (err error) {
 	topic, session := g.Settings.WindowTopic(), g.Settings.SessionTimeout
-	revoke := func(lost bool) func(context.Context, *kgo.Client, map[string][]int32) {
-		return func(_ context.Context, _ *kgo.Client, partitions map[string][]int32) {
-			if lost || len(partitions[topic]) > 0 {
-				revoked(partitions[topic], lost)
-			}
-		}
-	}
-	g.client, err = g.Kafka.NewClient(
-		kgo.ClientID(g.Settings.Kafka.ClientID+modeMarks[repartition.ModeOf(&g.Settings.Spec)]+urlPrefix+g.URL),
+	b := &balancer{topic: topic, standbys: g.Settings.Standby, own: subscription{URL: g.URL, Node: g.Settings.Node}}
+	g.confirm, g.balancer = make(chan struct{}, 1), b
+	options := []kgo.Opt{
+		kgo.ClientID(g.Settings.Kafka.ClientID + modeMarks[repartition.ModeOf(&g.Settings.Spec)] + urlPrefix + g.URL),
 		kgo.ConsumerGroup(g.Settings.Group),
 		kgo.ConsumeTopics(topic),
-		kgo.Balancers(kgo.CooperativeStickyBalancer()),
+		kgo.Balancers(b, kgo.CooperativeStickyBalancer()),
+		kgo.WithHooks(&g.connections),
 		kgo.DisableAutoCommit(),
 		kgo.SessionTimeout(session),
-		kgo.HeartbeatInterval(min(session/6, time.Second)), // members learn of a rebalance from their heartbeats
-		kgo.RebalanceTimeout(2*session+ReleaseTimeout),     // a commit in hand, the last one, and a checkpoint
-		kgo.MetadataMinAge(500*time.Millisecond),
+		kgo.HeartbeatInterval(min(session/6, heartbeatEvery)),
+		kgo.RebalanceTimeout(2*session + ReleaseTimeout), // a commit in hand, the last one, and a checkpoint
+		kgo.MetadataMinAge(500 * time.Millisecond),
 		kgo.AdjustFetchOffsetsFn(func(context.Context, map[string]map[int32]kgo.Offset) (map[string]map[int32]kgo.Offset, error) {
 			return nil, nil
 		}),
 		kgo.OnPartitionsAssigned(func(_ context.Context, client *kgo.Client, partitions map[string][]int32) {
 			id, _ := client.GroupMetadata()
-			assigned(txn.Member{ID: id, Generation: func() int32 {
+			listener.Assigned(txn.Member{ID: id, Generation: func() int32 {
 				_, generation := client.GroupMetadata()
 				return generation
-			}}, partitions[topic])
+			}}, partitions[topic], read(b, func() Assignment { b.joining = false; return b.assigned }))
 			select {
 			case g.confirm <- struct{}{}:
 			default:
 			}
 		}),
-		kgo.OnPartitionsRevoked(revoke(false)),
-		kgo.OnPartitionsLost(revoke(true)),
-	)
-	if err != nil {
+		kgo.OnPartitionsRevoked(func(_ context.Context, _ *kgo.Client, partitions map[string][]int32) {
+			if len(partitions[topic]) > 0 {
+				listener.Revoked(partitions[topic], read(b, func() []int32 { return b.assigned.HandedOver }))
+			}
+		}),
+		kgo.OnPartitionsLost(func(context.Context, *kgo.Client, map[string][]int32) {
+			listener.Lost()
+			read(b, func() any { b.partitions = 0; return nil })
+		}),
+	}
+	if id := g.Settings.InstanceID; id != "" {
+		options = append(options, kgo.InstanceID(id))
+	}
+	if g.client, err = g.Kafka.NewClient(options...); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
@@ -119,6 +139,7 @@ func (g *Group) Leave() {
 
 // renewLease keeps proof that the broker still counts this replica as a member. franz-go does not say when its own
 // heartbeats succeed, and a replica that was paused must not answer queries or claim a checkpoint until it knows.
+// The same request shows whether the coordinator is silent.
 func (g *Group) renewLease(ctx context.Context) {
 	ticker := time.NewTicker(min(g.Settings.SessionTimeout/6, time.Second))
 	defer ticker.Stop()
@@ -131,14 +152,14 @@ func (g *Group) renewLease(ctx context.Context) {
 		}
 		req := kmsg.NewPtrHeartbeatRequest()
 		req.Group = g.Settings.Group
-		if req.MemberID, req.Generation = g.client.GroupMetadata(); req.MemberID == "" {
-			continue
-		}
+		req.MemberID, req.Generation = g.client.GroupMetadata()
 		sent := time.Now()
 		resp, err := trouble.Briefly(ctx, func(ctx context.Context) (*kmsg.HeartbeatResponse, error) {
 			return req.RequestWith(ctx, g.Kafka.Client)
 		})
-		if err == nil && (resp.ErrorCode == 0 || resp.ErrorCode == kerr.RebalanceInProgress.Code) {
+		if errors.Is(err, context.DeadlineExceeded) && read(g.balancer, func() bool { return g.balancer.joining }) {
+			g.connections.cut()
+		} else if err == nil && req.MemberID != "" && (resp.ErrorCode == 0 || resp.ErrorCode == kerr.RebalanceInProgress.Code) {
 			g.lease.Store(&lease{member: req.MemberID, confirmedAt: sent})
 		}
 	}
@@ -161,6 +182,8 @@ func (g *Group) reportErrors(ctx context.Context) {
 		g.client.PollFetches(ctx).EachError(func(_ string, _ int32, err error) {
 			if errors.Is(err, kerr.InvalidSessionTimeout) {
 				g.Log.Failed("the brokers do not allow this SLIDESUM_SESSION_TIMEOUT; waiting", "error", err)
+			} else if errors.Is(err, kerr.FencedInstanceID) {
+				g.Log.Failed("another replica has taken this SLIDESUM_INSTANCE_ID; give each its own, and restart this one", "error", err)
 			} else if ctx.Err() == nil {
 				g.Log.Failed("out of the consumer group; joining again", "error", err)
 			}
@@ -192,6 +215,12 @@ func (g *Group) describe(ctx context.Context) (members []Member, stable bool, _ 
 		for mode, mark := range modeMarks {
 			if strings.HasSuffix(name, mark) {
 				member.Mode = mode
+			}
+		}
+		if joined, ok := described.Join.AsConsumer(); ok {
+			var told subscription
+			if json.Unmarshal(joined.UserData, &told) == nil && told.URL != "" {
+				member.URL = told.URL
 			}
 		}
 		if assigned, ok := described.Assigned.AsConsumer(); ok {

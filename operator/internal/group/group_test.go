@@ -43,7 +43,7 @@ func TestRefusedHeartbeatGivesNoLease(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer g.Kafka.Client.Close()
-	if err := g.Join(func(txn.Member, []int32) {}, func([]int32, bool) {}); err != nil {
+	if err := g.Join(deaf{}); err != nil {
 		t.Fatal(err)
 	}
 	testenv.Eventually(t, "heartbeats", func() bool { return refused.Load() >= 5 })
@@ -51,3 +51,9 @@ func TestRefusedHeartbeatGivesNoLease(t *testing.T) {
 		t.Errorf("it has the lease %+v", g.lease.Load())
 	}
 }
+
+type deaf struct{}
+
+func (deaf) Assigned(txn.Member, []int32, Assignment) {}
+func (deaf) Revoked(_, _ []int32)                     {}
+func (deaf) Lost()                                    {}

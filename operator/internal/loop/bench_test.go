@@ -59,7 +59,7 @@ func drive(b *testing.B, records [hotPartitions][]*kgo.Record, emitEvery string,
 	partitions := make([]*owned, hotPartitions)
 	for id := range partitions {
 		o := &owned{id: int32(id), decoder: l.Format.NewDecoder()}
-		if o.task, err = l.newTask(o); err == nil {
+		if o.task, err = l.newTask(o.id, o.decoder, false); err == nil {
 			_, err = o.task.Resume(task.Found{Commit: kafka.Commit{Offset: -1}}, time.Now().UnixMilli())
 		}
 		if partitions[id] = o; err != nil {

@@ -72,9 +72,17 @@ type Loop struct {
 
 	owned     map[int32]*owned
 	ends      ends
+	lastEnds  atomic.Pointer[ends] // for the copies
 	freshEnds bool
 	// behind says that some partition's clock does not follow the wall clock.
 	behind atomic.Bool
+
+	assignment group.Assignment
+	standbys   map[int32]*standby
+	loading    chan struct{} // full while a copy loads
+	latest     latestCommits
+	// warmedUp is set once the replica has had every copy and partition that it was meant to.
+	warmedUp bool
 
 	committedAt time.Time
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.
@@ -87,8 +95,10 @@ type Loop struct {
 	publishedAt time.Time
 }
 
-// Run joins the group and works until ctx ends or something needs a person. It then commits, checkpoints and leaves.
-func (l *Loop) Run(ctx context.Context) (err error) {
+// Run joins the group and works until stop ends and its partitions are handed over, or until something needs a person.
+// It then commits, checkpoints what it still owns, and leaves.
+func (l *Loop) Run(stop context.Context) (err error) {
+	l.standbys, l.loading = map[int32]*standby{}, make(chan struct{}, 1)
 	l.topic, l.stopped, l.owned = l.Settings.WindowTopic(), make(chan struct{}), map[int32]*owned{}
 	options := []kgo.Opt{kgo.WithPools(new(kafka.RecordPool))}
 	if l.Repartitioner != nil { // a limit that is meant for the input must not cost the events of a pack
@@ -98,11 +108,12 @@ func (l *Loop) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer l.fetcher.Close()
-	if err = l.Group.Join(l.assign, l.revoke); err != nil {
+	if err = l.Group.Join(l); err != nil {
 		return err
 	}
-	watching, stopWatching := context.WithCancel(ctx)
-	l.background.Go(func() { l.watchEnds(watching) })
+	ctx, end := context.WithCancel(context.WithoutCancel(stop))
+	defer context.AfterFunc(stop, func() { l.Group.HandOver(ctx); end() })()
+	l.background.Go(func() { l.watchEnds(ctx) })
 	if l.Repartitioner != nil {
 		l.Repartitioner.Start(l.fail)
 	}
@@ -112,10 +123,12 @@ func (l *Loop) Run(ctx context.Context) (err error) {
 	}
 
 	l.Log.Info("stopping")
-	if stopWatching(); l.Repartitioner != nil {
+	if end(); l.Repartitioner != nil {
 		l.Repartitioner.Stop()
 	}
 	l.saveLast(l.release(slices.Collect(maps.Keys(l.owned))))
+	l.assignment.Copies = nil
+	l.keepCopies()
 	l.Status.LogRefusals(0)
 	close(l.stopped)
 	l.Group.Leave()
@@ -230,7 +243,8 @@ func (l *Loop) report(o *owned) {
 	o.restored = true
 	took := time.Since(o.assignedAt)
 	keys, _ := o.task.Size()
-	l.Log.Info("partition restored", "topic", l.topic, "partition", o.id, "offset", o.task.NextOffset(), "keys", keys, "took", took.Round(time.Millisecond))
+	l.Log.Info("partition restored", "topic", l.topic, "partition", o.id, "offset", o.task.NextOffset(), "keys", keys,
+		"warm", o.promoted, "took", took.Round(time.Millisecond))
 	l.Status.Count(func(s *view.Stats) { s.Restores, s.RestoreTime = s.Restores+1, s.RestoreTime+took })
 	l.publish(true)
 }
@@ -252,6 +266,7 @@ func (l *Loop) publish(now bool) {
 		}
 	}
 	h.Unwritable = cmp.Or(h.Unwritable, l.unrepartitioned())
+	l.publishCopies(h)
 	l.Status.Holding.Store(h)
 	if !l.Settings.Repartition && len(h.Served) == len(h.Partitions) {
 		l.Status.Doubts.Judge(decoded, time.Now())

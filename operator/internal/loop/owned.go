@@ -40,6 +40,8 @@ type owned struct {
 	saver *saver
 	// restored is set once the end of the replay has been counted.
 	restored bool
+	// promoted says that the task was a standby.
+	promoted bool
 	// seeking is set while the partition is not fetched, because its next offset is being looked up.
 	seeking bool
 
@@ -115,15 +117,15 @@ func (o *owned) stats(topic string) view.PartitionStats {
 	return stats
 }
 
-// assign takes up partitions that the group has given.
-func (l *Loop) assign(member txn.Member, partitions []int32) {
+// Assigned implements group.Listener.
+func (l *Loop) Assigned(member txn.Member, partitions []int32, a group.Assignment) {
 	l.mail.post(func() {
 		if member.ID != l.member.ID {
 			// franz-go can rejoin under a new ID with no word of a loss. Others may have had the partitions meanwhile.
 			partitions = slices.AppendSeq(partitions, maps.Keys(l.owned))
 		}
 		l.drop(partitions)
-		l.member = member
+		l.member, l.assignment = member, a
 		if len(partitions) > 0 {
 			l.Log.Info("partitions assigned", "topic", l.topic, "partitions", slices.Sorted(slices.Values(partitions)))
 		}
@@ -132,6 +134,7 @@ func (l *Loop) assign(member txn.Member, partitions []int32) {
 				l.take(id)
 			}
 		}
+		l.keepCopies()
 		l.publish(true)
 	})
 }
@@ -140,31 +143,40 @@ func (l *Loop) take(id int32) {
 	o := &owned{id: id, assignedAt: time.Now(), decoder: l.Format.NewDecoder()}
 	o.ctx, o.cancel = context.WithCancel(context.Background())
 	l.owned[id] = o
-	member := l.member.ID
-	l.background.Go(func() { l.restore(o, member) })
+	member, warm := l.member.ID, l.standbys[id]
+	l.background.Go(func() { l.restore(o, member, warm) })
 }
 
-// revoke gives partitions up. The loop commits and lets go; the checkpoints are written here, so that the
-// partitions that stay are not held up.
-func (l *Loop) revoke(partitions []int32, lost bool) {
-	released := make(chan []*owned, 1)
-	l.mail.post(func() {
-		if !lost {
-			l.Log.Info("partitions revoked", "topic", l.topic, "partitions", partitions)
-			released <- l.release(partitions)
-			return
-		}
+// Revoked implements group.Listener. The loop commits and lets go; the checkpoints are written here, so that the
+// partitions that stay are not held up. A next owner that is warm needs none.
+func (l *Loop) Revoked(partitions, handedOver []int32) {
+	l.saveLast(l.await(func() []*owned {
+		l.Log.Info("partitions revoked", "topic", l.topic, "partitions", partitions)
+		return slices.DeleteFunc(l.release(partitions), func(o *owned) bool { return slices.Contains(handedOver, o.id) })
+	}))
+}
+
+// Lost implements group.Listener. Copies stay, as they need no membership.
+func (l *Loop) Lost() {
+	l.await(func() []*owned {
 		if len(l.owned) > 0 {
 			l.Log.Warn("lost the group's session; dropping all partitions and joining again")
 		}
 		l.member = txn.Member{}
 		l.drop(slices.Collect(maps.Keys(l.owned)))
-		released <- nil
+		return nil
 	})
+}
+
+// await has the loop release some partitions, unless it has stopped.
+func (l *Loop) await(release func() []*owned) []*owned {
+	released := make(chan []*owned, 1)
+	l.mail.post(func() { released <- release() })
 	select {
 	case some := <-released:
-		l.saveLast(some)
+		return some
 	case <-l.stopped:
+		return nil
 	}
 }
 
@@ -188,6 +200,7 @@ func (l *Loop) drop(partitions []int32) {
 		if o := l.owned[id]; o != nil {
 			o.cancel()
 			l.stopFetching(o)
+			l.dropCopy(id)
 			delete(l.owned, id)
 			if l.Notifier != nil {
 				l.Notifier.Release(id)

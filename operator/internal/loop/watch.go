@@ -70,6 +70,7 @@ func (l *Loop) watchEnds(ctx context.Context) {
 // measured takes in the newest ends of the partitions.
 func (l *Loop) measured(e ends) {
 	l.ends, l.freshEnds = e, true
+	l.lastEnds.Store(&e)
 	if int(l.Status.Partitions.Swap(int32(e.Partitions))) != e.Partitions {
 		l.Group.Refresh()
 	}

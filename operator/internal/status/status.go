@@ -66,6 +66,17 @@ type Holding struct {
 	Partitions []view.PartitionStats
 	// Unwritable, unless empty, says why some output cannot be committed.
 	Unwritable string
+
+	Standbys     map[int32]Standby
+	StandbyStats []view.PartitionStats
+	// WarmingUp says that a new replica's copies are catching up, or its partitions have yet to come.
+	WarmingUp bool
+}
+
+// Standby is a copy of a partition.
+type Standby interface {
+	// Hold keeps it at a commit until release is called. release is nil if it is not at one.
+	Hold(ctx context.Context) (_ view.Standby, release func())
 }
 
 func New(g *group.Group, clock *wallclock.Clock, log *slog.Logger, deadLetterTopic string) *Status {
@@ -100,6 +111,8 @@ func (s *Status) Ready() error {
 		return errors.New(h.Unwritable)
 	case len(h.Served) < len(h.Partitions):
 		return fmt.Errorf("restoring %d of %d partitions", len(h.Partitions)-len(h.Served), len(h.Partitions))
+	case h.WarmingUp:
+		return errors.New("catching up with the partitions that it is to take over or stand by for")
 	}
 	return nil
 }
@@ -111,7 +124,22 @@ func (s *Status) Served() []view.Partition {
 	return nil
 }
 
-func (s *Status) Standbys(context.Context, []int32) ([]view.Standby, func()) { return nil, func() {} }
+func (s *Status) Standbys(ctx context.Context, wanted []int32) (copies []view.Standby, release func()) {
+	var releases []func()
+	for id, standby := range s.Holding.Load().Standbys {
+		if !slices.Contains(wanted, id) {
+			continue
+		}
+		if held, release := standby.Hold(ctx); release != nil {
+			copies, releases = append(copies, held), append(releases, release)
+		}
+	}
+	return copies, func() {
+		for _, release := range releases {
+			release()
+		}
+	}
+}
 
 func (s *Status) PartitionCount() int { return int(s.Partitions.Load()) }
 
@@ -137,7 +165,8 @@ func (s *Status) Stats() view.Stats {
 		sent, failures, capped := s.Notifier.Stats()
 		stats.Alertmanager = &view.Alertmanager{Sent: sent, Failures: failures, Capped: capped}
 	}
-	stats.Partitions = slices.Clone(s.Holding.Load().Partitions)
+	h := s.Holding.Load()
+	stats.Partitions, stats.Standbys = slices.Clone(h.Partitions), slices.Clone(h.StandbyStats)
 	stats.RecentDeadLetters = slices.Concat(slices.Collect(maps.Values(s.recent))...)
 	slices.SortStableFunc(stats.RecentDeadLetters, func(a, b view.DeadLetter) int { return b.At.Compare(a.At) })
 	return stats

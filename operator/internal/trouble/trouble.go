@@ -71,15 +71,16 @@ func (l *Log) WarnEvery(period time.Duration, message string, attrs ...any) {
 // Failed warns of something that will be tried again.
 func (l *Log) Failed(message string, attrs ...any) { l.WarnEvery(15*time.Second, message, attrs...) }
 
-// Persist calls try until it succeeds or fails fatally, or ctx ends. Each failure is a warning with the given message.
+// Persist calls try until it succeeds or fails for good, or ctx ends. Each failure is a warning with the given message.
 func (l *Log) Persist(ctx context.Context, message string, try func() error, attrs ...any) error {
+	final := func(err error) bool { return Fatal(err) || errors.Is(err, task.ErrDiverged) }
 	err := Backoff.Do(ctx, try, func(err error) bool {
-		if ctx.Err() == nil && !Fatal(err) {
+		if ctx.Err() == nil && !final(err) {
 			l.Failed(message, append([]any{"error", err}, attrs...)...)
 		}
-		return !Fatal(err)
+		return !final(err)
 	})
-	if err != nil && !Fatal(err) {
+	if err != nil && !final(err) {
 		return ctx.Err()
 	}
 	return err
