@@ -41,8 +41,17 @@ func (t *queryTable) note(format string, args ...any) {
 }
 
 func (t *queryTable) noteExtent(e api.Extent) {
-	if !e.Complete {
+	switch t.noteStandby(e.Staleness); {
+	case !e.Complete && e.Standby:
+		t.note("Incomplete: the standby has not seen all of the window, or events in it may have been lost.")
+	case !e.Complete:
 		t.note("Incomplete: events in the window may have been lost.")
+	}
+}
+
+func (t *queryTable) noteStandby(s api.Staleness) {
+	if s.Standby && s.AgeMs != nil {
+		t.note("From a standby, %s old: an owner did not answer.", (time.Duration(*s.AgeMs) * time.Millisecond).Round(100*time.Millisecond))
 	}
 }
 
@@ -96,6 +105,7 @@ func batchTable(b api.Batch) (t queryTable) {
 	t.add("KEY", "WINDOW", "TO", "SUM", "ERR")
 	for _, s := range b.Sums {
 		t.add(printable(s.Key), printable(s.Window), api.FormatTime(s.Timestamp), s.Sum.String(), s.Err.String())
+		s.AgeMs = b.AgeMs // so that there is one note
 		t.noteKey(s.KeyExtent)
 	}
 	return t
@@ -190,7 +200,7 @@ func alertsTable(page api.Alerts) (t queryTable) {
 	for _, f := range page.Alerts {
 		t.add(printable(f.Alert), printable(f.Key), api.FormatTime(f.Since))
 	}
-	if page.Total == 0 {
+	if t.noteStandby(page.Staleness); page.Total == 0 {
 		t.note("Nothing is firing.")
 	} else if page.Next != "" {
 		t.note("%d are firing; for the next page add --after %s", page.Total, printable(page.Next))

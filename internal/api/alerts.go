@@ -22,6 +22,7 @@ type Alerts struct {
 	Total int `json:"total"`
 	// Next, unless this is the last page, is the parameter after for the next one.
 	Next string `json:"next,omitempty"`
+	Staleness
 }
 
 // Firing is one key's alert.
@@ -66,14 +67,23 @@ func (s *service) alerts(r *http.Request) (any, error) {
 		return nil, p.err
 	}
 	q.Limit = limit + 1
-	pages, _, err := alertsReading.gather(r.Context(), s, q)
+	sc := &scope{}
+	if q.Key != "" {
+		sc = s.scopeOf(q.Key)
+	}
+	pages, err := alertsReading.gatherFor(r.Context(), s, sc, q)
 	if err != nil {
 		return nil, err
 	}
 	answer := Alerts{Alerts: []Firing{}}
+	var oldest *copied
 	for _, page := range pages {
-		answer.Alerts, answer.Total = append(answer.Alerts, page.Alerts...), answer.Total+page.Total
+		answer.Alerts, answer.Total = append(answer.Alerts, page.Answer.Alerts...), answer.Total+page.Answer.Total
+		if page.Answer.Total > 0 || len(sc.needed(page.Partitions)) > 0 {
+			oldest = oldest.and(page.Progress.Copied)
+		}
 	}
+	answer.Staleness = oldest.staleness()
 	if slices.SortFunc(answer.Alerts, Firing.compare); len(answer.Alerts) > limit {
 		answer.Alerts = answer.Alerts[:limit]
 		last, _ := json.Marshal(answer.Alerts[limit-1]) // texts and integers

@@ -15,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/ranker"
@@ -33,7 +34,8 @@ type cluster struct {
 	partitions []*fakePartition
 	replicas   []*fakeReplica
 	homes      map[string]int32 // the keys whose partitions are known
-	mu         sync.Mutex       // guards the replicas' fields
+	placements map[int32]kafka.Placement
+	mu         sync.Mutex // guards the replicas' fields
 }
 
 // newCluster deals the partitions to the replicas in turn.
@@ -120,6 +122,7 @@ type fakePartition struct {
 	keys           map[string]*view.Key
 	clockMs        int64
 	completeFromMs int64
+	firing         []view.Firing
 }
 
 func (p *fakePartition) change(f func(*fakePartition)) {
@@ -175,7 +178,10 @@ type fakeReplica struct {
 	assigned  []int32 // as Kafka would report
 	served    []int32
 	real      []view.Partition // served as well
+	copies    []view.Standby
+	held      int // calls of Standbys that have not been released
 	notReady  error
+	peersHang bool
 	peersErr  error
 	peerCalls int
 	stats     view.Stats
@@ -211,7 +217,25 @@ func (r *fakeReplica) Served() (served []view.Partition) {
 	return served
 }
 
-func (r *fakeReplica) Peers(context.Context) (peers []view.Peer, err error) {
+func (r *fakeReplica) Standbys(_ context.Context, wanted []int32) (copies []view.Standby, release func()) {
+	r.cluster.change(func() {
+		r.held++
+		copies = slices.DeleteFunc(slices.Clone(r.copies), func(c view.Standby) bool { return !slices.Contains(wanted, c.ID()) })
+	})
+	return copies, func() { r.cluster.change(func() { r.held-- }) }
+}
+
+func (r *fakeReplica) Placements(context.Context) (placements map[int32]kafka.Placement, _ error) {
+	r.cluster.change(func() { placements = r.cluster.placements })
+	return placements, nil
+}
+
+func (r *fakeReplica) Peers(ctx context.Context) (peers []view.Peer, err error) {
+	var hang bool
+	if r.cluster.change(func() { hang = r.peersHang }); hang {
+		<-ctx.Done()
+		return nil, ctx.Err()
+	}
 	r.cluster.change(func() {
 		r.peerCalls++
 		if err = r.peersErr; err != nil {
@@ -326,5 +350,12 @@ func must(t testing.TB, err error) {
 
 func (oneSum) Running(int32, int, int, int64) event.Sum         { return event.Unknown }
 func (oneSum) Exact(int32, int, int64, int64) (event.Sum, bool) { return event.Sum{}, false }
-func (*fakePartition) Firing(func(view.Firing))                 {}
 func (*fakePartition) Live() bool                               { return true }
+
+func (p *fakePartition) Firing(read func(view.Firing)) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for _, f := range p.firing {
+		read(f)
+	}
+}

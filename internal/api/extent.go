@@ -15,10 +15,11 @@ type Extent struct {
 	// time of the newest event.
 	From      *int64 `json:"from,omitempty"`
 	Timestamp int64  `json:"timestamp"`
-	// Complete is false if events of the interval may have been lost.
+	// Complete is false if events of the interval may have been lost, or a standby has not seen all of it.
 	Complete bool `json:"complete"`
 	// Clock is the earliest clock of the partitions concerned, or nil if none has one. Later events may be unread.
 	Clock *int64 `json:"clock"`
+	Staleness
 }
 
 // endOfTick is the position just after the tick that holds ms, so that a window ending there counts the newest events.
@@ -26,7 +27,14 @@ func (s *service) endOfTick(ms int64) int64 { return intmath.FloorDiv(ms, s.spec
 
 // currentEnd is where a window ends unless the request says. It follows the latest clock, because a ranker meets its
 // error limit only for windows that end near its newest event.
-func (s *service) currentEnd(p progress) int64 { return s.endOfTick(s.latestMs(p)) }
+//
+// A copy has seen nothing past its own clock, so the end goes back to that if the partitions can be read in the past.
+func (s *service) currentEnd(p progress, pastReadable bool) int64 {
+	if p.Copied != nil && pastReadable {
+		return s.endOfTick(min(s.latestMs(p), p.Copied.SeenMs))
+	}
+	return s.endOfTick(s.latestMs(p))
+}
 
 func (s *service) latestMs(p progress) int64 {
 	if p.hasClock() {
@@ -38,11 +46,14 @@ func (s *service) latestMs(p progress) int64 {
 // extent describes the interval of the request, now that its end is known. It refuses one that the request itself
 // placed past the horizon. If instead a racing clock has left it there, the answer is marked incomplete.
 func (s *service) extent(in interval, end int64, p progress) (Extent, error) {
-	e := Extent{Timestamp: s.latestMs(p), Complete: p.gapless()}
+	e := Extent{Timestamp: s.latestMs(p), Complete: p.gapless(), Staleness: p.Copied.staleness()}
 	if p.hasClock() {
 		e.Clock = new(p.EarliestMs)
 	}
 	if s.spec.Count {
+		if p.Copied != nil && p.Copied.SeenMs < e.Timestamp { // Count windows cannot be read in the past.
+			e.Timestamp, e.Complete = p.Copied.SeenMs, false
+		}
 		return e, nil
 	}
 	fromMs, oldestMs := in.start(end)*s.spec.TickMs, int64(math.MinInt64)
@@ -58,7 +69,17 @@ func (s *service) extent(in interval, end int64, p progress) (Extent, error) {
 	}
 	e.From, e.Timestamp = &fromMs, end*s.spec.TickMs
 	e.Complete = fromMs >= max(oldestMs, p.CompleteFromMs)
-	return e, nil
+	if p.Copied == nil {
+		return e, nil
+	}
+	if e.Timestamp <= oldestMs { // The owners have forgotten the time that the copy stands at.
+		return e, errStandbyBehind(p.Copied)
+	}
+	e.Complete = e.Complete && end <= s.endOfTick(p.Copied.SeenMs)
+	if in.Length == 0 && !in.Running {
+		return e, s.refuseUnseen(p.Copied, in.From)
+	}
+	return e, s.refuseUnseen(p.Copied, in.start(end))
 }
 
 // KeyExtent is the Extent of an answer about one key.
@@ -82,6 +103,9 @@ func (s *service) keyExtent(in interval, h holding) (KeyExtent, error) {
 		for _, p := range h.parts {
 			e.Timestamp, e.Complete = max(e.Timestamp, p.NewestMs), e.Complete && p.SinceGap >= in.Length
 		}
+		e.Complete = e.Complete && (h.progress.Copied == nil || e.Timestamp <= h.progress.Copied.SeenMs || h.onlyOnItsCopy())
+	} else if s.spec.Count {
+		e.Complete = h.progress.gapless() // The key was nowhere at the timestamp, whatever came after.
 	}
 	return e, err
 }

@@ -4,90 +4,24 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/slidesum/slidesum/internal/base/retry"
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
-// reading is something that every partition must be asked, wherever it is. Q and A travel between replicas as JSON.
-type reading[Q, A any] struct {
-	route       string
-	peerTimeout time.Duration
-	// read answers for the given partitions. It checks the query, which another process may have written.
-	read func(*service, context.Context, []view.Partition, Q) (A, error)
-}
-
-// units is the settings that replicas must share for their answers to add up.
-type units struct {
-	Count      bool  `json:"count"`
-	TickMs     int64 `json:"tick_ms"`
-	Horizon    int64 `json:"horizon"`
-	ValueScale int   `json:"value_scale"`
-}
-
-func (s *service) units() units {
-	u := units{Count: s.spec.Count, TickMs: s.spec.TickMs, Horizon: s.spec.Horizon}
-	if a := s.plainSum(); a != lacking {
-		u.ValueScale = s.spec.Aggregates[a].Scale
-	}
-	return u
-}
-
-type call[Q any] struct {
-	Units units `json:"units"`
-	Query Q     `json:"query"`
-}
-
-// reply is one replica's answer, with the partitions that it covers.
-type reply[A any] struct {
-	Partitions     []int32  `json:"partitions"`
-	PartitionCount int      `json:"partition_count"`
-	Progress       progress `json:"progress"`
-	Answer         A        `json:"answer"`
-}
-
-// progress is where some partitions stand in time, just after they were read.
-type progress struct {
-	// EarliestMs and LatestMs are the extremes of the partitions' clocks.
-	EarliestMs     int64 `json:"earliest_ms"`
-	LatestMs       int64 `json:"latest_ms"`
-	CompleteFromMs int64 `json:"complete_from_ms"`
-}
-
-// noProgress is that of no partitions, or of ones with no clock and no gap.
-var noProgress = progress{EarliestMs: math.MaxInt64, LatestMs: math.MinInt64, CompleteFromMs: math.MinInt64}
-
-func (p *progress) include(q progress) {
-	p.EarliestMs, p.LatestMs = min(p.EarliestMs, q.EarliestMs), max(p.LatestMs, q.LatestMs)
-	p.CompleteFromMs = max(p.CompleteFromMs, q.CompleteFromMs)
-}
-
-func (p *progress) includeClock(ms int64) { p.include(progress{ms, ms, math.MinInt64}) }
-
-func (p *progress) hasClock() bool { return p.EarliestMs <= p.LatestMs }
-
-func (p *progress) gapless() bool { return p.CompleteFromMs == math.MinInt64 }
+// movePatience is how long a query goes on looking for a partition that nobody has, as for a moment in a hand-over.
+const movePatience = time.Second
 
 // gather puts the query to every partition of the group exactly once, or fails with a 503. A partition left out
 // would read as zeros, and one asked twice would double its sums.
 func (r reading[Q, A]) gather(ctx context.Context, s *service, query Q) ([]A, progress, error) {
-	return r.gatherFrom(ctx, s, nil, query)
-}
-
-// gatherFrom is gather for some partitions, or with nil for all. Others that their replicas own may answer too.
-func (r reading[Q, A]) gatherFrom(ctx context.Context, s *service, wanted []int32, query Q) ([]A, progress, error) {
-	replies, err := r.attempt(ctx, s, wanted, query, false)
-	if errors.Is(err, errUncovered) && ctx.Err() == nil {
-		replies, err = r.attempt(ctx, s, wanted, query, true)
-	}
-	if errors.Is(err, errUncovered) {
-		err = fail(http.StatusServiceUnavailable, "%v", err)
-	}
+	replies, err := r.gatherFor(ctx, s, &scope{}, query)
 	answers, all := make([]A, len(replies)), noProgress
 	for i, reply := range replies {
 		answers[i] = reply.Answer
@@ -96,128 +30,204 @@ func (r reading[Q, A]) gatherFrom(ctx context.Context, s *service, wanted []int3
 	return answers, all, err
 }
 
-// homesOf returns the partitions that hold some keys, or nil if any partition may.
-func (s *service) homesOf(keys []string) (homes []int32) {
-	for _, key := range keys {
-		id, known := s.replica.PartitionOf([]byte(key))
-		if !known {
-			return nil
-		} else if !slices.Contains(homes, id) {
-			homes = append(homes, id)
-		}
-	}
-	return homes
-}
-
-var errUncovered = errors.New("no complete answer for now")
-
-// attempt asks the peers only if it must. At first it trusts what it knows of them; again, it asks Kafka afresh and
-// calls even those said to own nothing.
-func (r reading[Q, A]) attempt(ctx context.Context, s *service, wanted []int32, query Q, again bool) ([]reply[A], error) {
+// gatherFor is gather for the partitions that a scope needs. Others may answer too.
+func (r reading[Q, A]) gatherFor(ctx context.Context, s *service, sc *scope, query Q) ([]reply[A], error) {
 	served, count := s.replica.Served(), s.replica.PartitionCount()
 	if count == 0 {
-		return nil, fmt.Errorf("%w: this replica does not know the input's partitions yet", errUncovered)
+		return nil, errUncovered("this replica does not know the input's partitions yet")
 	}
-	elsewhere := func(id int32) bool {
-		return (wanted == nil || slices.Contains(wanted, id)) && !slices.ContainsFunc(served, func(p view.Partition) bool { return p.ID() == id })
-	}
-	var others []view.Peer
-	var listErr error
-	if wanted == nil && len(served) < count || slices.ContainsFunc(wanted, elsewhere) {
-		others, listErr = s.worthAsking(ctx, elsewhere, again)
-	}
-	replies, errs := make([]reply[A], len(others)+1), make([]error, len(others))
-	var calls sync.WaitGroup
-	for i, peer := range others {
-		calls.Go(func() {
-			ctx, cancel := context.WithTimeout(ctx, r.peerTimeout)
-			defer cancel()
-			errs[i] = s.peers.post(ctx, peer, r.route, call[Q]{s.units(), query}, &replies[i])
-			if errs[i] != nil {
-				replies[i] = reply[A]{}
-			}
-		})
+	g := gathering[Q, A]{reading: r, service: s, scope: sc, query: query, count: count}
+	if elsewhere := g.elsewhere(served); len(elsewhere) > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithCancel(ctx)
+		defer g.calls.Wait() // They read the query, which the caller may go on to change.
+		defer cancel()
+		g.waiting, g.causes, g.outcomes = map[string]time.Time{}, map[string]error{}, make(chan outcome[A])
+		g.askOwners(ctx, elsewhere)
 	}
 	local, err := r.reply(ctx, s, served, count, query)
-	calls.Wait()
-	if err != nil {
-		return nil, err
+	if err == nil {
+		err = g.take(local)
 	}
-	replies[len(others)] = local
-	replies = slices.DeleteFunc(replies, func(r reply[A]) bool { return len(r.Partitions) == 0 })
-	if err := coverOnce(replies, count, wanted); err != nil {
-		if cause := errors.Join(errors.Join(errs...), listErr); cause != nil {
-			err = fmt.Errorf("%w (%s)", err, strings.ReplaceAll(cause.Error(), "\n", "; "))
-		}
-		return nil, fmt.Errorf("%w: %w", errUncovered, err)
+	if err != nil || g.outcomes == nil {
+		return g.replies, err
 	}
-	return replies, nil
+	return g.finish(ctx)
 }
 
-func (s *service) worthAsking(ctx context.Context, elsewhere func(partition int32) bool, again bool) ([]view.Peer, error) {
-	maxAge := peersMaxAge
-	if again {
-		maxAge = peersMinAge
+func errUncovered(format string, args ...any) error {
+	return fail(http.StatusServiceUnavailable, "no complete answer for now: "+format, args...)
+}
+
+// gathering is one query on its way round the group. First it asks the owners that Kafka last named, each for all that
+// it has. For what is then unanswered it asks every member, which replies for each partition apart, as owner or standby.
+type gathering[Q, A any] struct {
+	reading reading[Q, A]
+	service *service
+	scope   *scope
+	query   Q
+	count   int
+
+	calls    sync.WaitGroup
+	outcomes chan outcome[A]
+	// waiting has the start of each call in flight, and causes the last failure, by the replica's URL.
+	waiting map[string]time.Time
+	causes  map[string]error
+	replies []reply[A]
+}
+
+// outcome is the end of a call to one replica.
+type outcome[A any] struct {
+	url     string
+	replies []reply[A]
+	err     error
+}
+
+// elsewhere lists the partitions to ask that are not among those served.
+func (g *gathering[Q, A]) elsewhere(served []view.Partition) (ids []int32) {
+	for id := range int32(g.count) {
+		if (g.scope.homes == nil || slices.Contains(g.scope.homes, id)) && !slices.ContainsFunc(served, func(p view.Partition) bool { return p.ID() == id }) {
+			ids = append(ids, id)
+		}
 	}
-	members, err := s.peers.list(ctx, maxAge)
-	var worth []view.Peer
+	return ids
+}
+
+// askOwners asks every member if some partition has no known owner, as during a rebalance.
+func (g *gathering[Q, A]) askOwners(ctx context.Context, wanted []int32) {
+	members := g.members(ctx, peersRefreshAge)
+	unassigned := slices.ContainsFunc(wanted, func(id int32) bool {
+		return !slices.ContainsFunc(members, func(p view.Peer) bool { return slices.Contains(p.Partitions, id) })
+	})
 	for _, peer := range members {
-		switch {
-		case peer.URL == s.url || slices.ContainsFunc(worth, func(p view.Peer) bool { return p.URL == peer.URL }):
-			err = errors.New("two members of the group advertise one URL; unless one has just restarted, give each its own SLIDESUM_ADVERTISE_URL")
-		case again || slices.ContainsFunc(peer.Partitions, elsewhere):
-			worth = append(worth, peer)
+		if unassigned || slices.ContainsFunc(peer.Partitions, func(id int32) bool { return slices.Contains(wanted, id) }) {
+			g.start(ctx, peer.URL, func() ([]reply[A], error) { return g.reading.ask(ctx, g.service, peer.URL, g.query) })
 		}
 	}
-	return worth, err
 }
 
-func coverOnce[A any](replies []reply[A], count int, wanted []int32) error {
-	covered := make([]bool, count)
-	for _, reply := range replies {
-		for _, id := range reply.Partitions {
-			if reply.PartitionCount != count || id < 0 || int(id) >= count {
-				return errors.New("the number of partitions is changing")
-			}
-			if covered[id] {
-				return fmt.Errorf("partition %d is claimed by two replicas", id)
-			}
-			covered[id] = true
+func (g *gathering[Q, A]) askEveryone(ctx context.Context, wanted []int32) {
+	s := g.service
+	for _, peer := range g.members(ctx, kafkaPause) {
+		g.start(ctx, peer.URL, func() ([]reply[A], error) { return g.reading.askEach(ctx, s, peer.URL, wanted, g.query) })
+	}
+	g.start(ctx, s.url, func() ([]reply[A], error) { return g.reading.replyEach(ctx, s, wanted, g.query) })
+}
+
+// members lists the other replicas, with one entry for each URL.
+func (g *gathering[Q, A]) members(ctx context.Context, refreshAge time.Duration) (members []view.Peer) {
+	listed, err := g.service.peers.list(ctx, refreshAge, peersMaxAge, kafkaPatience)
+	for _, peer := range listed {
+		i := slices.IndexFunc(members, func(p view.Peer) bool { return p.URL == peer.URL })
+		if i < 0 && peer.URL != g.service.url {
+			members = append(members, peer)
+			continue
+		}
+		err = errors.New("two members of the group advertise one URL; unless one has just restarted, give each its own SLIDESUM_ADVERTISE_URL")
+		if i >= 0 {
+			members[i].Partitions = slices.Concat(members[i].Partitions, peer.Partitions)
 		}
 	}
-	for id, answered := range covered {
-		if !answered && (wanted == nil || slices.Contains(wanted, int32(id))) {
-			return fmt.Errorf("no replica answered for partition %d, which may be moving or restoring", id)
+	g.causes[""] = err
+	return members
+}
+
+// start calls a replica, unless it is silent or has yet to answer the last call.
+func (g *gathering[Q, A]) start(ctx context.Context, url string, call func() ([]reply[A], error)) {
+	if _, busy := g.waiting[url]; busy || g.silent(ctx, url, 0) {
+		return
+	}
+	g.waiting[url] = time.Now()
+	g.calls.Go(func() {
+		replies, err := call()
+		select {
+		case g.outcomes <- outcome[A]{url, replies, err}:
+		case <-ctx.Done():
 		}
+	})
+}
+
+func (g *gathering[Q, A]) silent(ctx context.Context, url string, waited time.Duration) bool {
+	if url == g.service.url || g.service.peers.silence(ctx, url, waited) < silentAfter {
+		return false
+	}
+	g.causes[url] = errSilent(url)
+	return true
+}
+
+func (g *gathering[Q, A]) take(replies ...reply[A]) error {
+	for _, r := range replies {
+		if len(r.Partitions) == 0 {
+			continue
+		}
+		if r.PartitionCount != g.count || slices.Min(r.Partitions) < 0 || int(slices.Max(r.Partitions)) >= g.count {
+			return errUncovered("the number of partitions is changing")
+		}
+		g.replies = append(g.replies, r)
 	}
 	return nil
 }
 
-func (r reading[Q, A]) reply(ctx context.Context, s *service, served []view.Partition, count int, query Q) (reply[A], error) {
-	answer, err := r.read(s, ctx, served, query)
-	out := reply[A]{Partitions: make([]int32, len(served)), PartitionCount: count, Progress: noProgress, Answer: answer}
-	for i, p := range served {
-		out.Partitions[i] = p.ID()
-		out.Progress.CompleteFromMs = max(out.Progress.CompleteFromMs, p.CompleteFromMs())
-		if ms, ok := p.ClockMs(); ok {
-			out.Progress.includeClock(ms)
+// await takes replies until owners have answered for everything, or only silent replicas are left to wait for. Calls to
+// those stay open, since they may yet be the only ones to answer.
+func (g *gathering[Q, A]) await(ctx context.Context) (cover[A], error) {
+	for {
+		awaited := false
+		for url, began := range g.waiting {
+			awaited = !g.silent(ctx, url, time.Since(began)) || awaited
+		}
+		c := coverOnce(g.replies, g.count, g.scope.homes)
+		if !awaited || len(c.unowned) == 0 {
+			return c, nil
+		}
+		select {
+		case o := <-g.outcomes:
+			delete(g.waiting, o.url)
+			if g.causes[o.url] = o.err; o.err != nil && o.url == g.service.url {
+				return c, o.err
+			}
+			if err := g.take(o.replies...); err != nil {
+				return c, err
+			}
+		case <-time.After(pollEvery):
+		case <-ctx.Done():
+			return c, errTimeout
 		}
 	}
-	return out, err
 }
 
-// serve answers a peer's call from this replica's own partitions, and never forwards it.
-func (r reading[Q, A]) serve(s *service, request *http.Request) (any, error) {
-	var c call[Q]
-	if err := decodeBody(request, maxCallBytes, &c); err != nil {
-		return nil, err
+// finish waits for the owners, and then makes up for those that did not answer.
+func (g *gathering[Q, A]) finish(ctx context.Context) ([]reply[A], error) {
+	c, err := g.await(ctx)
+	outages := &g.service.outages
+	for wanted, began := c.unowned, time.Now(); err == nil && len(wanted) > 0; {
+		g.askEveryone(ctx, wanted)
+		if c, err = g.await(ctx); err != nil || len(c.unowned) == 0 {
+			break
+		}
+		g.service.narrow(ctx, g.scope)
+		switch wanted = g.scope.needed(c.missing); {
+		case len(wanted) == 0:
+		case time.Since(began) > movePatience || slices.ContainsFunc(wanted, outages.has):
+			outages.note(wanted)
+			err = g.unanswered(wanted[0])
+		case !retry.Sleep(ctx, 2*pollEvery):
+			err = errTimeout
+		}
 	}
-	own := s.units()
-	if request.URL.Query().Has("job") {
-		own.ValueScale = c.Units.ValueScale // The caller has a file, and an aggregate's ID covers its scale.
+	return c.replies, err
+}
+
+func (g *gathering[Q, A]) unanswered(partition int32) error {
+	var causes []string
+	for _, url := range slices.Sorted(maps.Keys(g.causes)) {
+		if err := g.causes[url]; err != nil {
+			causes = append(causes, err.Error())
+		}
 	}
-	if c.Units != own {
-		return nil, fail(http.StatusConflict, "its TICK, HORIZON, VALUE_SCALE or kind of WINDOWS differs")
+	var why string
+	if len(causes) > 0 {
+		why = fmt.Sprintf(" (%s)", strings.Join(causes, "; "))
 	}
-	return r.reply(request.Context(), s, s.replica.Served(), s.replica.PartitionCount(), c.Query)
+	return errUncovered("no replica answered for partition %d, which may be moving or restoring%s", partition, why)
 }

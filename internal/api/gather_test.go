@@ -29,7 +29,6 @@ func TestAnAnswerCoversEveryPartitionOnceOrIsA503(t *testing.T) {
 	}
 	for words, upset := range map[string]func(c *cluster, asked, owner *fakeReplica){
 		"no replica answered for partition 1": func(c *cluster, _, owner *fakeReplica) { c.change(func() { owner.served = nil }) },
-		"partition 0 is claimed by two":       func(c *cluster, _, owner *fakeReplica) { c.change(func() { owner.served = []int32{0, 1} }) },
 		"connection refused":                  func(_ *cluster, _, owner *fakeReplica) { owner.stop() },
 		"no coordinator": func(c *cluster, asked, _ *fakeReplica) {
 			c.change(func() { asked.peersErr = errors.New("no coordinator") })
@@ -52,6 +51,7 @@ func TestAnAnswerCoversEveryPartitionOnceOrIsA503(t *testing.T) {
 		},
 	} {
 		t.Run(words, func(t *testing.T) {
+			t.Parallel()
 			c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 			c.add(1, "a", t0, 5)
 			upset(c, c.replicas[0], c.replicas[1])
@@ -70,7 +70,6 @@ func TestAMovedPartitionIsFoundWithinOneRequest(t *testing.T) {
 	heir := c.start(hourOfSeconds, config.HTTP{})
 	c.replicas[1].stop()
 	c.change(func() { heir.served = []int32{1} }) // Kafka has yet to report the assignment.
-	time.Sleep(peersMinAge + time.Millisecond)
 	if got := get[wholeSum](asked, everyQuery[0]); got.Sum != 5 {
 		t.Errorf("got %+v", got)
 	}
@@ -83,7 +82,7 @@ func TestKafkaIsAskedForPeersSparingly(t *testing.T) {
 		for range 20 {
 			get[wholeSum](c.replicas[0], everyQuery[0])
 		}
-		most := (replicas - 1) * (1 + int(time.Since(began)/peersMaxAge))
+		most := (replicas - 1) * (1 + int(time.Since(began)/peersRefreshAge))
 		c.change(func() {
 			if calls := c.replicas[0].peerCalls; calls > most {
 				t.Errorf("with %d replicas, Kafka was asked %d times", replicas, calls)
@@ -93,6 +92,7 @@ func TestKafkaIsAskedForPeersSparingly(t *testing.T) {
 }
 
 func TestNothingButTheGroupChoosesWhereACallGoes(t *testing.T) {
+	t.Parallel()
 	var strayed atomic.Int32
 	elsewhere := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { strayed.Add(1) }))
 	defer elsewhere.Close()
@@ -113,7 +113,7 @@ func TestASilentPeerIsGivenUpOn(t *testing.T) {
 	t.Parallel()
 	c := newCluster(t, hourOfSeconds, 2, 2, config.HTTP{})
 	c.standIn(func(http.ResponseWriter, *http.Request) { <-t.Context().Done() })
-	c.replicas[0].refuses(everyQuery[0], http.StatusServiceUnavailable, "deadline exceeded")
+	c.replicas[0].refuses(everyQuery[0], http.StatusServiceUnavailable, "does not answer")
 }
 
 func TestAMalformedReplyIsAnError(t *testing.T) {
@@ -127,6 +127,7 @@ func TestAMalformedReplyIsAnError(t *testing.T) {
 }
 
 func TestARekeyedKeyNeedsOnlyItsOwner(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t, hourOfSeconds, 3, 3, config.HTTP{})
 	c.add(0, "here", t0, 3)
 	c.add(2, "a", t0, 5)

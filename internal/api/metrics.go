@@ -47,6 +47,9 @@ func newMetrics(all services) *metrics {
 			registerer = prometheus.WrapRegistererWith(prometheus.Labels{"group": s.name}, registerer)
 		}
 		registerer.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, s.replica, &s.spec, time.Now()) }))
+		registerer.MustRegister(prometheus.NewCounterFunc(
+			prometheus.CounterOpts{Name: "slidesum_standby_answers_total", Help: "Queries answered with a standby's copy of some partition."},
+			func() float64 { return float64(s.standbyAnswers.Load()) }))
 	}
 	return m
 }
@@ -121,8 +124,15 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, spec *window.Sp
 	gauge("group_partitions", "Partitions that the whole group shares; 0 while unknown.", float64(replica.PartitionCount()), nil)
 	gauge("owned_partitions", "Partitions that this replica owns.", float64(len(s.Partitions)), nil)
 	gauge("repartition_lag_records", "Input records not yet repartitioned.", float64(s.RepartitionLag), nil)
+	gauge("standby_partitions", "Copies that this replica keeps of others' partitions.", float64(len(s.Standbys)), nil)
+	for _, p := range s.Standbys {
+		labels := labelsOf(p)
+		gauge("standby_ready", "1 once the copy has caught up; 0 while it loads or replays.", oneIf(p.Phase == "standby"), labels)
+		gauge("standby_lag_records", "Offsets that the copy has yet to read.", float64(p.Lag), labels)
+		gauge("standby_keys", "Live keys in the copy.", float64(p.Keys), labels)
+	}
 	for _, p := range s.Partitions {
-		labels := prometheus.Labels{"topic": p.Topic, "partition": strconv.Itoa(int(p.Partition))}
+		labels := labelsOf(p)
 		gauge("partition_running", "1 once the partition is restored.", oneIf(p.Phase == "running"), labels)
 		gauge("partition_stalled", "1 while the partition stands still; /v1/status says why.", oneIf(p.Stall != ""), labels)
 		gauge("lag_records", "Offsets between the next record to read and the partition's end.", float64(p.Lag), labels)
@@ -137,6 +147,10 @@ func collect(out chan<- prometheus.Metric, replica view.Replica, spec *window.Sp
 				max(now.Sub(p.CheckpointedAt), 0).Seconds(), labels)
 		}
 	}
+}
+
+func labelsOf(p view.PartitionStats) prometheus.Labels {
+	return prometheus.Labels{"topic": p.Topic, "partition": strconv.Itoa(int(p.Partition))}
 }
 
 func countFiring(replica view.Replica) map[string]int {

@@ -22,6 +22,7 @@ func TestMetricsFollowStats(t *testing.T) {
 			ArrivalDelay:      view.Delays{Counts: [11]int64{2, 0, 3, 10: 1}, SumMs: 90_000_500},
 			DeadLetters:       map[event.Reason]int64{event.Late: 3},
 			RecentDeadLetters: []view.DeadLetter{{Key: "customer-17", Reason: event.Late}},
+			Standbys:          []view.PartitionStats{{Topic: "in", Phase: "standby", Lag: 4, Keys: 6}},
 			Partitions: []view.PartitionStats{
 				{Topic: "in", Phase: "running", Lag: 9, Keys: 11, StateBytes: 640, ClockMs: anHourAgo.UnixMilli(), CheckpointedAt: anHourAgo},
 				{Topic: "in", Partition: 1, Phase: "loading"},
@@ -39,6 +40,7 @@ func TestMetricsFollowStats(t *testing.T) {
 		`lag_records` + first + `9`, `keys` + first + `11`, `state_bytes` + first + `640`,
 		`clock_delay_seconds` + first + `3[6-9]\d\d.*`, `checkpoint_age_seconds` + first + `3[6-9]\d\d.*`,
 		`query_duration_seconds_count\{code="200",route="/v1/sum"\} 1`,
+		`standby_partitions 1`, `standby_ready` + first + `1`, `standby_lag_records` + first + `4`, `standby_keys` + first + `6`,
 		`partition_running\{partition="1",topic="in"\} 0`,
 	} {
 		if !regexp.MustCompile(`(?m)^slidesum_` + line + `$`).MatchString(body) {

@@ -78,6 +78,8 @@ paths:
                   sums:
                     type: array
                     items: { $ref: "#/components/schemas/Sum" }
+                  standby: { $ref: "#/components/schemas/standby" }
+                  age_ms: { $ref: "#/components/schemas/age_ms" }
         "400": { $ref: "#/components/responses/Refused" }
         "401": { $ref: "#/components/responses/NoToken" }
         "403": { $ref: "#/components/responses/UnknownHost" }
@@ -383,7 +385,7 @@ components:
         application/json:
           schema: { $ref: "#/components/schemas/Error" }
     Unavailable:
-      description: A partition is moving, restoring or out of reach, or the query ran out of time. Try again.
+      description: A partition that the query may need has neither an owner that answers nor a standby that has seen the interval, or the query ran out of time. Try again.
       headers:
         Retry-After:
           required: true
@@ -409,7 +411,18 @@ components:
       description: End of the interval, not included. With count windows, the time of the key's newest event, or else the clock.
     complete:
       type: boolean
-      description: False if a gap in the input or the state may reach into the interval.
+      description: False if a gap in the input or the state may reach into the interval, or a standby has not seen all of it.
+    standby:
+      type: boolean
+      enum: [true]
+      description: >-
+        Present if some partition's owner did not answer, and a standby's copy was read instead. A window then ends at
+        the copy's clock; where it cannot, `complete` is false.
+    age_ms:
+      type: integer
+      format: int64
+      minimum: 0
+      description: With `standby`, the milliseconds since the oldest copy used was known to have followed the input.
     clock:
       type: integer
       format: int64
@@ -440,6 +453,8 @@ components:
         from: { $ref: "#/components/schemas/from" }
         timestamp: { $ref: "#/components/schemas/timestamp" }
         complete: { $ref: "#/components/schemas/complete" }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
         clock: { $ref: "#/components/schemas/clock" }
         partitions: { $ref: "#/components/schemas/partitions" }
         sum: { $ref: "#/components/schemas/sum" }
@@ -453,6 +468,8 @@ components:
         partition: { type: integer, description: "The lowest partition that holds the key, or -1 if none does." }
         offset: { type: integer, description: "Always -1, since the row is read from live state." }
         complete: { $ref: "#/components/schemas/complete" }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
       additionalProperties:
         description: A text for each key column, and two numbers or nulls for each measure in each window and period.
         nullable: true
@@ -532,6 +549,8 @@ components:
               partition: { type: integer }
         total: { type: integer, description: How many there are on all pages. }
         next: { type: string, description: The `after` of the next page. Absent on the last. }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
     Series:
       type: object
       additionalProperties: false
@@ -541,6 +560,8 @@ components:
         from: { $ref: "#/components/schemas/from" }
         timestamp: { $ref: "#/components/schemas/timestamp" }
         complete: { $ref: "#/components/schemas/complete" }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
         clock: { $ref: "#/components/schemas/clock" }
         partitions: { $ref: "#/components/schemas/partitions" }
         sum: { $ref: "#/components/schemas/sum" }
@@ -566,6 +587,8 @@ components:
         from: { $ref: "#/components/schemas/from" }
         timestamp: { $ref: "#/components/schemas/timestamp" }
         complete: { $ref: "#/components/schemas/complete" }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
         clock: { $ref: "#/components/schemas/clock" }
         keys:
           type: array
@@ -591,6 +614,8 @@ components:
         from: { $ref: "#/components/schemas/from" }
         timestamp: { $ref: "#/components/schemas/timestamp" }
         complete: { $ref: "#/components/schemas/complete" }
+        standby: { $ref: "#/components/schemas/standby" }
+        age_ms: { $ref: "#/components/schemas/age_ms" }
         clock: { $ref: "#/components/schemas/clock" }
         partitions: { $ref: "#/components/schemas/partitions" }
         amount: { type: number }
@@ -626,7 +651,7 @@ components:
       type: object
       description: Counters run from the start of the replica's process.
       additionalProperties: false
-      required: [url, events, partitions, dead_letters, recent_dead_letters]
+      required: [url, events, partitions, standbys, dead_letters, recent_dead_letters]
       properties:
         url: { type: string }
         problem: { type: string, description: Why the replica is not ready or could not be asked. }
@@ -634,21 +659,11 @@ components:
         events: { type: integer, format: int64 }
         partitions:
           type: array
-          items:
-            type: object
-            additionalProperties: false
-            required: [topic, partition, phase, next_offset, lag, clock, keys, state_bytes, checkpoint_age]
-            properties:
-              topic: { type: string }
-              partition: { type: integer }
-              phase: { type: string, enum: [loading, replaying, running] }
-              stall: { type: string, description: Why the partition stands still. }
-              next_offset: { type: integer, format: int64 }
-              lag: { type: integer, format: int64 }
-              clock: { type: integer, format: int64, nullable: true }
-              keys: { type: integer }
-              state_bytes: { type: integer, format: int64, description: Encoded size of the live keys at the last checkpoint. }
-              checkpoint_age: { type: integer, format: int64, nullable: true, description: Milliseconds since Redis last held everything committed. }
+          items: { $ref: "#/components/schemas/Partition" }
+        standbys:
+          type: array
+          description: The copies that it keeps of others' partitions.
+          items: { $ref: "#/components/schemas/Partition" }
         dead_letters:
           type: object
           description: Counts by reason.
@@ -667,3 +682,18 @@ components:
               topic: { type: string }
               partition: { type: integer }
               offset: { type: integer, format: int64 }
+    Partition:
+      type: object
+      additionalProperties: false
+      required: [topic, partition, phase, next_offset, lag, clock, keys, state_bytes, checkpoint_age]
+      properties:
+        topic: { type: string }
+        partition: { type: integer }
+        phase: { type: string, enum: [loading, replaying, running, standby], description: A copy that has caught up is a standby. }
+        stall: { type: string, description: Why the partition stands still. }
+        next_offset: { type: integer, format: int64 }
+        lag: { type: integer, format: int64 }
+        clock: { type: integer, format: int64, nullable: true }
+        keys: { type: integer }
+        state_bytes: { type: integer, format: int64, description: Encoded size of the live keys at the last checkpoint. }
+        checkpoint_age: { type: integer, format: int64, nullable: true, description: Milliseconds since Redis last held everything committed. }

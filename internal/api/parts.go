@@ -126,46 +126,84 @@ type holding struct {
 	// progress has the clocks of the key's partitions, or of all if it has none. Its gaps are always those of all
 	// partitions, since a gap may have taken every trace of the key from one.
 	progress progress
-	// end is the latest of the parts' ends. It has no meaning with count windows.
+	// copies lists the partitions that were read from standbys and may hold the key.
+	copies []int32
+	// end is the latest of the parts' ends, unless a copy is behind that. It has no meaning with count windows.
 	end int64
 }
 
 // lookUp returns one holding for each key of the query.
 func (s *service) lookUp(ctx context.Context, sel selection, q partsQuery) ([]holding, error) {
 	q.Aggregates = sel.ids()
-	homes := s.homesOf(q.Keys)
-	answers, all, err := partsReading.gatherFrom(ctx, s, homes, q)
-	if err == nil && homes != nil && !all.hasClock() { // the time of the answer must come from the others
-		answers, all, err = partsReading.gather(ctx, s, q)
-	}
+	sc := s.scopeOf(q.Keys...)
+	replies, err := partsReading.gatherFor(ctx, s, sc, q)
 	if err != nil {
 		return nil, err
 	}
-	holdings := make([]holding, len(q.Keys))
-	for _, parts := range answers {
-		for _, p := range parts {
+	holdings, owned := make([]holding, len(q.Keys)), noProgress
+	var copies []reply[[]part]
+	for _, r := range replies {
+		if r.Progress.Copied == nil {
+			owned.include(r.Progress)
+		} else {
+			copies = append(copies, r)
+		}
+		for _, p := range r.Answer {
 			if p.Key < 0 || p.Key >= len(holdings) {
 				return nil, errBadReply
 			}
 			holdings[p.Key].parts = append(holdings[p.Key].parts, p)
 		}
 	}
+	if sc.homes != nil && !owned.hasClock() && len(copies) == 0 {
+		// The time of the answer comes from the others if they can be had, and else from the wall clock.
+		if _, all, err := partsReading.gather(ctx, s, partsQuery{}); err == nil {
+			owned.EarliestMs, owned.LatestMs = all.EarliestMs, all.LatestMs
+		}
+	}
+	pastReadable := sel.additive() && !slices.ContainsFunc(q.Spans, func(sp span) bool { return sp.Running })
 	for i := range holdings {
 		h := &holdings[i]
-		h.key, h.sel, h.progress = q.Keys[i], sel, all
-		if len(h.parts) > 0 {
-			h.progress.EarliestMs, h.progress.LatestMs = noProgress.EarliestMs, noProgress.LatestMs
+		h.key, h.sel, h.progress = q.Keys[i], sel, owned
+		for _, c := range copies {
+			if id := c.Partitions[0]; h.isOn(id) || sc.mayHold(id, i) {
+				h.progress.include(c.Progress)
+				h.copies = append(h.copies, id)
+			}
 		}
-		for _, p := range h.parts {
-			h.progress.includeClock(p.ClockMs)
-		}
+		h.progress = h.ownProgress()
 		if len(q.Ends) > 0 {
 			h.end = q.Ends[i]
 		} else {
-			h.end = s.currentEnd(h.progress)
+			h.end = s.currentEnd(h.progress, pastReadable || len(h.parts) == 0)
 		}
 	}
 	return holdings, nil
+}
+
+func (h holding) isOn(partition int32) bool {
+	return slices.ContainsFunc(h.parts, func(p part) bool { return p.Partition == partition })
+}
+
+// onlyOnItsCopy reports that one copy has all of the key, and that no other has a say.
+func (h holding) onlyOnItsCopy() bool {
+	return len(h.parts) == 1 && len(h.copies) == 1 && h.isOn(h.copies[0])
+}
+
+// ownProgress is that of all the partitions asked, less the clocks of owned ones that lack the key, if any has it.
+func (h holding) ownProgress() progress {
+	own := h.progress
+	if len(h.parts) == 0 {
+		return own
+	}
+	own.EarliestMs, own.LatestMs = noProgress.EarliestMs, noProgress.LatestMs
+	for _, p := range h.parts {
+		own.includeClock(p.ClockMs)
+	}
+	if own.Copied != nil {
+		own.EarliestMs = min(own.EarliestMs, own.Copied.SeenMs)
+	}
+	return own
 }
 
 var (
@@ -174,7 +212,7 @@ var (
 )
 
 // lookUpAligned is lookUp with all the parts of a key summed up to the same instant. It asks a second time only
-// when a key is on partitions whose clocks are in different ticks.
+// when a key is on partitions whose clocks are in different ticks, or a copy that may hold it is behind them.
 func (s *service) lookUpAligned(ctx context.Context, sel selection, q partsQuery) ([]holding, error) {
 	holdings, err := s.lookUp(ctx, sel, q)
 	uneven := func(h holding) bool {

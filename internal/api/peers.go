@@ -8,8 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"net/url"
+	"slices"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/slidesum/slidesum/internal/config"
@@ -22,10 +26,12 @@ const (
 	internalPrefix = "/internal/v1/"
 
 	peerTimeout = 3 * time.Second
-	// peersMaxAge bounds how long the token may be sent to an address that a replica has left.
-	peersMaxAge = 10 * time.Second
-	// peersMinAge keeps a flood of queries during a rebalance from becoming a flood of requests to Kafka.
-	peersMinAge = 100 * time.Millisecond
+	// peersRefreshAge is how old the list of members gets before a query has it fetched again.
+	peersRefreshAge = 2 * time.Second
+	// peersMaxAge bounds how long the token may be sent in the clear to an address that a replica has left. Where no
+	// token is at stake, a list that Kafka cannot renew serves until peersLastResortAge.
+	peersMaxAge        = 10 * time.Second
+	peersLastResortAge = 2 * time.Minute
 
 	maxCallBytes  = 32 << 20
 	maxReplyBytes = 256 << 20
@@ -33,20 +39,19 @@ const (
 
 // peers knows the other replicas and calls them. Their addresses come from the group and from nowhere else.
 type peers struct {
-	replica view.Replica
-	token   string
-	client  *http.Client
+	token  string
+	client *http.Client
 	// query names the job in each call, unless it has no file.
 	query string
 
-	lock    gate // guards what follows, and is held while Kafka is asked
-	members []view.Peer
-	err     error
-	askedAt time.Time
+	members cached[[]view.Peer]
+
+	mu       sync.Mutex
+	contacts map[string]*contact // by URL
 }
 
 func newPeers(replica view.Replica, token string, config *tls.Config) *peers {
-	return &peers{replica: replica, token: token, lock: make(gate, 1), client: &http.Client{
+	return &peers{token: token, members: cached[[]view.Peer]{fetch: replica.Peers}, contacts: map[string]*contact{}, client: &http.Client{
 		// Neither a proxy named by the environment nor a redirect may choose where the token goes.
 		Transport: &http.Transport{
 			Proxy: nil, TLSClientConfig: config, TLSHandshakeTimeout: peerTimeout,
@@ -56,52 +61,64 @@ func newPeers(replica view.Replica, token string, config *tls.Config) *peers {
 	}}
 }
 
-// list returns the other members of the group as they were at most maxAge ago.
-func (p *peers) list(ctx context.Context, maxAge time.Duration) ([]view.Peer, error) {
-	if err := p.lock.enter(ctx); err != nil {
-		return nil, err
+// list returns the other members of the group; the durations are those of cached.get. If Kafka cannot list them, it says
+// so and returns those of the last list that are still safe to call.
+func (p *peers) list(ctx context.Context, refreshAge, maxAge, patience time.Duration) (members []view.Peer, err error) {
+	last := p.members.get(ctx, refreshAge, maxAge, patience)
+	if last.err != nil {
+		err = fmt.Errorf("cannot list the group's replicas: %w", last.err)
 	}
-	defer p.lock.leave()
-	if p.err != nil {
-		maxAge = peersMinAge
-	}
-	if time.Since(p.askedAt) > maxAge {
-		// Others share the outcome, so this caller's leaving must not decide it.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), peerTimeout)
-		defer cancel()
-		if p.members, p.err = p.replica.Peers(ctx); p.err != nil {
-			p.members, p.err = nil, fmt.Errorf("cannot list the group's replicas: %w", p.err)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	maps.DeleteFunc(p.contacts, func(url string, _ *contact) bool {
+		return !slices.ContainsFunc(last.value, func(peer view.Peer) bool { return peer.URL == url })
+	})
+	for _, peer := range last.value {
+		limit := peersLastResortAge
+		if p.token != "" && !strings.HasPrefix(peer.URL, "https://") {
+			limit = peersMaxAge
 		}
-		p.askedAt = time.Now()
+		// A replica that has just answered is as surely at its address as one that Kafka has just listed.
+		if time.Since(last.at) <= limit || time.Since(p.contactOf(peer.URL).answeredAt) <= limit {
+			members = append(members, peer)
+		}
 	}
-	return p.members, p.err
+	return members, err
+}
+
+var errOtherVersion = errors.New("it may run another version")
+
+func newPeerRequest(ctx context.Context, method, peerURL, path string, body []byte) (*http.Request, error) {
+	base, err := config.ParseURL(peerURL)
+	if err != nil {
+		return nil, fmt.Errorf("a replica's SLIDESUM_ADVERTISE_URL %w", err)
+	}
+	return http.NewRequestWithContext(ctx, method, base.String()+path, bytes.NewReader(body))
 }
 
 // post sends query to one of a peer's internal routes, and decodes its answer.
-func (p *peers) post(ctx context.Context, peer view.Peer, route string, query, answer any) error {
-	base, err := config.ParseURL(peer.URL)
-	if err != nil {
-		return fmt.Errorf("a replica's SLIDESUM_ADVERTISE_URL %w", err)
-	}
+func (p *peers) post(ctx context.Context, peerURL, route string, query, answer any) error {
 	body, err := json.Marshal(query)
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.String()+internalPrefix+route+p.query, bytes.NewReader(body))
-	if err == nil {
-		err = Exchange(p.client, request, p.token, answer)
+	request, err := newPeerRequest(ctx, http.MethodPost, peerURL, internalPrefix+route+p.query, body)
+	if err != nil {
+		return err
 	}
+	err = Exchange(p.client, request, p.token, answer)
 	if failure, ok := errors.AsType[*Failure](err); ok {
 		switch failure.Status {
 		case http.StatusUnauthorized:
-			return fmt.Errorf("replica %s has a different SLIDESUM_API_TOKEN", base)
+			return fmt.Errorf("replica %s has a different SLIDESUM_API_TOKEN", peerURL)
 		case http.StatusNotFound:
-			return fmt.Errorf("replica %s does not serve %s; it may run another version", base, internalPrefix)
+			return fmt.Errorf("replica %s does not serve %s; %w", peerURL, internalPrefix, errOtherVersion)
 		}
 	}
 	if err != nil {
-		return fmt.Errorf("replica %s: %w", base, err)
+		return fmt.Errorf("replica %s: %w", peerURL, err)
 	}
+	p.answered(peerURL)
 	return nil
 }
 

@@ -22,7 +22,11 @@ func ofJob(answer func(*service, *http.Request) (any, error)) endpoint {
 		if err != nil {
 			return nil, err
 		}
-		return answer(s, r)
+		result, err := answer(s, r)
+		if marked, ok := result.(interface{ fromStandby() bool }); ok && err == nil && marked.fromStandby() {
+			s.standbyAnswers.Add(1)
+		}
+		return result, err
 	}
 }
 
@@ -45,10 +49,13 @@ var (
 		"/v1/jobs":   {http.MethodGet: services.jobs},
 	}
 	peerRoutes = map[string]endpoint{
-		partsReading.route:  ofJob(partsReading.serve),
-		scanReading.route:   ofJob(scanReading.serve),
-		alertsReading.route: ofJob(alertsReading.serve),
-		statusRoute:         ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
+		partsReading.route:               ofJob(partsReading.serve),
+		scanReading.route:                ofJob(scanReading.serve),
+		alertsReading.route:              ofJob(alertsReading.serve),
+		partsReading.route + eachSuffix:  ofJob(partsReading.serve),
+		scanReading.route + eachSuffix:   ofJob(scanReading.serve),
+		alertsReading.route + eachSuffix: ofJob(alertsReading.serve),
+		statusRoute:                      ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
 	}
 )
 

@@ -3,6 +3,7 @@ package api
 import (
 	"encoding/json"
 	"net/http"
+	"slices"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
@@ -56,5 +57,22 @@ func (s *service) row(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return json.RawMessage(encoder.Append(nil, &row)), nil
+	return markedRow{encoder.Append(nil, &row), holdings[0].progress.Copied.staleness()}, nil
+}
+
+// markedRow is an encoded row, and the fields that follow its columns.
+type markedRow struct {
+	columns []byte
+	Staleness
+}
+
+func (r markedRow) MarshalJSON() ([]byte, error) {
+	if !r.Standby {
+		return r.columns, nil
+	}
+	mark, err := json.Marshal(r.Staleness)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Concat(r.columns[:len(r.columns)-1], []byte{','}, mark[1:]), nil
 }

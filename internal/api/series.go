@@ -93,7 +93,10 @@ func (s *service) seriesOf(in interval, stepped span, h holding) (answer Series,
 	if answer.Sum, err = s.sumOf(in, h, 0); err != nil {
 		return answer, err
 	}
-	for _, to := range stepped.steps(h.end) {
+	for from, to := range stepped.steps(h.end) {
+		if err := s.refuseUnseen(h.progress.Copied, from); err != nil {
+			return answer, err
+		}
 		bounds, err := h.bounds(1 + len(answer.Points))
 		if err != nil {
 			return answer, err

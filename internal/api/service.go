@@ -4,9 +4,11 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"sync/atomic"
 	"time"
 
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
@@ -34,6 +36,10 @@ type service struct {
 	url     string
 	replica view.Replica
 	peers   *peers
+	// placements is what the group's commits say of where keys are.
+	placements     cached[map[int32]kafka.Placement]
+	outages        outages
+	standbyAnswers atomic.Int64
 	// heavy admits the queries whose cost grows with the state, and scans the passes over this replica's keys, so
 	// that neither takes every core from ingest. A heavy query waits on other replicas' scans: with one gate for
 	// both, two replicas could wait on each other. All jobs share scans, which waits on nothing but the processor.
@@ -45,8 +51,9 @@ func (s *Server) newServices(jobs []Job) (all services) {
 	for _, job := range jobs {
 		one := &service{
 			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica,
-			peers: newPeers(job.Replica, s.settings.Token, s.peerTLS),
-			heavy: make(gate, maxHeavyQueries), scans: scans,
+			peers:      newPeers(job.Replica, s.settings.Token, s.peerTLS),
+			placements: cached[map[int32]kafka.Placement]{fetch: job.Replica.Placements},
+			heavy:      make(gate, maxHeavyQueries), scans: scans,
 		}
 		for i, p := range job.Spec.Periods {
 			one.periods = append(one.periods, &calendar{p, i, job.Spec.TickMs})

@@ -110,7 +110,7 @@ func (s *service) since(r *http.Request) (any, error) {
 	if p.err != nil {
 		return nil, p.err
 	}
-	holdings, err := s.lookUp(r.Context(), sel, partsQuery{Keys: []string{key}, Amount: amount})
+	holdings, err := s.lookUpAligned(r.Context(), sel, partsQuery{Keys: []string{key}, Amount: amount})
 	if err != nil {
 		return nil, err
 	}

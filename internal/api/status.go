@@ -14,11 +14,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/view"
 )
 
-const (
-	statusRoute = "status"
-	// statusPeersMaxAge is short because whoever reads the status may be watching a rebalance.
-	statusPeersMaxAge = 2 * time.Second
-)
+const statusRoute = "status"
 
 // status is the answer of /v1/status. Unlike a sum, it is given even when some replicas are out of reach.
 type status struct {
@@ -49,6 +45,7 @@ type replicaStatus struct {
 	ClockDoubt        string                 `json:"clock_doubt,omitempty"`
 	Events            int64                  `json:"events"`
 	Partitions        []partitionStatus      `json:"partitions"`
+	Standbys          []partitionStatus      `json:"standbys"`
 	DeadLetters       map[event.Reason]int64 `json:"dead_letters"`
 	RecentDeadLetters []deadLetter           `json:"recent_dead_letters"`
 }
@@ -92,12 +89,13 @@ func (s *service) status(r *http.Request) (any, error) {
 // groupStatus leaves out the settings.
 func (s *service) groupStatus(ctx context.Context) status {
 	answer := status{PartitionCount: s.replica.PartitionCount()}
-	members, err := s.peers.list(ctx, statusPeersMaxAge)
+	// Whoever reads the status may be watching a rebalance, so a fresh list is worth a wait.
+	members, err := s.peers.list(ctx, peersRefreshAge, peersRefreshAge, probeTimeout)
 	if err != nil {
 		answer.Problem = err.Error()
 	}
 	// A member with this replica's URL is its own former self, or is misconfigured; either way the call would loop back.
-	members = slices.DeleteFunc(slices.Clone(members), func(p view.Peer) bool { return p.URL == s.url })
+	members = slices.DeleteFunc(members, func(p view.Peer) bool { return p.URL == s.url })
 	answer.Replicas = make([]replicaStatus, len(members), len(members)+1)
 	var calls sync.WaitGroup
 	for i, peer := range members {
@@ -135,14 +133,15 @@ func (s *service) windowNames() (names []string) {
 }
 
 func emptyStatus(url string) replicaStatus {
-	return replicaStatus{URL: url, Partitions: []partitionStatus{}, DeadLetters: map[event.Reason]int64{}, RecentDeadLetters: []deadLetter{}}
+	return replicaStatus{
+		URL: url, Partitions: []partitionStatus{}, Standbys: []partitionStatus{},
+		DeadLetters: map[event.Reason]int64{}, RecentDeadLetters: []deadLetter{},
+	}
 }
 
 func (s *service) peerStatus(ctx context.Context, peer view.Peer) replicaStatus {
-	ctx, cancel := context.WithTimeout(ctx, peerTimeout)
-	defer cancel()
 	answer := emptyStatus(peer.URL)
-	if err := s.peers.post(ctx, peer, statusRoute, struct{}{}, &answer); err != nil {
+	if err := s.peers.postUnlessSilent(ctx, peer.URL, statusRoute, struct{}{}, &answer); err != nil {
 		answer.Problem = err.Error()
 	}
 	return answer
@@ -158,20 +157,27 @@ func (s *service) ownStatus() replicaStatus {
 		own.DeadLetters[reason] = stats.DeadLetters[reason]
 	}
 	for _, p := range stats.Partitions {
-		partition := partitionStatus{
-			Topic: p.Topic, Partition: p.Partition, Phase: p.Phase, Stall: p.Stall,
-			NextOffset: p.NextOffset, Lag: p.Lag, Keys: p.Keys, StateBytes: p.StateBytes,
-		}
-		if p.ClockMs != 0 {
-			partition.Clock = new(p.ClockMs)
-		}
-		if !p.CheckpointedAt.IsZero() {
-			partition.CheckpointAge = new(max(time.Since(p.CheckpointedAt).Milliseconds(), 0))
-		}
-		own.Partitions = append(own.Partitions, partition)
+		own.Partitions = append(own.Partitions, statusOf(p))
+	}
+	for _, p := range stats.Standbys {
+		own.Standbys = append(own.Standbys, statusOf(p))
 	}
 	for _, d := range stats.RecentDeadLetters {
 		own.RecentDeadLetters = append(own.RecentDeadLetters, deadLetter{d.At.UnixMilli(), d.Reason, d.Detail, d.Key, d.Topic, d.Partition, d.Offset})
 	}
 	return own
+}
+
+func statusOf(p view.PartitionStats) partitionStatus {
+	partition := partitionStatus{
+		Topic: p.Topic, Partition: p.Partition, Phase: p.Phase, Stall: p.Stall,
+		NextOffset: p.NextOffset, Lag: p.Lag, Keys: p.Keys, StateBytes: p.StateBytes,
+	}
+	if p.ClockMs != 0 {
+		partition.Clock = new(p.ClockMs)
+	}
+	if !p.CheckpointedAt.IsZero() {
+		partition.CheckpointAge = new(max(time.Since(p.CheckpointedAt).Milliseconds(), 0))
+	}
+	return partition
 }

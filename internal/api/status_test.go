@@ -15,6 +15,7 @@ func someStats() view.Stats {
 	return view.Stats{
 		Events: 7, DeadLetters: map[event.Reason]int64{event.BadKey: 2},
 		RecentDeadLetters: []view.DeadLetter{{At: time.UnixMilli(t0), Reason: event.BadKey, Key: "a\xff", Detail: "not UTF-8"}},
+		Standbys:          []view.PartitionStats{{Topic: "in", Partition: 2, Phase: "standby", Lag: 8}},
 		Partitions: []view.PartitionStats{
 			{Topic: "in", Partition: 1, Phase: "running", Lag: 3, ClockMs: t0, CheckpointedAt: time.Now().Add(-time.Minute)},
 			{Topic: "in", Partition: 4, Phase: "loading"},
@@ -37,7 +38,7 @@ func TestStatusShowsTheWholeGroupAndWhoIsMissing(t *testing.T) {
 		t.Fatalf("got %+v", got)
 	}
 	peer := byURL[c.replicas[1].url]
-	if running, loading := peer.Partitions[0], peer.Partitions[1]; running.Lag != 3 || *running.CheckpointAge < 60_000 ||
+	if running, loading := peer.Partitions[0], peer.Partitions[1]; running.Lag != 3 || peer.Standbys[0].Lag != 8 || *running.CheckpointAge < 60_000 ||
 		loading.Clock != nil || loading.CheckpointAge != nil || peer.DeadLetters[event.BadKey] != 2 || peer.RecentDeadLetters[0].Key != "a\ufffd" {
 		t.Errorf("the peer is %+v", peer)
 	}

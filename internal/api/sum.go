@@ -17,6 +17,8 @@ type Sum struct {
 // Batch is the answer of POST /v1/sum: every window of the first key, then of the second, and so on.
 type Batch struct {
 	Sums []Sum `json:"sums"`
+	// Staleness is that of the oldest sum.
+	Staleness
 }
 
 func (s *service) sum(r *http.Request) (any, error) {
@@ -89,7 +91,9 @@ func (s *service) batch(r *http.Request) (any, error) {
 		return nil, err
 	}
 	answer := Batch{Sums: make([]Sum, 0, len(q.Keys)*len(q.Spans))}
+	var oldest *copied
 	for _, h := range holdings {
+		oldest = oldest.and(h.progress.Copied)
 		for i, span := range q.Spans {
 			sum, err := s.sumOf(interval{span: span}, h, i)
 			if err != nil {
@@ -99,5 +103,6 @@ func (s *service) batch(r *http.Request) (any, error) {
 			answer.Sums = append(answer.Sums, sum)
 		}
 	}
+	answer.Staleness = oldest.staleness()
 	return answer, nil
 }

@@ -78,7 +78,7 @@ func (s *service) top(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	q := scanQuery{Span: in.span, End: s.currentEnd(clocks), K: int(k), Fingerprint: s.replica.PartitionCount() > 1}
+	q := scanQuery{Span: in.span, End: s.currentEnd(clocks, sel.additive()), K: int(k), Fingerprint: s.replica.PartitionCount() > 1}
 	if q.Aggregates = sel.ids(); q.Aggregates != nil {
 		q.Measure = s.set.MeasureID(sel.measure)
 	}

@@ -2,10 +2,10 @@
 
 import { ask } from "./api.js";
 import { byId, Card, el, keepChildren, setText, showName } from "./dom.js";
-import { integer, time } from "./format.js";
+import { fromStandby, integer, time } from "./format.js";
 import { Poll } from "./poll.js";
 
-/** @import { Firing } from "./api.js" */
+/** @import { Answers } from "./api.js" */
 /** @import { View } from "./view.js" */
 
 /** Each alert is asked for apart, so that a storm of one hides no other. */
@@ -18,7 +18,7 @@ export function startAlerts(view) {
   if (rules.length === 0) return;
   byId("alerts").hidden = false;
   const card = new Card("alerts");
-  /** @type {{alerts: Firing[], total: number}[]} */
+  /** @type {Answers["alerts"][]} */
   let pages = [];
 
   /** Shows a key, under a measure that the alert has a threshold for. @param {number} rule @param {number} index */
@@ -54,7 +54,8 @@ export function startAlerts(view) {
       return card.fail(error);
     }
     render();
-    setText(byId("alerts-note"), `${integer(pages.reduce((n, page) => n + page.total, 0))} firing`);
+    const stale = pages.find((page) => page.standby);
+    setText(byId("alerts-note"), `${integer(pages.reduce((n, page) => n + page.total, 0))} firing${stale ? ` · ${fromStandby(stale)}` : ""}`);
     card.ready();
   }, 2000);
   view.addEventListener("change", render);

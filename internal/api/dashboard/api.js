@@ -9,7 +9,8 @@
 /** @typedef {{name: string, length: number}} Period */
 /** @typedef {{name: string, measures: Measure[], periods: Period[], alerts: Rule[]}} Job */
 /** @typedef {{alert: string, key: string, since: number}} Firing */
-/** @typedef {{from?: number, timestamp: number, complete: boolean, clock: number | null}} Extent */
+/** @typedef {{standby?: boolean, age_ms?: number}} Staleness */
+/** @typedef {Staleness & {from?: number, timestamp: number, complete: boolean, clock: number | null}} Extent */
 /** @typedef {Extent & Bounds & {key: string, partitions: number[]}} Sum */
 /** @typedef {Bounds & {timestamp: number, events_ago?: number}} Point */
 /** @typedef {Sum & {step: number, points: Point[]}} Series */
@@ -18,9 +19,9 @@
 /** @typedef {{count: boolean, tick: number, horizon: number, delay: number, max_error: string, value_scale: number}} Settings */
 /** @typedef {{partition: number, phase: string, stall?: string, lag: number, clock: number | null, keys: number, state_bytes: number, checkpoint_age: number | null}} Partition */
 /** @typedef {{at: number, reason: string, detail: string, key: string, topic: string, partition: number, offset: Int64}} DeadLetter */
-/** @typedef {{url: string, problem?: string, clock_doubt?: string, events: number, partitions: Partition[], dead_letters: Record<string, number>, recent_dead_letters: DeadLetter[]}} Replica */
+/** @typedef {{url: string, problem?: string, clock_doubt?: string, events: number, partitions: Partition[], standbys: Partition[], dead_letters: Record<string, number>, recent_dead_letters: DeadLetter[]}} Replica */
 /** @typedef {{now: number, settings: Settings, partition_count: number, problem?: string, replicas: Replica[]}} Status */
-/** @typedef {{sum: Sum, series: Series, since: Since, top: Top, status: Status, row: Record<string, Amount>, jobs: {jobs: Job[]}, alerts: {alerts: Firing[], total: number}}} Answers */
+/** @typedef {{sum: Sum, series: Series, since: Since, top: Top, status: Status, row: Record<string, Amount>, jobs: {jobs: Job[]}, alerts: Staleness & {alerts: Firing[], total: number}}} Answers */
 
 // It outlasts the server's own limit on a query, whose message is the better one.
 const TIMEOUT_MS = 40_000;

@@ -59,6 +59,9 @@ export function duration(ms, terms = UNITS.length) {
   return parts.join(" ") || "0s";
 }
 
+/** @param {{age_ms?: number}} answer One that a standby had a part in. */
+export const fromStandby = ({ age_ms: ms = 0 }) => `From a standby, ${ms < 1000 ? "<1s" : duration(ms - (ms % 1000), 2)} old`;
+
 /** A window's length in milliseconds or events. @param {number} n @param {Settings} settings */
 export const length = (n, settings) => (settings.count ? plural(n, "event") : duration(n));
 

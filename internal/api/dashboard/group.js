@@ -37,9 +37,13 @@ export function renderGroup(status, measure) {
     ...(["avg", "formula", "distinct"].includes(measure.kind) ? [] : [["Max error", maxError(settings)]]),
   ].map(([name, value]) => el("div", "", el("dt", "", name), el("dd", "", value))));
 
+  const copies = status.replicas.flatMap((replica) => replica.standbys.map((partition) => ({ ...partition, owner: replica.url })));
   const byPartition = Map.groupBy(owned, (p) => p.partition);
-  const rows = Array.from({ length: status.partition_count }, (_, id) =>
-    byPartition.get(id)?.map((p) => ownedRow(p, status.now - settings.delay)) ?? [row(String(id), "–", el("span", "bad", "no owner"), ...Array(5).fill("–"))]);
+  const now = status.now - settings.delay;
+  const rows = Array.from({ length: status.partition_count }, (_, id) => [
+    ...(byPartition.get(id)?.map((p) => partitionRow(p, now, false)) ?? [row(String(id), "–", el("span", "bad", "no owner"), ...Array(5).fill("–"))]),
+    ...copies.filter((p) => p.partition === id).map((p) => partitionRow(p, now, true)),
+  ]);
   setChildren(byId("partition-rows"), rows.flat());
   setText(byId("partitions-note"), plural(status.replicas.length, "replica"));
   if (rows.length > 0) partitionsCard.ready();
@@ -74,12 +78,14 @@ function age(ms) {
   return ms < 1000 ? "<1s" : duration(ms - (ms % 1000), 2);
 }
 
-/** @param {Partition & {owner: string}} p @param {number} now */
-function ownedRow(p, now) {
+/** @param {Partition & {owner: string}} p @param {number} now @param {boolean} copy */
+function partitionRow(p, now, copy) {
+  const phase = p.stall ? "stalled" : p.phase;
+  const tone = { running: "good", standby: "muted" }[phase] ?? "warn";
   return row(
     String(p.partition),
     showName(el("span", ""), p.owner.replace(/^https?:\/\//, "")),
-    el("span", p.phase === "running" && !p.stall ? "good" : "warn", p.stall ? "stalled" : p.phase),
+    el("span", tone, copy && phase !== "standby" ? `standby, ${phase}` : phase),
     integer(p.lag),
     age(p.clock === null ? null : now - p.clock),
     age(p.checkpoint_age),

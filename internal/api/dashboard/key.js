@@ -1,7 +1,7 @@
 import { ask } from "./api.js";
 import { Chart } from "./chart.js";
 import { byId, Card, el, explain, inputById, onSubmit, setChildren, setText, showName } from "./dom.js";
-import { amount, interval, length, parseAmount, range, time } from "./format.js";
+import { amount, fromStandby, interval, length, parseAmount, range, time } from "./format.js";
 import { Poll } from "./poll.js";
 import { addsUp, linesFor, shapeOf, stepsFor } from "./shape.js";
 
@@ -118,6 +118,7 @@ function renderHeadline(sum, settings, measure) {
   setText(byId("key-sum"), amount(sum.sum, scale));
   setText(byId("key-bounds"), `${bounds} · ${settings.count ? "newest event at" : "up to"} ${time(sum.timestamp)}`);
   setChildren(byId("key-tags"), [
+    ...(sum.standby ? [el("span", "tag warn", fromStandby(sum))] : []),
     ...(sum.complete ? [] : [el("span", "tag warn", "Events may be missing")]),
     el("span", "tag muted", partitions.length === 1 ? `Partition ${partitions[0]}` : `${measure.kind === "sum" ? "Added up" : "Merged"} from ${partitions.length} partitions`),
   ]);

@@ -1,6 +1,6 @@
 import { ask } from "./api.js";
 import { byId, Card, el, inputById, keepChildren, onSubmit, setChildren, setText, showName } from "./dom.js";
-import { amount, duration, range } from "./format.js";
+import { amount, duration, fromStandby, range } from "./format.js";
 import { Poll } from "./poll.js";
 
 /** @import { Top } from "./api.js" */
@@ -80,7 +80,8 @@ function notes(top, view) {
   const delay = top.timestamp - view.settings.tick - (top.clock ?? top.timestamp);
   return [
     top.keys.some((k) => k.uncertain) && "≈ Bounds overlap, so this place is uncertain.",
-    !top.complete && "Events in this window may have been lost.",
+    top.standby && `${fromStandby(top)}.`,
+    !top.complete && `Events in this window may ${top.standby ? "be missing" : "have been lost"}.`,
     !view.settings.count && delay > NOTABLE_DELAY_MS && `One partition's clock is ${duration(delay, 2)} short of the window's end.`,
   ].filter(Boolean);
 }

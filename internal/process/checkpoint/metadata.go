@@ -50,14 +50,17 @@ type Metadata struct {
 	LastRefused event.Place
 	// Accepted counts the state's accepted events.
 	Accepted int64
-	Window   window.Position
-	Index    window.TimeIndex
+	// Placement says which keys the partition may hold, so that queries for others can do without it.
+	Placement kafka.Placement
+	Window    window.Position
+	Index     window.TimeIndex
 }
 
 func (m *Metadata) append(dst []byte) []byte {
 	dst = append(wire.AppendWord(dst, m.StateID), m.TopicID[:]...)
 	dst = wire.AppendInts(dst, m.Seq, m.Incarnation, m.FirstOffset, m.NextOffset, m.LastRefused.Offset, m.Accepted)
-	return m.Index.Append(wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch), m.Taken, m.LastRefused.Step, m.Held, wire.Bool(m.Unproven)))
+	dst = wire.AppendInts(m.Window.Append(dst), int64(m.LeaderEpoch), m.Taken, m.LastRefused.Step, m.Held, wire.Bool(m.Unproven))
+	return wire.AppendInts(m.Index.Append(dst), int64(m.Placement.Count), int64(m.Placement.Partitioners))
 }
 
 func read(r *wire.Reader, version int64) Metadata {
@@ -65,12 +68,13 @@ func read(r *wire.Reader, version int64) Metadata {
 	copy(m.TopicID[:], r.Take(int64(len(m.TopicID))))
 	r.Ints(&m.Seq, &m.Incarnation, &m.FirstOffset, &m.NextOffset, &m.LastRefused.Offset, &m.Accepted)
 	if m.Window = window.ReadPosition(r, version); version == 1 {
-		m.LeaderEpoch = -1
+		m.LeaderEpoch, m.Placement = -1, kafka.UnknownPlacement
 		m.Index = window.NewTimeIndex(window.Segment{End: m.Progress(), Accepted: m.Accepted, NewestMs: m.Window.NewestMs})
 		return m
 	}
 	m.LeaderEpoch, m.Taken, m.LastRefused.Step = int32(r.Int()), r.Int(), r.Int()
 	m.Held, m.Unproven, m.Index = r.Int(), r.Int() != 0, window.ReadTimeIndex(r)
+	m.Placement = kafka.Placement{Count: int32(r.Int()), Partitioners: kafka.Partitioners(r.Int())}
 	return m
 }
 

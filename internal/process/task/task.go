@@ -48,6 +48,8 @@ type Setup struct {
 	Misplaced func(r *kgo.Record, key []byte) bool
 	// Standby makes the task a copy of another's, until Promote.
 	Standby bool
+	// PartitionCount, if set, returns the number of the topic's partitions. Without it the placement of keys is unknown.
+	PartitionCount func() int
 }
 
 // Tally counts what a task has done since its last commit.
@@ -206,7 +208,7 @@ func (t *Task) take(r *kgo.Record, ev *window.Arrival, at event.Place, wallMs in
 		}
 		return true
 	}
-	keys, refusal := t.windows.Len(), ev.Refusal
+	inserted, refusal := t.windows.Inserted(), ev.Refusal
 	if refusal == nil {
 		if ev.Answer = nil; t.setup.Spec.PerEvent {
 			t.answer = t.origin(r, &ev.Event)
@@ -230,10 +232,22 @@ func (t *Task) take(r *kgo.Record, ev *window.Arrival, at event.Place, wallMs in
 		t.tally.Delays.Observe(wallMs - ev.TimeMs)
 		t.tally.Missed += wire.Bool(missed)
 	}
-	if t.windows.Len() > keys && t.setup.Misplaced != nil && t.setup.Misplaced(r, ev.Key) {
-		t.tally.Misplaced++
+	if t.windows.Inserted() > inserted {
+		t.place(r, ev.Key)
 	}
 	return true
+}
+
+// place notes whether a new key is at home on this partition.
+func (t *Task) place(r *kgo.Record, key []byte) {
+	if t.setup.Misplaced != nil && t.setup.Misplaced(r, key) {
+		t.tally.Misplaced++
+	}
+	if t.setup.PartitionCount == nil {
+		t.now.Placement = kafka.UnknownPlacement
+	} else {
+		t.now.Placement = t.now.Placement.With(key, t.setup.Partition, t.setup.PartitionCount())
+	}
 }
 
 // origin names the user's record that an event of r was read from.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/ranker"
 )
 
@@ -25,6 +26,8 @@ type Replica interface {
 	PartitionCount() int
 	// PartitionOf returns the one partition that can hold a key, if repartitioning is known to have seen to that.
 	PartitionOf(key []byte) (partition int32, known bool)
+	// Placements asks Kafka what the last commit of each partition says of its keys. Callers cache it.
+	Placements(ctx context.Context) (map[int32]kafka.Placement, error)
 	// Peers asks Kafka for the other members of the group. It is a network call, so callers cache it.
 	Peers(ctx context.Context) ([]Peer, error)
 	Stats() Stats

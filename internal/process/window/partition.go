@@ -31,9 +31,10 @@ type Partition struct {
 	shortestMs int64 // of the windows
 	out        Output
 
-	pos    Position
-	replay *replay
-	step   int64 // as given to Step
+	pos      Position
+	replay   *replay
+	step     int64 // as given to Step
+	inserted int64 // keys, since New
 
 	keys   table
 	stores []store // one for each of spec.Aggregates
@@ -223,6 +224,7 @@ func (p *Partition) insert(name []byte, newestMs int64) int32 {
 	id := p.keys.insert(name)
 	p.keys.at(id).newestMs = newestMs
 	p.resetStores(id)
+	p.inserted++
 	return id
 }
 

@@ -9,6 +9,9 @@ import (
 // Len is the number of live keys.
 func (p *Partition) Len() int { return p.keys.count }
 
+// Inserted counts the keys that have been added. Unlike Len, it grows even if an event also makes others expire.
+func (p *Partition) Inserted() int64 { return p.inserted }
+
 // DirtyForEmit reports that some key has had an event since the last emit.
 func (p *Partition) DirtyForEmit() bool { return len(p.dirtyForEmit) > 0 }
 

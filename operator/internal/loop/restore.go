@@ -123,7 +123,7 @@ func (l *Loop) load(ctx context.Context, id int32, decoder *decode.Decoder, s *s
 func (l *Loop) newTask(id int32, decoder *decode.Decoder, standby bool) (*task.Task, error) {
 	setup := task.Setup{
 		Topic: l.Settings.WindowTopic(), Partition: id, Spec: l.Settings.Spec, Standby: standby,
-		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format),
+		Destination: fmt.Sprint(l.Settings.OutputTopic, " ", l.Settings.Output.Format), PartitionCount: l.Status.PartitionCount,
 	}
 	misplaced := func(key []byte) bool { return kafka.PartitionOf(key, max(l.Status.PartitionCount(), int(id)+1)) != id }
 	if l.Settings.Repartition {
