@@ -168,6 +168,15 @@ func (p *fakePartition) Scan(read func(view.Key)) {
 	clear(lent)
 }
 
+// Search reads every key.
+func (p *fakePartition) Search(_ view.Search, read func(view.Key) int64) (rest int64, live int) {
+	p.Scan(func(k view.Key) {
+		read(k)
+		live++
+	})
+	return 0, live
+}
+
 type fakeReplica struct {
 	cluster *cluster
 	url     string

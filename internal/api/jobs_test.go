@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/slidesum/slidesum/internal/base/event"
@@ -40,6 +41,9 @@ type realPartition struct {
 	spec window.Spec
 	// mu keeps add from the server's own sampling of its metrics, which counts alerts.
 	mu sync.Mutex
+	// scans counts the calls to Scan, and unindexed makes every ranking need one.
+	scans     atomic.Int32
+	unindexed atomic.Bool
 }
 
 func (p *realPartition) Firing(read func(view.Firing)) {
@@ -68,9 +72,19 @@ func (p *realPartition) Key(name []byte, read func(view.Key)) bool {
 	return ok
 }
 
-func (p *realPartition) Scan(read func(view.Key)) { p.Partition.Scan(0, 1<<20, read) }
+func (p *realPartition) Scan(read func(view.Key)) {
+	p.scans.Add(1)
+	p.Partition.Scan(0, 1<<30, read)
+}
 
-func (p *realPartition) add(t *testing.T, key string, ms, cents int64) {
+func (p *realPartition) Search(q view.Search, read func(view.Key) int64) (rest int64, live int) {
+	if p.unindexed.Load() {
+		return view.NoBound, p.Len()
+	}
+	return p.Partition.Search(q, read, func() {}), p.Len()
+}
+
+func (p *realPartition) add(t testing.TB, key string, ms, cents int64) {
 	arrival := window.Arrival{Event: event.Event{Key: []byte(key), TimeMs: ms, Present: 1<<len(p.spec.Aggregates) - 1}}
 	for _, a := range p.spec.Aggregates {
 		value := cents

@@ -71,9 +71,32 @@ func (l *leaders) offer(name []byte, bounds []ranker.Bounds, v measure.Value) {
 			return
 		}
 	}
-	if l.Best = append(l.Best, newEntry(name, bounds, v)); len(l.Best) == 2*l.k {
+	if l.Best = append(l.Best, newEntry(name, bounds, v)); len(l.Best) == 2*l.k || len(l.Best) == l.k {
 		l.trim()
 	}
+}
+
+// offerParts offers each key with its parts merged, and trims.
+func (l *leaders) offerParts(sel selection, parts map[string][][]ranker.Bounds) error {
+	for key, bounds := range parts {
+		merged, err := sel.merge(key, bounds)
+		if err != nil {
+			return err
+		}
+		if !sel.blank(merged) {
+			l.offer([]byte(key), merged, sel.value(merged))
+		}
+	}
+	l.trim()
+	return nil
+}
+
+// floor is a value below which no entry can enter, with the measure's scale folded in.
+func (l *leaders) floor() int64 {
+	if !l.trimmed {
+		return noFloor
+	}
+	return l.Best[l.k-1].value.Lo.Coef
 }
 
 func (l *leaders) turnAway(hi ceiling) {

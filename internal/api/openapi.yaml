@@ -604,7 +604,7 @@ components:
         others_max:
           type: number
           nullable: true
-          description: The most that any key cut off by `k` can hold. Null if none was.
+          description: No key cut off by `k` holds more. It may be above the largest of them. Null if none was cut off.
     Since:
       type: object
       additionalProperties: false

@@ -49,13 +49,15 @@ var (
 		"/v1/jobs":   {http.MethodGet: services.jobs},
 	}
 	peerRoutes = map[string]endpoint{
-		partsReading.route:               ofJob(partsReading.serve),
-		scanReading.route:                ofJob(scanReading.serve),
-		alertsReading.route:              ofJob(alertsReading.serve),
-		partsReading.route + eachSuffix:  ofJob(partsReading.serve),
-		scanReading.route + eachSuffix:   ofJob(scanReading.serve),
-		alertsReading.route + eachSuffix: ofJob(alertsReading.serve),
-		statusRoute:                      ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
+		partsReading.route:                 ofJob(partsReading.serve),
+		scanReading.route:                  ofJob(scanReading.serve),
+		alertsReading.route:                ofJob(alertsReading.serve),
+		partsReading.route + eachSuffix:    ofJob(partsReading.serve),
+		scanReading.route + eachSuffix:     ofJob(scanReading.serve),
+		alertsReading.route + eachSuffix:   ofJob(alertsReading.serve),
+		nominateReading.route:              ofJob(nominateReading.serve),
+		nominateReading.route + eachSuffix: ofJob(nominateReading.serve),
+		statusRoute:                        ofJob(func(s *service, _ *http.Request) (any, error) { return s.ownStatus(), nil }),
 	}
 )
 

@@ -43,6 +43,17 @@ func (t *Task) Scan(read func(view.Key)) {
 	}
 }
 
+// Search implements view.Partition.
+func (t *Task) Search(q view.Search, read func(view.Key) int64) (rest int64, live int) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	windows := t.windows
+	return windows.Search(q, read, func() {
+		t.mu.RUnlock()
+		t.mu.RLock()
+	}), windows.Len()
+}
+
 // Firing implements view.Partition.
 func (t *Task) Firing(read func(view.Firing)) {
 	t.mu.RLock()

@@ -51,6 +51,10 @@ type Partition interface {
 	Key(name []byte, read func(Key)) bool
 	// Scan calls read for every key, releasing the lock every few hundred keys.
 	Scan(read func(Key))
+	// Search calls read, most promising first, for the keys that may reach a floor, which read may raise. It releases the
+	// lock as Scan does, and stops where it would have to read a large share of the keys. No key that it left unread
+	// holds more than rest, and if rest is 0, none holds anything. live is the number of all keys.
+	Search(q Search, read func(Key) (floor int64)) (rest int64, live int)
 	// CompleteFromMs is the earliest start of a time window that no gap can reach. With either kind of window it
 	// is math.MinInt64 if, and only if, the partition has never had a gap.
 	CompleteFromMs() int64

@@ -129,8 +129,8 @@ func (p *Partition) loadState(r *wire.Reader, id int32) (err error) {
 	return err
 }
 
-// EndLoad works out what the checkpoint does not store: the digests and timers of keys with no event since their last
-// rows. fingerprint is that of the position given to BeginLoad.
+// EndLoad works out what the checkpoint does not store: the index, and the digests and timers of keys with no event since
+// their last rows. fingerprint is that of the position given to BeginLoad.
 func (p *Partition) EndLoad(fingerprint uint64) {
 	batch := make([]int32, 0, BatchSize)
 	for id, e := range p.keys.all {
@@ -142,6 +142,7 @@ func (p *Partition) EndLoad(fingerprint uint64) {
 		}
 	}
 	p.windowing.resume(batch)
+	p.reindex()
 	if p.loading = (loading{}); p.pos.Fingerprint != fingerprint {
 		p.pos.Layout = 0
 	}

@@ -21,7 +21,7 @@ type Output interface {
 }
 
 // Partition holds the windows of every key in one input partition. It is not safe for concurrent use, except that
-// the methods in read.go may run beside each other.
+// the methods in read.go and search.go may run beside each other.
 type Partition struct {
 	spec       Spec
 	windowing  windowing
@@ -41,6 +41,7 @@ type Partition struct {
 	active uint64  // the stores that take events, as in event.Event.Present: all, except during a restore
 	open   openness
 	timers timers
+	index  index
 	summed uint64 // the aggregates that are sums or counts
 
 	periods []periodTotals // one for each of spec.Periods
@@ -102,6 +103,8 @@ func New(spec Spec, destination string, out Output) (*Partition, error) {
 	if err := p.setOpen(p.windowing.openness(&p.pos)); err != nil {
 		return nil, fmt.Errorf("set up the aggregates: %w", err)
 	}
+	p.index = newIndex(spec.Aggregates)
+	p.reindex()
 	return p, nil
 }
 
@@ -208,6 +211,7 @@ func (p *Partition) apply(arrival *Arrival, id int32, offset int64) *event.Refus
 	p.markForEmit(id, e)
 	p.markForCheckpoint(id, e)
 	p.windowing.added(id, arrival, offset)
+	p.indexEvent(id, position, ev.Values, present)
 	return nil
 }
 
