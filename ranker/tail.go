@@ -140,17 +140,31 @@ func quad(b []byte) (values uint64, ok bool) {
 // seek passes every entry at or after pos, and returns how many there were.
 func (c *tailCursor) seek(pos uint64) (passed int) {
 	rest, at, next := c.rest, c.pos, c.next
-	var short uint64
+	var small int64
 	for len(rest) > 0 && at >= pos {
-		if n := len(rest); n >= 3 && rest[n-1]&^uint8(lowBits(headBits)) == headLong|headSkips && rest[n-2]|rest[n-3] < 0x80 {
-			// A quieter series is mostly of three bytes: the same values, after a short silence.
-			short += uint64(rest[n-2])<<headBits | uint64(rest[n-1])&lowBits(headBits)
-			rest, at, next, passed = rest[:n-3], at-uint64(rest[n-3])-1, at+1, passed+1
+		word := lastWord(rest)
+		if word&shortQuadMask == shortQuad && len(rest) >= 8 {
+			sum, count := shortRun(rest, at-pos)
+			small += int64(sum)
+			rest, at, next, passed = rest[:len(rest)-2*count], at-uint64(count), at-uint64(count)+2, passed+count
 			continue
 		}
-		if sum, count := shortRun(rest, at-pos); count > 0 {
-			short += sum
-			rest, at, next, passed = rest[:len(rest)-2*count], at-uint64(count), at-uint64(count)+2, passed+count
+		if word&(eachByte*(headLong|headSkips|headNegative)) == 0 && byte(word) != 0 && at-pos >= 7 {
+			// A busy count is mostly entries of one byte, which are below 32 and add up within a byte.
+			small += int64(word * eachByte >> 56)
+			rest, at, next, passed = rest[:len(rest)-8], at-8, at-6, passed+8
+			continue
+		}
+		// The sizes of other entries are as good as random, so the usual ones are read with no branch: up to two
+		// bytes of magnitude and one of positions skipped.
+		long, skips := word>>63, word>>62&1
+		longer := long & (word >> 55)
+		high := word>>48&0x7f&-long | word>>33&(0xff<<7)&-longer
+		skipped := word >> ((48 - 8*(long+longer)) & 63) & 0xff & -skips
+		size, sign := high<<headBits|word>>56&(1<<headBits-1), -int64(word>>61&1)
+		if high>>14|skipped>>7 == 0 && size != 0 {
+			small += int64(size) ^ sign - sign
+			rest, at, next, passed = rest[:len(rest)-int(1+long+longer+skips)], at-skipped-1, at+1, passed+1
 			continue
 		}
 		skipped, value, start := readEntry(rest)
@@ -159,8 +173,16 @@ func (c *tailCursor) seek(pos uint64) (passed int) {
 		}
 		rest, at, passed = rest[:start], at-skipped-1, passed+1
 	}
-	c.rest, c.pos, c.next, c.sum = rest, at, next, c.sum.Plus(short)
+	c.rest, c.pos, c.next, c.sum = rest, at, next, c.sum.Add(int128.Of(small))
 	return passed
+}
+
+const eachByte = 0x0101010101010101
+
+// lastWord returns the last eight bytes of a tail, with zeros for those before its start. Every tail has room for eight.
+func lastWord(b []byte) uint64 {
+	from := max(len(b)-8, 0)
+	return binary.LittleEndian.Uint64(b[from:from+8]) << (8 * uint(from+8-len(b)) & 63)
 }
 
 // shortRun adds up short entries from the end of b, and counts them. It goes at most depth entries past the last.
