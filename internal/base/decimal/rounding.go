@@ -51,6 +51,9 @@ func (r Rounding) away(half int, odd bool) bool {
 // Scaled returns a × 10^scale as an integer, for a scale from 0 to MaxScale. The error is ErrFraction or ErrRange.
 func (a Number) Scaled(scale int, r Rounding) (int64, error) {
 	if a.big == nil {
+		if scale == 0 && a.denLess1 == 0 {
+			return a.num, nil
+		}
 		den := uint64(a.den())
 		high, low := bits.Mul64(magnitude(a.num), uint64(powersOfTen[scale]))
 		if high >= den {

@@ -103,7 +103,7 @@ func (d *Decoder) refuseArgument(c *column, err error) error {
 func (d *Decoder) whyNil(e *expr.Expr) string {
 	for _, read := range e.Fields() {
 		for i, f := range d.format.fields {
-			if f.Source == read.Source && f.Path == read.Path && d.fields.Field(i).Kind == expr.KindNil {
+			if f.Source == read.Source && f.Path == read.Path && d.fields.read(&d.format.fields[i]).Kind == expr.KindNil {
 				return ", as `" + read.String() + "` is absent or null" + rowNames[d.image] + d.placeHint(f.slot, f.Path)
 			}
 		}

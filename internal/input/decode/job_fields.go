@@ -31,9 +31,24 @@ var (
 )
 
 // Field implements expr.Record.
-func (j *jobFields) Field(index int) expr.Value {
+func (j *jobFields) Field(index int) (expr.Kind, []byte) {
 	d := j.d
 	f := &d.format.fields[index]
+	// A number, or a text that cannot be taken for one, needs none of the care below.
+	if n := f.slot; f.Source == expr.SourceValue && f.Path != "" && d.image == wholeValue && !j.carrying {
+		if d.usable(n, 1<<kindNumber) {
+			return expr.KindNumber, d.record.fields[n].text
+		}
+		if !f.isNumber && d.usable(n, 1<<kindString) {
+			return expr.KindText, d.record.fields[n].text
+		}
+	}
+	v := j.read(f)
+	return v.Kind, v.Text
+}
+
+func (j *jobFields) read(f *jobField) expr.Value {
+	d := j.d
 	switch f.Source {
 	case expr.SourceKey:
 		return j.ownKey()

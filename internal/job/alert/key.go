@@ -21,12 +21,12 @@ var keyRecords = sync.Pool{New: func() any {
 	return r
 }}
 
-func (r *keyRecord) Field(slot int) expr.Value {
+func (r *keyRecord) Field(slot int) (expr.Kind, []byte) {
 	text, rest := r.key, r.key
 	for range slot - measure.WholeKey {
 		text, rest = r.set.CutKeyPart(rest)
 	}
-	return expr.Value{Kind: expr.KindText, Text: text}
+	return expr.KindText, text
 }
 
 func (*keyRecord) Item(int, int) (expr.Value, int, bool) { return expr.Value{}, 0, false }

@@ -43,15 +43,14 @@ func (c compiler) value(n *Node) valueFunc {
 			}
 			return second(env)
 		}
-	case OpAdd, OpSub, OpMul, OpDiv:
-		return c.arithmetic(n)
-	case OpNeg:
-		return c.ofNumber(n, decimal.Number.Neg)
-	case OpAbs:
-		return c.ofNumber(n, decimal.Number.Abs)
-	case OpRound:
-		places, _ := n.places()
-		return c.ofNumber(n, func(x decimal.Number) decimal.Number { return x.Round(places) })
+	case OpAdd, OpSub, OpMul, OpDiv, OpNeg, OpAbs, OpRound:
+		number := c.number(n)
+		return func(env *Env) Value {
+			if x, ok := number(env); ok {
+				return numberValue(x)
+			}
+			return Value{}
+		}
 	case OpLower:
 		return c.ofText(n, recase(unicode.ToLower))
 	case OpUpper:
@@ -70,15 +69,20 @@ func (c compiler) value(n *Node) valueFunc {
 func (c compiler) field(n *Node) valueFunc {
 	slot := c.slotOf(n.Field)
 	return func(env *Env) Value {
-		v := env.Record.Field(slot)
-		switch v.Kind {
-		case KindInvalid:
-			return env.fail("%s %s", n.brief(), v.Text)
-		case KindList:
-			v.number = decimal.FromInt(int64(slot))
-		}
-		return v
+		kind, text := env.Record.Field(slot)
+		return env.field(n, slot, kind, text)
 	}
+}
+
+// field is the value of n, given what the record has in its slot.
+func (env *Env) field(n *Node, slot int, kind Kind, text []byte) Value {
+	switch kind {
+	case KindInvalid:
+		return env.fail("%s %s", n.brief(), text)
+	case KindList:
+		return Value{Kind: kind, Text: text, number: decimal.FromInt(int64(slot))}
+	}
+	return Value{Kind: kind, Text: text}
 }
 
 // cursor steps through a field that is a list. An iter.Seq would allocate.
@@ -95,44 +99,6 @@ func newCursor(list Value) cursor {
 func (c *cursor) next(env *Env) (ok bool) {
 	c.item, c.at, ok = env.Record.Item(c.slot, c.at)
 	return ok
-}
-
-func (c compiler) arithmetic(n *Node) valueFunc {
-	left, right := c.value(n.Args[0]), c.value(n.Args[1])
-	apply := decimal.Number.Quo
-	switch n.Op {
-	case OpAdd:
-		apply = func(a, b decimal.Number) (decimal.Number, bool) { return a.Add(b), true }
-	case OpSub:
-		apply = func(a, b decimal.Number) (decimal.Number, bool) { return a.Sub(b), true }
-	case OpMul:
-		apply = func(a, b decimal.Number) (decimal.Number, bool) { return a.Mul(b), true }
-	}
-	return func(env *Env) Value {
-		a, okA := env.number(n.Args[0], left(env))
-		b, okB := env.number(n.Args[1], right(env))
-		if !okA || !okB {
-			return Value{}
-		}
-		result, ok := apply(a, b)
-		switch {
-		case !ok:
-			return Value{}
-		case result.Huge():
-			return env.fail("%s is %w", n.brief(), decimal.ErrDigits)
-		}
-		return numberValue(result)
-	}
-}
-
-func (c compiler) ofNumber(n *Node, apply func(decimal.Number) decimal.Number) valueFunc {
-	arg := c.value(n.Args[0])
-	return func(env *Env) Value {
-		if x, ok := env.number(n.Args[0], arg(env)); ok {
-			return numberValue(apply(x))
-		}
-		return Value{}
-	}
 }
 
 // maxTextBytes bounds the text that programs compute between two resets, and so the cost of one record.

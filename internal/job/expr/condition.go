@@ -93,20 +93,20 @@ func (env *Env) failComparison(n *Node, a, b Value, err error) {
 
 func (c compiler) equality(n *Node) testFunc {
 	left, right, wanted := c.value(n.Args[0]), c.value(n.Args[1]), n.Op == OpEqual
-	return func(env *Env) bool {
+	return c.withLiteral(n, 0, 0, wanted, func(env *Env) bool {
 		a, b := left(env), right(env)
 		same, err := equal(a, b)
 		if err != nil {
 			env.failComparison(n, a, b, err)
 		}
 		return same == wanted
-	}
+	})
 }
 
 // order holds when the comparison of its operands gives from least to most.
 func (c compiler) order(n *Node, least, most int) testFunc {
 	left, right := c.value(n.Args[0]), c.value(n.Args[1])
-	return func(env *Env) bool {
+	return c.withLiteral(n, least, most, true, func(env *Env) bool {
 		a, b := left(env), right(env)
 		if a.Kind == KindNil || b.Kind == KindNil {
 			return false
@@ -116,6 +116,33 @@ func (c compiler) order(n *Node, least, most int) testFunc {
 			env.failComparison(n, a, b, err)
 		}
 		return least <= order && order <= most
+	})
+}
+
+// withLiteral speeds up the usual comparison, of a field with a number or a text. It holds if wanted says whether their
+// order is from least to most. A field of any other kind is left to general.
+func (c compiler) withLiteral(n *Node, least, most int, wanted bool, general testFunc) testFunc {
+	field, literal := n.Args[0], n.Args[1]
+	if field.Op != OpField || literal.Op != OpNumber && literal.Op != OpText {
+		return general
+	}
+	slot, literalText := c.slotOf(field.Field), []byte(literal.Text)
+	return func(env *Env) bool {
+		kind, text := env.Record.Field(slot)
+		var order int
+		if literal.Op == OpText {
+			if kind != KindText {
+				return general(env)
+			}
+			order = bytes.Compare(text, literalText)
+		} else {
+			x, ok := spelt(kind, text)
+			if !ok {
+				return general(env)
+			}
+			order = x.Cmp(literal.Number)
+		}
+		return (uint(order-least) <= uint(most-least)) == wanted
 	}
 }
 

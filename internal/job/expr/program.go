@@ -6,15 +6,16 @@ import "github.com/slidesum/slidesum/internal/base/decimal"
 // errors say which part of the expression met what in the record. Those about too long a number wrap decimal.ErrDigits.
 type Program struct {
 	root *Node
-	// A program is run through one of these, which spares a condition the making of a Value.
-	value valueFunc
-	test  testFunc
+	// A program is run through one of these, which spares a condition and a number the making of a Value.
+	value  valueFunc
+	number numberFunc
+	test   testFunc
 }
 
 // Compile makes a program that reads each field from the slot that slotOf gives it.
 func (e *Expr) Compile(slotOf func(Field) int) *Program {
 	c := compiler{slotOf}
-	return &Program{root: e.root, value: c.value(e.root), test: c.test(e.root)}
+	return &Program{root: e.root, value: c.value(e.root), number: c.number(e.root), test: c.test(e.root)}
 }
 
 func (p *Program) String() string { return p.root.brief() }
@@ -29,7 +30,7 @@ func (p *Program) Holds(env *Env) (bool, error) {
 // Number runs the program for a number, which text may spell. It returns false for nil.
 func (p *Program) Number(env *Env) (decimal.Number, bool, error) {
 	env.err = nil
-	n, ok := env.number(p.root, p.value(env))
+	n, ok := p.number(env)
 	return n, ok && env.err == nil, env.err
 }
 

@@ -19,7 +19,7 @@ func slotOf(f Field) int {
 	return 8
 }
 
-func (r *testRecord) Field(slot int) Value { return r[slot] }
+func (r *testRecord) Field(slot int) (Kind, []byte) { return r[slot].Kind, r[slot].Text }
 
 func (r *testRecord) Item(_, at int) (Value, int, bool) { return r[at], at + 1, at < 2 }
 

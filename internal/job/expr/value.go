@@ -50,7 +50,8 @@ func numberValue(n decimal.Number) Value { return Value{Kind: KindNumber, number
 
 // Record gives programs the fields of one record, by the slots that Compile was told.
 type Record interface {
-	Field(slot int) Value
+	// Field returns the Kind and the Text of a Value. Apart, they stay in registers.
+	Field(slot int) (Kind, []byte)
 	// Item returns the member of a list that is at a position, and the position of the next. The first is at 0, and
 	// it returns false past the last.
 	Item(slot, at int) (v Value, next int, ok bool)

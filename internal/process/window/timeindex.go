@@ -36,8 +36,8 @@ func NewTimeIndex(first Segment) TimeIndex { return TimeIndex{[maxSegments]Segme
 func (x *TimeIndex) Add(next Segment, spec *Spec) {
 	if x.n > 0 {
 		last := &x.segments[x.n-1]
-		if next.NewestMs <= last.NewestMs || stepOf(next.NewestMs, spec) == stepOf(last.NewestMs, spec) {
-			*last = Segment{next.End, next.Accepted, max(last.NewestMs, next.NewestMs), last.FromOffset}
+		if next.NewestMs <= last.NewestMs || shareStep(last.NewestMs, next.NewestMs, spec) {
+			last.End, last.Accepted, last.NewestMs = next.End, next.Accepted, max(last.NewestMs, next.NewestMs)
 			return
 		}
 	}
@@ -48,12 +48,14 @@ func (x *TimeIndex) Add(next Segment, spec *Spec) {
 	x.n++
 }
 
-// stepOf puts all events of count windows in one step, since none is known to have left them.
-func stepOf(timeMs int64, spec *Spec) int64 {
+// shareStep reports that a time is in the same step as a later one. All events of count windows are in one step, since
+// none is known to have left them.
+func shareStep(earlierMs, laterMs int64, spec *Spec) bool {
 	if spec.Count {
-		return wire.Bool(timeMs != Never)
+		return earlierMs != Never
 	}
-	return intmath.FloorDiv(timeMs, max(spec.reachMs()/segmentsPerHorizon, 1))
+	stepMs := max(spec.reachMs()/segmentsPerHorizon, 1)
+	return earlierMs >= intmath.FloorDiv(laterMs, stepMs)*stepMs
 }
 
 // After returns the segments that hold events beyond the first accepted ones.
