@@ -160,6 +160,13 @@ func (f Fixed) Append(dst []byte) []byte {
 	if f.Coef < 0 {
 		dst = append(dst, '-')
 	}
+	if n := magnitude(f.Coef); f.Exp < 0 && f.Exp >= -MaxScale {
+		// A 1 before the places keeps their leading zeros, and then gives way to the point.
+		one := uint64(powersOfTen[-f.Exp])
+		dst = strconv.AppendUint(strconv.AppendUint(dst, n/one, 10), one+n%one, 10)
+		dst[len(dst)+f.Exp-1] = '.'
+		return dst
+	}
 	for range -f.Exp + 1 - max(f.Digits(), 1) {
 		dst = append(dst, '0')
 	}

@@ -31,6 +31,9 @@ type Value struct {
 func (s *Set) Value(m int, sums []event.Sum) Value {
 	measure := &s.Measures[m]
 	if measure.Kind == Avg || measure.Kind == Formula {
+		if v, ok := s.ratio(measure, sums); ok {
+			return v
+		}
 		if b := s.bounds(measure, &source{sums: sums}, 0); b.May == Number {
 			return roundOutward(b.lo.Number, b.hi.Number)
 		}
@@ -85,6 +88,8 @@ func (v Value) append(dst []byte, f decimal.Fixed) []byte {
 	switch {
 	case !v.Valid:
 		return append(dst, "null"...)
+	case v.Point && f == decimal.Fixed{}:
+		return append(dst, "0.0"...)
 	case v.Point && f.Exp >= 0:
 		return append(f.Append(dst), ".0"...)
 	}

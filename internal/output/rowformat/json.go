@@ -6,6 +6,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
+	"github.com/slidesum/slidesum/internal/job/measure"
 )
 
 // jsonEncoder holds the constant text between a row's values.
@@ -34,15 +35,7 @@ func (e *jsonEncoder) Append(dst []byte, row *event.Row) []byte {
 	if e.kind == event.KindTotal {
 		dst = appendTotal(dst, row.Total)
 	}
-	for i := range e.pairs {
-		if p := &e.pairs[i]; p.kind == scaledColumn {
-			sum := row.Sums[p.first]
-			dst = appendInt(append(dst, p.lo...), sum.Sum)
-			dst = appendInt(append(dst, p.width...), sum.Err)
-		} else {
-			dst = e.appendValue(dst, p, row)
-		}
-	}
+	dst = e.appendPairs(dst, row)
 	dst = appendInt(append(dst, `,"partition":`...), int64(row.Partition))
 	dst = appendInt(append(dst, `,"offset":`...), row.Offset)
 	if row.Complete {
@@ -106,19 +99,33 @@ func (e *jsonEncoder) appendCarried(dst, carry []byte) []byte {
 	return dst
 }
 
-func (e *jsonEncoder) appendValue(dst []byte, p *pair, row *event.Row) []byte {
-	v := e.value(p, row)
-	switch {
-	case v.Valid && p.kind == wholeColumn:
-		dst = appendInt(append(dst, p.lo...), v.Lo.Coef)
-		return appendInt(append(dst, p.width...), v.Width.Coef)
-	case v.Valid && p.kind == doubleColumn:
-		lo, width := v.Floats()
-		dst = appendDouble(append(dst, p.lo...), lo)
-		return appendDouble(append(dst, p.width...), width)
+func (e *jsonEncoder) appendPairs(dst []byte, row *event.Row) []byte {
+	var v measure.Value
+	for i := range e.pairs {
+		p := &e.pairs[i]
+		if p.kind == scaledColumn || p.kind == wholeColumn && p.aggregate >= 0 && row.Sums[p.first+p.aggregate].Err >= 0 {
+			sum := row.Sums[p.first+p.aggregate]
+			dst = appendInt(append(dst, p.lo...), sum.Sum)
+			dst = appendInt(append(dst, p.width...), sum.Err)
+			continue
+		}
+		if !e.repeats(p, row) {
+			v = e.value(p, row)
+		}
+		switch {
+		case v.Valid && p.kind == wholeColumn:
+			dst = appendInt(append(dst, p.lo...), v.Lo.Coef)
+			dst = appendInt(append(dst, p.width...), v.Width.Coef)
+		case v.Valid && p.kind == doubleColumn:
+			lo, width := v.Floats()
+			dst = appendDouble(append(dst, p.lo...), lo)
+			dst = appendDouble(append(dst, p.width...), width)
+		default:
+			dst = v.AppendLo(append(dst, p.lo...))
+			dst = v.AppendWidth(append(dst, p.width...))
+		}
 	}
-	dst = v.AppendLo(append(dst, p.lo...))
-	return v.AppendWidth(append(dst, p.width...))
+	return dst
 }
 
 // appendDouble appends the shortest spelling of f that has a point and no exponent.

@@ -24,6 +24,7 @@ type pair struct {
 	kind      columnKind
 	scale     int // of decimalColumn
 	measure   int
+	aggregate int // whose bounds the columns show as they are, or -1
 	first     int // where the window's aggregates start in Row.Sums
 }
 
@@ -47,7 +48,10 @@ func newLayout(shape Shape) layout {
 		l.carry = shape.Carry
 	}
 	for m, each := range set.Measures {
-		p := pair{measure: m, kind: wholeColumn}
+		p := pair{measure: m, kind: wholeColumn, aggregate: each.Aggregate}
+		if each.Kind == measure.Avg || each.Kind == measure.Distinct {
+			p.aggregate = -1
+		}
 		switch {
 		case set.FromSettings():
 			p.kind = scaledColumn
@@ -91,6 +95,12 @@ func (l *layout) forSchema() layout {
 		}
 	}
 	return typed
+}
+
+// repeats reports that a pair's window has the same sums as the one before it, as a quiet key's longer windows do.
+func (l *layout) repeats(p *pair, row *event.Row) bool {
+	n := len(l.set.Aggregates)
+	return p.first > 0 && slices.Equal(row.Sums[p.first-n:p.first], row.Sums[p.first:p.first+n])
 }
 
 func (l *layout) value(p *pair, row *event.Row) measure.Value {
