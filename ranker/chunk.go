@@ -38,7 +38,7 @@ type chunk struct {
 	payload []byte
 }
 
-// A header starts with a byte of these flags. The format is drawn in docs/ranker.md.
+// A header starts with a byte of these flags. The format is drawn in format.go.
 const (
 	formMask     = 0x07 // 1 to 6 is a dense payload of that width whose least is 0
 	formSparse   = 0

@@ -15,7 +15,7 @@ const pageSize = 128
 // lateLayer holds the values that came for positions which the chunks had sealed. A query adds it to the rest.
 //
 // It bounds S(t), the sum of its values at t and after, by one interval for each of a run of segments. After the last
-// segment S is 0. Adding a value makes no interval wider; only [lateLayer.compact] does. docs/ranker.md has the proof.
+// segment S is 0. Adding a value makes no interval wider; only [lateLayer.compact] does. The proof is at [loanDivisor].
 type lateLayer struct {
 	pages []page     // never empty after an add; where they are cut has no effect on bytes or answers
 	total int128.Int // of all steps

@@ -7,6 +7,17 @@ import (
 )
 
 // loanDivisor is the part of their relative limit that the chunks leave to the late layer, while there is one.
+//
+// Let M(t) and L(t) be the absolute sums, from t on, of the sealed chunks and of the late values, and c(t) and w(t) the
+// widths of the chunks' bounds and of the layer's. Then c(t) + w(t) <= share * (M(t) + L(t)) always holds:
+//   - The layer's allowance at t is share * L(t) plus a loan of at most share * M(t) / 8 and at most share * M(t) - c(t).
+//     So it holds just after a join, which is tested on the whole width that results, with lower bounds on M and L.
+//   - M and L never fall, whatever the signs, and an Add changes neither width. Late values count in L one by one, even
+//     where they cancel a tick.
+//   - While there is a late layer, a chunk is coarsened only to c(t) <= share * M(t) * 7/8, which fits any earlier loan.
+//
+// A window from t to an open position contains all of M(t) and L(t), and its end is exact, so it keeps the limit. An
+// absolute limit does not grow with the values, and the chunks may have spent all of it, so there the layer gets nothing.
 const loanDivisor = 8
 
 // A loan is the error that the chunks leave to the late layer at every position before end.
