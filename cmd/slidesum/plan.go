@@ -49,6 +49,7 @@ func planCommand(in invocation) *cobra.Command {
 	f.settings.flag(fs, "tick", "TICK", "`duration` of a tick")
 	f.settings.flag(fs, "grace", "GRACE", "`duration` by which an event may be late")
 	f.settings.flag(fs, "emit-every", "EMIT_EVERY", "`duration` between a key's rows")
+	f.settings.flag(fs, "standby", "STANDBY", "`number` of warm copies of each partition")
 	fileFlags := registerFileFlags(fs, &f.reading, in)
 	return withAction(cmd, func(ctx context.Context) error {
 		hasKeys, hasRate := fs.Changed("keys"), fs.Changed("rate")
@@ -81,7 +82,7 @@ func runPlan(ctx context.Context, in invocation, fs *pflag.FlagSet, f *planFlags
 	if f.reading, err = readingFor(settings, f.reading, fs); err != nil {
 		return err
 	}
-	report := planReport{job: settings.Group, spec: &settings.Spec, format: settings.Output.Format}
+	report := planReport{job: settings.Group, spec: &settings.Spec, format: settings.Output.Format, standby: settings.Standby}
 	if report.format == rowformat.FormatAvro {
 		report.format = rowformat.FormatJSON // Avro would register a schema
 	}

@@ -13,10 +13,14 @@ import (
 	"github.com/slidesum/slidesum/internal/tools/plan"
 )
 
+// standbyCPU is the share of its owner's CPU to allow for a copy, which reads and counts every event but writes nothing.
+const standbyCPU = 0.5
+
 type planReport struct {
 	job      string
 	spec     *window.Spec
 	format   string // in which the rows were sized
+	standby  int
 	workload string
 	estimate plan.Estimate
 }
@@ -78,6 +82,11 @@ func (r *planReport) String() string {
 	}
 	if e.IDs > 0 {
 		lines = append(lines, fmt.Sprintf("Memory and Redis include %s ids. Each stays for unique_for and then the horizon: %s.", roughly(e.IDs), spanOfMs(r.spec.IDLifeMs())))
+	}
+	if copies := float64(r.standby); copies > 0 {
+		lines = append(lines, fmt.Sprintf("With STANDBY=%d, which needs %d replicas or more, memory is %s in all, and CPU about %g times the owners'.",
+			r.standby, r.standby+1, roughBytes((1+copies)*e.Planned.Memory), 1+copies*standbyCPU),
+			fmt.Sprintf("Kafka then serves each event %d times. Redis and the output stay the same.", r.standby+1))
 	}
 	if len(e.Refused) > 0 {
 		lines = append(lines, "Left out, as the operator would refuse them: "+describePlanRefusals(e)+".")

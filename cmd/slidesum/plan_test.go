@@ -24,6 +24,7 @@ func TestPlanFromAFile(t *testing.T) {
 	flags := []string{"plan", "--file", "-", "--windows", "100s", "--max-error", "0", "--max-value", "255"}
 	launch(t, nil, file.String(), flags...).ends(0, "400 events over 3m19s", "Live keys: 1.", " 100 B", "200 out_of_range of 400")
 	launch(t, nil, file.String(), append(flags, "--keys", "5000")...).ends(0, "Live keys: 5,000.", " 500 kB")
+	launch(t, nil, file.String(), append(flags, "--standby", "1")...).ends(0, "needs 2 replicas", "1.5 times the owners'", "each event 2 times")
 	launch(t, nil, file.String(), "plan", "--file", "-").ends(0, "does not fill the horizon")
 	launch(t, nil, file.String(), "plan", "--file", "-", "--max-value", "1").ends(exitFailure, "refuse every event")
 }
