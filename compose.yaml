@@ -23,8 +23,8 @@ x-operator: &operator
   <<: *slidesum
   mem_limit: 512m
   volumes: ["./deploy/jobs.yaml:/etc/jobs/jobs.yaml:ro"]
-  # The last commit and checkpoint take up to 40 s.
-  stop_grace_period: 45s
+  # A hand-over takes up to 30 s, and the last commit and checkpoint up to 40 s.
+  stop_grace_period: 75s
   healthcheck:
     test: [CMD, consumer, --probe]
     interval: 5s

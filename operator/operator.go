@@ -93,7 +93,7 @@ func (o *Operator) Run(ctx context.Context) error {
 	var served []api.Job
 	for _, j := range o.jobs {
 		j.log.Info("starting", "group", j.settings.Group, "topics", j.settings.InputTopics, "url", o.URL())
-		served = append(served, api.Job{Name: j.settings.Group, Spec: j.settings.Spec, Replica: j.status})
+		served = append(served, api.Job{Name: j.settings.Group, Spec: j.settings.Spec, Replica: j.status, Standby: j.settings.Standby})
 	}
 	// The API outlives ctx, so that probes and peers get answers while the last checkpoint is written.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(ctx))

@@ -34,6 +34,18 @@ tests:
       - {expr: *firing, eval_time: 20m}
       - {expr: *firing, eval_time: 33m, exp_samples: [{labels: '{alertname="SlidesumPartitionsUnserved"}', value: 1}]}
 
+  - name: a copy warms up for five minutes, and later is dropped for good
+    interval: 1m
+    input_series:
+      - *ready
+      - {series: *partitions, values: 1x60}
+      - {series: 'slidesum_partition_running{job="slidesum", instance="a", partition="0"}', values: 1x60}
+      - {series: 'slidesum_standbys_wanted{job="slidesum", instance="a"}', values: 1x60}
+      - {series: 'slidesum_standby_ready{job="slidesum", instance="b", partition="0"}', values: 0x5 1x14 stale}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 20m}
+      - {expr: *firing, eval_time: 40m, exp_samples: [{labels: '{alertname="SlidesumStandbyMissing"}', value: 1}]}
+
   - name: a replica restarts once, then again and again, then stays away
     interval: 1m
     input_series:

@@ -22,6 +22,15 @@ groups:
         annotations:
           summary: A partition has no running owner, so its sums have stopped and queries fail.
 
+      - alert: SlidesumStandbyMissing
+        expr: >-
+          max by (namespace, job, group) (slidesum_standbys_wanted{job="slidesum"} * slidesum_group_partitions{job="slidesum"})
+          > sum by (namespace, job, group) (slidesum_standby_ready{job="slidesum"} or 0 * slidesum_standbys_wanted{job="slidesum"})
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: A partition lacks a copy that has caught up, so queries may fail if its owner does.
+
       - alert: SlidesumPartitionStalled
         expr: slidesum_partition_stalled{job="slidesum"} == 1
         for: 10m

@@ -19,7 +19,7 @@ jobs:{{ nindent 2 . }}
 {{- end -}}
 
 {{/*
-A JSON list of each job's name and topics, by the operator's own rules. The settings alone are one job.
+A JSON list of each job's name, topics and the settings that size a pod, by the operator's own rules. The settings alone are one job.
 windowTopic is the topic that the job's group subscribes to.
 */}}
 {{- define "slidesum.jobs" -}}
@@ -46,6 +46,8 @@ windowTopic is the topic that the job's group subscribes to.
   "inputTopics" $topics
   "windowTopic" (empty $repartition | ternary (first $topics) (print $name ".repartition"))
   "outputTopic" ($given.output_topic | default (print $name ".sums"))
+  "standby" (get $given "standby" | atoi)
+  "sessionTimeout" ($given.session_timeout | default "30s")
   "furtherOutputs" $further
   "deadLetterTopic" ($given.dead_letter_topic | default (print $name ".dead"))
 ) -}}

@@ -36,3 +36,7 @@ labels:
 {{- define "slidesum.serviceHost" -}}
 {{ include "slidesum.fullname" . }}.{{ .Release.Namespace }}.svc
 {{- end -}}
+
+{{- define "slidesum.workloadKind" -}}
+{{ .Values.stableIdentity | ternary "StatefulSet" "Deployment" }}
+{{- end -}}

@@ -87,11 +87,26 @@ REDIS_URL: redis-url
 {{- end }}
 {{- end -}}
 
-{{/* GOMEMLIMIT in bytes; nothing without a memory limit. The schema has checked the quantity's form. */}}
-{{- define "slidesum.goMemLimit" -}}
-{{- with include "slidesum.text" (dig "limits" "memory" "" (.Values.resources | default dict)) -}}
+{{/* A quantity of memory in bytes. The schema has checked its form. */}}
+{{- define "slidesum.bytes" -}}
+{{- $text := include "slidesum.text" . -}}
 {{- $units := dict "" 1 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 0x400 "Mi" 0x100000 "Gi" 0x40000000 "Ti" 0x10000000000 -}}
-{{- $bytes := mulf (regexFind "^[0-9.]+" .) (get $units (regexFind "[A-Za-z]*$" .)) -}}
-{{- divf (mulf $bytes $.Values.goMemLimitPercent) 100 | int64 -}}
+{{- mulf (regexFind "^[0-9.]+" $text) (get $units (regexFind "[A-Za-z]*$" $text)) | int64 -}}
+{{- end -}}
+
+{{/* A duration in seconds, rounded up. The operator refuses one that is malformed. */}}
+{{- define "slidesum.seconds" -}}
+{{- $units := dict "ms" 0.001 "s" 1 "m" 60 "h" 3600 -}}
+{{- $seconds := 0 -}}
+{{- range regexFindAll "[0-9.]+(ms|s|m|h)" . -1 -}}
+{{- $seconds = mulf (regexFind "^[0-9.]+" .) (get $units (regexFind "[a-z]+$" .)) | addf $seconds -}}
+{{- end -}}
+{{- ceil $seconds | int64 -}}
+{{- end -}}
+
+{{/* GOMEMLIMIT in bytes; nothing without a memory limit. */}}
+{{- define "slidesum.goMemLimit" -}}
+{{- with dig "limits" "memory" "" (include "slidesum.resources" . | fromJson) -}}
+{{- divf (mulf (include "slidesum.bytes" .) $.Values.goMemLimitPercent) 100 | int64 -}}
 {{- end -}}
 {{- end -}}

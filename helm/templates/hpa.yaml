@@ -8,7 +8,7 @@ metadata:
 spec:
   scaleTargetRef:
     apiVersion: apps/v1
-    kind: Deployment
+    kind: {{ include "slidesum.workloadKind" . }}
     name: {{ include "slidesum.fullname" . | quote }}
   minReplicas: {{ int .Values.hpa.minReplicas }}
   maxReplicas: {{ int .Values.hpa.maxReplicas }}

@@ -6,6 +6,7 @@ metadata:
   {{- include "slidesum.metadata" (list . dict) | nindent 2 }}
 spec:
   scaleTargetRef:
+    kind: {{ include "slidesum.workloadKind" . }}
     name: {{ include "slidesum.fullname" . | quote }}
   minReplicaCount: {{ int .Values.keda.minReplicas }}
   maxReplicaCount: {{ int .Values.keda.maxReplicas }}

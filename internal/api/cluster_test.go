@@ -69,7 +69,7 @@ func (c *cluster) start(spec window.Spec, settings config.HTTP) *fakeReplica {
 	r := &fakeReplica{cluster: c, url: server.URL(), token: settings.Token, client: &http.Client{Transport: transport}}
 	c.change(func() { c.replicas = append(c.replicas, r) })
 	done := make(chan error)
-	go func() { done <- server.Serve(ctx, []Job{{"sums", spec, r}}) }()
+	go func() { done <- server.Serve(ctx, []Job{{Name: "sums", Spec: spec, Replica: r, Standby: 2}}) }()
 	r.stop = sync.OnceFunc(func() {
 		transport.CloseIdleConnections()
 		cancel()

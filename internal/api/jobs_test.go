@@ -303,7 +303,7 @@ func TestAStuckJobHoldsUpNoOther(t *testing.T) {
 	})
 	stuck.change(func() { stuck.replicas[0].served, stuck.replicas[0].notReady = nil, errors.New("joining") })
 	server := &Server{log: slog.New(slog.DiscardHandler)}
-	handler := server.routes(server.newServices([]Job{{"stuck", spec, stuck.replicas[0]}, {"good", spec, good.replicas[0]}}))
+	handler := server.routes(server.newServices([]Job{{Name: "stuck", Spec: spec, Replica: stuck.replicas[0]}, {Name: "good", Spec: spec, Replica: good.replicas[0]}}))
 	for _, test := range [][2]string{
 		{"/v1/top?window=1m&job=good", `"sum":5,`},
 		{"/v1/top?window=1m&job=stuck", "no replica answered"},

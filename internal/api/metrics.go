@@ -47,6 +47,9 @@ func newMetrics(all services) *metrics {
 			registerer = prometheus.WrapRegistererWith(prometheus.Labels{"group": s.name}, registerer)
 		}
 		registerer.MustRegister(prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collect(out, s.replica, &s.spec, time.Now()) }))
+		registerer.MustRegister(prometheus.NewGaugeFunc(
+			prometheus.GaugeOpts{Name: "slidesum_standbys_wanted", Help: "Copies that each partition should have: the setting STANDBY."},
+			func() float64 { return float64(s.standby) }))
 		registerer.MustRegister(prometheus.NewCounterFunc(
 			prometheus.CounterOpts{Name: "slidesum_standby_answers_total", Help: "Queries answered with a standby's copy of some partition."},
 			func() float64 { return float64(s.standbyAnswers.Load()) }))

@@ -40,7 +40,7 @@ func TestMetricsFollowStats(t *testing.T) {
 		`lag_records` + first + `9`, `keys` + first + `11`, `state_bytes` + first + `640`,
 		`clock_delay_seconds` + first + `3[6-9]\d\d.*`, `checkpoint_age_seconds` + first + `3[6-9]\d\d.*`,
 		`query_duration_seconds_count\{code="200",route="/v1/sum"\} 1`,
-		`standby_partitions 1`, `standby_ready` + first + `1`, `standby_lag_records` + first + `4`, `standby_keys` + first + `6`,
+		`standbys_wanted 2`, `standby_partitions 1`, `standby_ready` + first + `1`, `standby_lag_records` + first + `4`, `standby_keys` + first + `6`,
 		`partition_running\{partition="1",topic="in"\} 0`,
 	} {
 		if !regexp.MustCompile(`(?m)^slidesum_` + line + `$`).MatchString(body) {

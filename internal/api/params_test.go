@@ -82,7 +82,7 @@ func FuzzQueries(f *testing.F) {
 		c.add(0, "a", t0-5000, 5)
 		c.add(1, "a", t0, -2)
 		server := &Server{log: slog.New(slog.DiscardHandler)}
-		handlers = append(handlers, server.routes(server.newServices([]Job{{"sums", spec, c.replicas[0]}})))
+		handlers = append(handlers, server.routes(server.newServices([]Job{{Name: "sums", Spec: spec, Replica: c.replicas[0]}})))
 	}
 	paths := []string{"/v1/sum", "/v1/series", "/v1/top", "/v1/since", "/v1/sum", internalPrefix + "parts", internalPrefix + "scan"}
 	f.Fuzz(func(t *testing.T, route uint8, text string) {

@@ -111,6 +111,8 @@ type Job struct {
 	Name    string
 	Spec    window.Spec
 	Replica view.Replica
+	// Standby is how many copies each partition should have.
+	Standby int
 }
 
 // Serve answers requests about one or more jobs until ctx ends, gives those in flight a moment to finish, and returns nil.

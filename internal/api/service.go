@@ -35,6 +35,7 @@ type service struct {
 	periods []*calendar
 	url     string
 	replica view.Replica
+	standby int
 	peers   *peers
 	// placements is what the group's commits say of where keys are.
 	placements     cached[map[int32]kafka.Placement]
@@ -50,7 +51,7 @@ func (s *Server) newServices(jobs []Job) (all services) {
 	scans := make(gate, 1)
 	for _, job := range jobs {
 		one := &service{
-			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica,
+			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica, standby: job.Standby,
 			peers:      newPeers(job.Replica, s.settings.Token, s.peerTLS),
 			placements: cached[map[int32]kafka.Placement]{fetch: job.Replica.Placements},
 			heavy:      make(gate, maxHeavyQueries), scans: scans,

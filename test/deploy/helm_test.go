@@ -31,9 +31,9 @@ type scaledObject struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata"`
 	Spec              struct {
-		ScaleTargetRef  corev1.LocalObjectReference `json:"scaleTargetRef"`
-		MinReplicaCount int32                       `json:"minReplicaCount"`
-		MaxReplicaCount int32                       `json:"maxReplicaCount"`
+		ScaleTargetRef  autoscalingv2.CrossVersionObjectReference `json:"scaleTargetRef"`
+		MinReplicaCount int32                                     `json:"minReplicaCount"`
+		MaxReplicaCount int32                                     `json:"maxReplicaCount"`
 		Advanced        struct {
 			HPA struct {
 				Behavior autoscalingv2.HorizontalPodAutoscalerBehavior `json:"behavior"`
@@ -52,6 +52,7 @@ type manifests struct {
 	kinds []string
 
 	deployment appsv1.Deployment
+	stateful   appsv1.StatefulSet
 	testPods   []corev1.Pod
 	configMap  corev1.ConfigMap
 	secret     corev1.Secret
@@ -98,6 +99,7 @@ func decode(text string) (*manifests, error) {
 	m := &manifests{}
 	targets := map[string]any{
 		"apps/v1 Deployment":                      &m.deployment,
+		"apps/v1 StatefulSet":                     &m.stateful,
 		"v1 ConfigMap":                            &m.configMap,
 		"v1 Secret":                               &m.secret,
 		"v1 Service":                              &m.service,

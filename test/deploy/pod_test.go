@@ -84,6 +84,10 @@ func (k *kubelet) environ(pod *corev1.PodSpec) map[string]string {
 			environ[v.Name] = k.secret(from.SecretKeyRef.Name, from.SecretKeyRef.Key)
 		case from.FieldRef.FieldPath == "status.podIP":
 			environ[v.Name] = podIP
+		case from.FieldRef.FieldPath == "spec.nodeName":
+			environ[v.Name] = "node-1"
+		case from.FieldRef.FieldPath == "metadata.name":
+			environ[v.Name] = "pod-0"
 		}
 	}
 	return environ

@@ -30,7 +30,7 @@ func settingNames() (plain, fromSecrets []string) {
 		if isSecret(name) || identity.MatchString(name) {
 			fromSecrets = append(fromSecrets, name)
 		}
-		if !slices.Contains([]string{"BROKERS", "INPUT_TOPICS", "REDIS_URL", "HTTP_ADDR", "ADVERTISE_URL"}, name) {
+		if !slices.Contains([]string{"BROKERS", "INPUT_TOPICS", "REDIS_URL", "HTTP_ADDR", "ADVERTISE_URL", "NODE", "INSTANCE_ID"}, name) {
 			plain = append(plain, name)
 		}
 	}
@@ -113,7 +113,7 @@ func TestCredentialsAreRefusedAsPlainSettings(t *testing.T) {
 
 // A row of the table may stand for all that is below its value, as resources does.
 func TestManualListsEveryValue(t *testing.T) {
-	_, table, _ := strings.Cut(readRoot(t, "docs/install.md"), "| Value | Default |")
+	_, table, _ := strings.Cut(readRoot(t, "docs/install.md"), "| Value | Default |\n")
 	table, _, _ = strings.Cut(table, "\n\n")
 	listed := map[string]bool{}
 	for row := range strings.Lines(table) {

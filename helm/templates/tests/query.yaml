@@ -1,4 +1,4 @@
-{{- /* The answer needs the token, the Service and every partition, so it also shows that replicas reach each other. */ -}}
+{{- /* The answer needs the token, the Service and the partitions that may hold the key. */ -}}
 {{- define "slidesum.testContainer" -}}
 command: [slidesum]
 args:
