@@ -149,7 +149,7 @@ func (t *truth) auditActions(strict strictness) error {
 
 // auditExactQueries checks runs of whole periods, and those that end now.
 func (t *truth) auditExactQueries(task *Task, key string, events []event.Sample, now int64) (err error) {
-	s := t.spec
+	s := &task.setup.Spec
 	task.Key([]byte(key), func(k view.Key) {
 		for _, p := range s.Periods {
 			length := p.LengthMs / s.TickMs

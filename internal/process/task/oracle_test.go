@@ -173,17 +173,18 @@ func (t *truth) auditQueries(task *Task) (err error) {
 	if !ok || t.spec.Count || task.Replaying() || task.Running() && task.Uncommitted() || t.lastCommit.Taken > 0 {
 		return nil
 	}
+	spec, pos := &task.setup.Spec, task.windows.Position()
 	to := clockMs/t.spec.TickMs + 1
 	for key := range t.keys() {
 		events := t.eventsOf(key, task.NextOffset()-1, len(t.letters))
-		for length := int64(1); length <= t.spec.Horizon && (to-length)*t.spec.TickMs >= task.CompleteFromMs(); length++ {
+		for length := int64(1); length <= spec.Horizon && (to-length)*t.spec.TickMs >= task.CompleteFromMs(); length++ {
 			var sums []event.Sum
 			task.Key([]byte(key), func(k view.Key) {
-				for a := range t.spec.Aggregates {
+				for a := range spec.Aggregates {
 					sums = append(sums, k.Window(a, to, length))
 				}
 			})
-			if err := holds(events, shapeOf(t.spec, &t.lastCommit), []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
+			if err := holds(events, shape{spec, pos.Sections, pos.Periods}, []window.Window{{Length: length}}, sums, to*t.spec.TickMs); err != nil {
 				return fmt.Errorf("a query for %s: %w", key, err)
 			}
 		}

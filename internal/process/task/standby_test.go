@@ -12,8 +12,8 @@ import (
 type standby struct {
 	hasStandby bool
 	copy       *Task
-	// copySpec is the settings of the copy's replica, and commitSpec those of the last commit. They differ in fickle worlds.
-	copySpec, commitSpec *window.Spec
+	// copySpec is the settings of the copy's replica. A fickle world's owner may come to have others.
+	copySpec *window.Spec
 	// loosened counts the times that the horizon and errors were loosened, and copyLoosened did when the copy was made.
 	loosened, copyLoosened int
 	// copyErr is the first wrong answer that it gave.
@@ -45,7 +45,7 @@ func (w *world) follow() bool {
 	if w.copy.Pending().Bytes() > 0 || w.copy.Reached() != w.lastCommit.Reached() {
 		panic(fmt.Sprintf("the standby is at %+v with %d bytes of output, and the commit at %+v", w.copy.Reached(), w.copy.Pending().Bytes(), w.lastCommit.Reached()))
 	}
-	if w.copyErr == nil && w.copySpec == w.spec && w.commitSpec == w.spec && !w.redecided {
+	if w.copyErr == nil && !w.redecided {
 		w.copyErr = w.truth().auditQueries(w.copy)
 	}
 	return true

@@ -285,7 +285,7 @@ func (w *world) transact() {
 			}
 		}
 	}
-	w.furthest, w.commitSpec = max(w.furthest, m.NextOffset), w.spec
+	w.furthest = max(w.furthest, m.NextOffset)
 	w.commit, w.lastCommit = kafka.Commit{Offset: m.NextOffset, Metadata: m.Text()}, m
 }
 
