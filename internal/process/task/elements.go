@@ -105,6 +105,7 @@ func (t *Task) takeMany(r *kgo.Record, events eventSource, count int, wallMs int
 				return false, true, nil
 			}
 			at := event.Place{Offset: r.Offset, Step: t.now.Taken + 1}
+			some[i].Merged = t.setup.Merge != nil
 			if t.windows.Step(at.Step); t.pending.Full() || !t.wasRefused(at) && !t.take(r, &some[i], at, wallMs) {
 				return false, false, nil
 			}

@@ -61,7 +61,7 @@ func withLostEvents(r alert.Range, kind measure.Kind, signed bool) alert.Range {
 		return anything
 	case kind == measure.Min:
 		r.Lo = math.MinInt64
-	case kind == measure.Sum && signed:
+	case signed && (kind == measure.Sum || kind == measure.Count): // a delete lowers a count
 		r.Lo, r.Hi = math.MinInt64, math.MaxInt64
 	default:
 		r.Hi = math.MaxInt64

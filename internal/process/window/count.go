@@ -53,7 +53,10 @@ func (c *countWindows) position(id int32, timeMs int64) int64 {
 }
 
 func (c *countWindows) added(id int32, arrival *Arrival, offset int64) {
-	c.keys.wordsOf(id)[eventsWord]++
+	words := c.keys.wordsOf(id)
+	if words[eventsWord]++; arrival.Merged && arrival.TimeMs <= c.pos.GapMs { // a lost event's turn may have come after it
+		words[gapWord] = words[eventsWord]
+	}
 	if c.pos.Fingerprint++; c.replay != nil {
 		return
 	}

@@ -12,6 +12,8 @@ const BatchSize = 128
 // Arrival is an event on its way into a partition.
 type Arrival struct {
 	event.Event
+	// Merged says that its turn came by its time, among the events of several senders.
+	Merged bool
 	// Answer, if set, has the event answered with its key's row.
 	Answer *event.Answer
 	// LeadMs is how far the event was ahead of the wall clock when it was repartitioned. That part moves no clock.

@@ -122,7 +122,7 @@ func (b *balancer) hasNews(now time.Time) bool {
 	if b.joining {
 		return false
 	}
-	if b.own.Leaving != b.told.Leaving || b.own.Full != b.told.Full {
+	if b.own.Leaving != b.told.Leaving || b.own.Full != b.told.Full || b.own.Full && len(b.own.Held) < len(b.assigned.Copies) {
 		return true
 	}
 	cold := slices.DeleteFunc(slices.Clone(b.assigned.Awaited), func(p int32) bool { return slices.Contains(b.own.Warm, p) })

@@ -147,6 +147,11 @@ func (l *Loop) loadCopy(s *standby) error {
 	case <-s.following.Done():
 		return nil
 	}
+	if !l.Budget.AdmitsStandbys() {
+		l.mail.post(func() { l.shed(s) })
+		<-s.following.Done()
+		return nil
+	}
 	began, c := time.Now(), &copied{decoder: l.Format.NewDecoder()}
 	var err error
 	if c.Task, _, err = l.open(s.ctx, s.id, c.decoder, nil); err != nil {

@@ -83,6 +83,8 @@ type Loop struct {
 	latest     latestCommits
 	// warmedUp is set once the replica has had every copy and partition that it was meant to.
 	warmedUp bool
+	// fullAt is when there was last no room for another copy, and shedAt when one was last given up for that.
+	fullAt, shedAt time.Time
 
 	committedAt time.Time
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.

@@ -14,8 +14,14 @@ import (
 	"github.com/slidesum/slidesum/operator/internal/status"
 )
 
-// stepWait is how long a query waits for a copy that is between two commits.
-const stepWait = 400 * time.Millisecond
+const (
+	// stepWait is how long a query waits for a copy that is between two commits.
+	stepWait = 400 * time.Millisecond
+	// shedEvery lets the budget notice that one copy has gone before the next does.
+	shedEvery = 1500 * time.Millisecond
+	// fullFor is the least time for which the group is told that there is no room, since each change is a rebalance.
+	fullFor = time.Minute
+)
 
 // standby is a copy that the group has asked this replica to keep. A goroutine of its own loads it and follows the
 // partition's owner, so that catching up delays no owned partition.
@@ -79,9 +85,26 @@ func (l *Loop) dropCopy(id int32) {
 	}
 }
 
+// shed gives up a copy for lack of memory. The group then places it elsewhere, if it can.
+func (l *Loop) shed(s *standby) {
+	if l.standbys[s.id] == s && l.owned[s.id] == nil {
+		l.Log.Warn("there is no memory for a standby, so it is given up", "topic", l.topic, "partition", s.id)
+		l.shedAt, l.fullAt = time.Now(), time.Now()
+		l.dropCopy(s.id)
+	}
+}
+
 // publishCopies shows the copies to the API and to the group.
 func (l *Loop) publishCopies(h *status.Holding) {
-	var holding group.Holding
+	if !l.Budget.AdmitsStandbys() {
+		l.fullAt = time.Now()
+	}
+	for _, s := range l.standbys {
+		if !l.Budget.HoldsStandbys() && time.Since(l.shedAt) >= shedEvery {
+			l.shed(s)
+		}
+	}
+	holding := group.Holding{Full: time.Since(l.fullAt) < fullFor}
 	h.Standbys = map[int32]status.Standby{}
 	warming := l.assignment.Incoming || l.member.ID == ""
 	for _, id := range slices.Sorted(maps.Keys(l.standbys)) {
