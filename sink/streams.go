@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
+	"github.com/slidesum/slidesum/internal/config"
 	"github.com/slidesum/slidesum/internal/kafka/registry"
 	"github.com/slidesum/slidesum/internal/output/rowformat"
 	"github.com/slidesum/slidesum/internal/output/txn"
@@ -65,7 +66,7 @@ func (s *Sink) admit(batches []*txn.Batch) {
 			}
 		}
 		if _, listed := s.topics[changelog]; !listed && b.Pending.HasLog() {
-			s.topics[changelog], s.limits.current = map[string]*string{"cleanup.policy": new("compact")}, false
+			s.topics[changelog], s.limits.current = config.ChangelogSettings(), false
 			s.Close()
 		}
 	}

@@ -55,6 +55,11 @@ func (s *Settings) WindowTopic() string {
 	return ""
 }
 
+// ChangelogSettings has short segments, since only closed ones are compacted and every restore reads the whole topic.
+func ChangelogSettings() map[string]*string {
+	return map[string]*string{"cleanup.policy": new("compact"), "segment.ms": new("3600000")}
+}
+
 // WrittenTopics returns the topics that the operator writes to, each with the settings to create it with. Those
 // override the broker's defaults only where one would break a promise.
 func (s *Settings) WrittenTopics() map[string]map[string]*string {
@@ -66,8 +71,7 @@ func (s *Settings) WrittenTopics() map[string]map[string]*string {
 		// A key has a record for each period, alert or event, which compaction would drop.
 		topics[use.topic] = map[string]*string{"message.timestamp.type": new("CreateTime"), "cleanup.policy": new("delete")}
 		if use.topic == s.ChangelogTopic() {
-			// Only closed segments are compacted, and every restore reads the whole topic.
-			topics[use.topic] = map[string]*string{"cleanup.policy": new("compact"), "segment.ms": new("3600000")}
+			topics[use.topic] = ChangelogSettings()
 		}
 	}
 	if s.Repartition {

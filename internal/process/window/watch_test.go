@@ -45,11 +45,11 @@ func TestAKeyFarFromItsThresholdSeldomSumsAWindow(t *testing.T) {
 	}
 }
 
-// Debezium's deletes give a count negative values.
-func TestACountThatFallsIsJudgedAtOnce(t *testing.T) {
+// countStory has an alert on a count, to which Debezium's deletes give negative values.
+func countStory(t *testing.T, when string) *story {
 	spec := timeSpec()
 	spec.Aggregates[0].Kind = measure.Count
-	e, err := expr.Parse("sum_1m < 1")
+	e, err := expr.Parse(when)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -60,8 +60,22 @@ func TestACountThatFallsIsJudgedAtOnce(t *testing.T) {
 	spec.Alerts = []alert.Rule{{Name: "a", When: condition, ExpireMs: 1000}}
 	s := newStory(t, spec)
 	s.wall = 2
+	return s
+}
+
+func TestACountThatFallsIsJudgedAtOnce(t *testing.T) {
+	s := countStory(t, "sum_1m < 1")
 	s.add("a", 1, 1)
 	s.expect()
 	s.add("a", -1, 2)
 	s.expect("a@3 0 0")
+}
+
+func TestACountThatLostDeletesMayHaveLoweredFiresNoAlert(t *testing.T) {
+	s := countStory(t, "sum_1m > 0")
+	s.add("a", -1, 1)
+	s.Gap(epoch + 2000)
+	s.add("a", 1, 2)
+	s.add("a", 1, 2)
+	s.expect()
 }

@@ -55,7 +55,7 @@ func newStepped(t *testing.T) stepped {
 	l := &Loop{
 		Settings: settings, Log: log, Kafka: must(clients.NewKafka(settings, log.Logger)), Store: state.New(env.Redis, settings.Group),
 		Clock: &clients.Clock{Clock: wallclock.New(wallclock.Redis), Log: log}, Format: must(decode.New(settings.Source, nil, nil)),
-		topic: settings.WindowTopic(), owned: map[int32]*owned{},
+		topic: settings.WindowTopic(), owned: map[int32]*owned{}, stopped: make(chan struct{}),
 	}
 	l.Clock.Hear(time.Now())
 	l.Group = &group.Group{Settings: settings, Log: log, Kafka: l.Kafka}
@@ -63,12 +63,13 @@ func newStepped(t *testing.T) stepped {
 	l.Status.Doubts = status.NewDoubts(nil, log.Logger)
 	l.Sink = sink.New(settings, nil, l.Kafka.Client, l.Kafka.NewClient)
 	l.fetcher = must(l.Kafka.NewFetcher(50*time.Millisecond, kgo.WithPools(new(kafka.RecordPool))))
-	if err := l.Group.Join(l.assign, func([]int32, bool) {}); err != nil {
+	if err := l.Group.Join(l); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
 		l.drop([]int32{0})
 		l.background.Wait()
+		close(l.stopped)
 		l.Group.Leave()
 		l.Sink.Close()
 		l.fetcher.Close()
@@ -107,12 +108,11 @@ func (s stepped) wantNoCheckpoint() {
 func TestStateIsNeverKeptAcrossAChangeOfOwner(t *testing.T) {
 	t.Parallel()
 	for name, change := range map[string]func(stepped){
-		"assigned again":  func(s stepped) { s.assign(s.member, []int32{0}) },
-		"a new member ID": func(s stepped) { s.assign(txn.Member{ID: "new"}, nil) },
+		"assigned again":  func(s stepped) { s.Assigned(s.member, []int32{0}, group.Assignment{}) },
+		"a new member ID": func(s stepped) { s.Assigned(txn.Member{ID: "new"}, nil, group.Assignment{}) },
 		"lost": func(s stepped) {
-			s.stopped = make(chan struct{})
-			close(s.stopped) // revoke then returns before its mail is delivered
-			s.revoke(nil, true)
+			go s.Lost()
+			testenv.Eventually(s.t, "word of the loss", func() bool { s.mail.deliver(); return s.member.ID == "" })
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -197,7 +197,7 @@ func TestSnapshotFollowsAFailedSave(t *testing.T) {
 	s.env.FakeRedis.FlushAll()
 	s.fetch("new")
 	testenv.Eventually(t, "a second checkpoint", func() bool { s.step(); return s.Status.Stats().Checkpoints >= 2 })
-	if got, _ := must(s.load(t.Context(), &owned{decoder: s.Format.NewDecoder()}, &saver{slot: s.Store.Slot(s.topic, 0)}, new(bool))).Size(); got != len(keys)+1 {
+	if got, _ := must(s.load(t.Context(), 0, s.Format.NewDecoder(), nil, new(bool))).Size(); got != len(keys)+1 {
 		t.Errorf("the checkpoint has %d keys, want %d", got, len(keys)+1)
 	}
 }
