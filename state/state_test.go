@@ -112,7 +112,7 @@ func TestHeadIsRefusedIfRedisLostOneOfItsNewPieces(t *testing.T) {
 	f := newFixture(t)
 	slot, _ := f.claim()
 	f.save(slot, checkpoint("one a", true))
-	if err := slot.run(t.Context(), publishScript, slot.stored, "two", slot.token, 1, 1); !errors.Is(err, ErrFenced) {
+	if err := slot.publish(t.Context(), manifest{next: 2}, slot.token); !errors.Is(err, ErrFenced) {
 		t.Errorf("got %v", err)
 	}
 	f.expect("one a")
@@ -198,7 +198,7 @@ func TestClearSparesOtherData(t *testing.T) {
 }
 
 func FuzzManifest(f *testing.F) {
-	m := manifest{first: 1, next: 5, chain: 9, head: []byte("head")}
+	m := manifest{first: 1, next: 5, chain: 9, head: []byte("head"), cuts: []int64{2, 4}}
 	body, _ := unseal(m.encode())
 	f.Add(body)
 	f.Fuzz(func(t *testing.T, body []byte) {

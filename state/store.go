@@ -1,7 +1,9 @@
-// Package state keeps checkpoints in Redis. Each partition has one hash, which holds a head and a run of numbered
-// pieces: a snapshot, then the changes since. Pieces are written first and become part of the checkpoint only when
-// the head is replaced, so no reader sees half of one and no command carries much. What the head and the pieces
-// hold is up to the caller. docs/checkpoint-format.md draws the bytes.
+// Package state keeps checkpoints in Redis. Each partition has a hash, which holds a head and a run of numbered
+// pieces: a snapshot, then the changes since. A large checkpoint goes on in further hashes. Pieces are written first
+// and become part of the checkpoint only when the head is replaced, so no reader sees half of one and no command
+// carries much. What the head and the pieces hold is up to the caller. docs/checkpoint-format.md draws the bytes.
+//
+// A field for each event key would leave nothing outdated, but cost Redis a command's work and a dictionary entry each.
 package state
 
 import (
@@ -11,6 +13,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/redis/go-redis/v9"
 
@@ -31,18 +34,21 @@ var (
 
 // Store is one consumer group's checkpoints.
 type Store struct {
-	client redis.UniversalClient
-	prefix string
+	client    redis.UniversalClient
+	prefix    string
+	hashBytes int64
+	// overtaken has the keys of the checkpoints that were replaced under their last reader.
+	overtaken *sync.Map
 }
 
 // New returns the store of group, whose Redis keys all start with the group's name and a colon.
 func New(client redis.UniversalClient, group string) *Store {
-	return &Store{client: client, prefix: group + ":"}
+	return &Store{client: client, prefix: group + ":", hashBytes: hashBytes, overtaken: new(sync.Map)}
 }
 
 // Slot returns a handle on one partition's checkpoint. It makes no call to Redis.
 func (s *Store) Slot(topic string, partition int32) *Slot {
-	return &Slot{client: s.client, key: s.prefix + topic + ":" + strconv.Itoa(int(partition))}
+	return &Slot{store: s, key: s.prefix + topic + ":" + strconv.Itoa(int(partition))}
 }
 
 // Clear deletes every checkpoint of the group and returns how many there were.
@@ -54,7 +60,7 @@ func (s *Store) Clear(ctx context.Context) (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("delete checkpoints: %w", err)
 	}
-	return len(keys), nil
+	return len(slices.DeleteFunc(keys, func(key string) bool { return !isFirstHash(key) })), nil
 }
 
 // keys lists the hashes under the prefix that have only this package's fields, so that Clear spares others' data.
