@@ -32,6 +32,9 @@ type shard struct {
 	count int
 }
 
+// ShardOf is the shard that holds an id.
+func ShardOf(id uint64) uint8 { return uint8(id >> 56) }
+
 func split(id uint64, timeMs int64) (head uint64, tail uint32) {
 	return max(id<<8, 1<<8) | uint64(uint8(timeMs>>32)), uint32(timeMs)
 }
@@ -51,7 +54,7 @@ func (s *Set) Len() int { return s.count }
 
 // Find returns a time at which the set has an id, at most withinMs from timeMs.
 func (s *Set) Find(id uint64, timeMs, withinMs int64) (foundMs int64, ok bool) {
-	t := &s.shards[id>>56]
+	t := &s.shards[ShardOf(id)]
 	if t.count == 0 {
 		return 0, false
 	}
@@ -76,7 +79,7 @@ func (s *shard) next(slot int) int {
 
 // Add remembers an id at a time.
 func (s *Set) Add(id uint64, timeMs int64) {
-	t := &s.shards[id>>56]
+	t := &s.shards[ShardOf(id)]
 	t.makeRoom(1)
 	t.put(split(id, timeMs))
 	s.count++
@@ -131,12 +134,16 @@ func AppendEntry(dst []byte, id uint64, timeMs int64) []byte {
 	return binary.LittleEndian.AppendUint32(append(wire.AppendWord(dst, id), byte(timeMs>>32)), uint32(timeMs))
 }
 
-// AppendShard encodes all of one shard's entries.
-func (s *Set) AppendShard(dst []byte, shard uint8) []byte {
+// AppendShard encodes all of one shard's entries, but for those that except has too.
+func (s *Set) AppendShard(dst []byte, shard uint8, except *Set) []byte {
 	t := &s.shards[shard]
 	for slot, head := range t.heads {
-		if head != 0 {
-			dst = AppendEntry(dst, uint64(shard)<<56|head>>8, t.since(slot, 0))
+		if head == 0 {
+			continue
+		}
+		id, timeMs := uint64(shard)<<56|head>>8, t.since(slot, 0)
+		if _, found := except.Find(id, timeMs, 0); !found {
+			dst = AppendEntry(dst, id, timeMs)
 		}
 	}
 	return dst

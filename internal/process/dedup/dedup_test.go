@@ -44,7 +44,7 @@ func TestSetMatchesAMapThroughSweepsAndLoads(t *testing.T) {
 
 func reloaded(t *testing.T, s *Set) (loaded Set) {
 	for shard := range Shards {
-		if err := loaded.Load(s.AppendShard(nil, uint8(shard))); err != nil {
+		if err := loaded.Load(s.AppendShard(nil, uint8(shard), new(Set))); err != nil {
 			t.Fatal(err)
 		}
 	}

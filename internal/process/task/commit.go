@@ -6,7 +6,6 @@ import (
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/txn"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
-	"github.com/slidesum/slidesum/internal/process/window"
 )
 
 // Pending holds what must be committed with Metadata.
@@ -44,24 +43,9 @@ func (t *Task) Committed(lastLetter deadletter.Place) Tally {
 	return tally
 }
 
-// Checkpoint encodes the state of a running task that has nothing uncommitted: all of it if snapshot is asked for
-// or returned, and otherwise what changed since the last call. If the result is not stored, the next call must ask
-// for a snapshot.
-func (t *Task) Checkpoint(snapshot bool, wallMs int64) (head []byte, pieces [][]byte, isSnapshot bool) {
-	if t.replay != nil || t.Uncommitted() {
-		panic("checkpoint of a state that Kafka has not committed")
-	}
-	// Save writes only to fields that queries do not read, but for flags that share a byte with ones they do.
-	t.mu.Lock()
-	defer t.unlock()
-	pieces, isSnapshot = t.windows.Save(snapshot || !t.loaded)
-	t.loaded = true
-	h := checkpoint.Head{
-		Metadata: t.committed, TakenAtMs: wallMs, Keys: int64(t.windows.Len()), LastLetter: t.lastLetter,
-		Stored: window.Stored{Spec: t.setup.Spec},
-	}
-	return h.Encode(), pieces, isSnapshot
-}
-
 // Size is the number of live keys, and their encoded size as of the last checkpoint.
-func (t *Task) Size() (keys int, bytes int64) { return t.windows.Len(), t.windows.SavedBytes() }
+func (t *Task) Size() (keys int, bytes int64) {
+	t.mu.RLock()
+	defer t.mu.RUnlock()
+	return t.windows.Len(), t.windows.SavedBytes()
+}

@@ -61,6 +61,7 @@ var faults = []struct {
 	{"crash while checkpointing", func(w *world) { w.checkpoint(false, false); w.restart() }},
 	{"hand-over", func(w *world) { w.checkpoint(true, true); w.restart() }},
 	{"failed checkpoint", func(w *world) { w.checkpoint(false, false) }},
+	{"checkpoint fails between slices", func(w *world) { w.endCheckpoint(false, false) }},
 	{"Redis loses writes", (*world).revertRedis},
 	{"Redis loses writes, then a crash", func(w *world) { w.revertRedis(); w.restart() }},
 }

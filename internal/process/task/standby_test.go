@@ -39,7 +39,9 @@ func (w *world) follow() bool {
 		err = w.copy.Diverged()
 	}
 	if err != nil {
-		w.copy, w.diverged = nil, w.diverged+1
+		if w.copy = nil; w.copySpec.Continues(&w.lastCommit.Window) == nil { // settings alone cannot follow a job file
+			w.diverged++
+		}
 		return false
 	}
 	if w.copy.Pending().Bytes() > 0 || w.copy.Reached() != w.lastCommit.Reached() {
@@ -76,7 +78,7 @@ func (w *world) promote() bool {
 	if w.copy == nil || w.oneIn(3) || w.copySpec != w.spec && (w.acting || w.copyLoosened != w.loosened) || !w.follow() {
 		return false
 	}
-	w.task, w.copy, w.intact, w.promoted = w.copy, nil, false, w.promoted+1
+	w.task, w.copy, w.writing, w.intact, w.promoted = w.copy, nil, nil, false, w.promoted+1
 	w.spec, w.decoder = w.copySpec, decoderFor(&w.copySpec.Set)
 	w.task.Promote(w.claim(), w.wallMs())
 	return true

@@ -65,7 +65,7 @@ type Tally struct {
 type Task struct {
 	setup Setup
 
-	mu       sync.RWMutex // guards windows against queries
+	mu       sync.RWMutex // guards windows against queries and the slices of a checkpoint
 	windows  *window.Partition
 	clockMs  atomic.Int64 // as of the last unlock
 	complete atomic.Int64
@@ -101,8 +101,16 @@ func New(setup Setup) (*Task, error) {
 
 func (t *Task) clear() (err error) {
 	t.now, t.lastLetter, t.loaded = checkpoint.Metadata{LeaderEpoch: -1, LastRefused: event.Nowhere}, deadletter.Place{Partition: -1}, false
-	t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.pending)
+	if t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.pending); err == nil {
+		t.windows.PauseWith(t.pause)
+	}
 	return err
+}
+
+// pause lets in whoever waits for the lock.
+func (t *Task) pause() {
+	t.unlock()
+	t.mu.Lock()
 }
 
 func (t *Task) unlock() {

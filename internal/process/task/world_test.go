@@ -67,8 +67,9 @@ type world struct {
 	upstream
 	standby
 
-	task   *Task
-	intact bool // Redis holds the task's last checkpoint
+	task    *Task
+	intact  bool // Redis holds the task's last checkpoint
+	writing *writing
 }
 
 // shape is the settings of a row, and since when their aggregates had been kept.
@@ -296,24 +297,9 @@ func (w *world) commitTask() {
 	}
 }
 
-// checkpoint commits and saves. If the save fails, Redis stays as it was.
-func (w *world) checkpoint(succeeds, release bool) {
-	if !w.task.Running() {
-		return
-	}
-	w.commitTask()
-	head, pieces, snapshot := w.task.Checkpoint(!w.intact, w.wallMs())
-	if w.intact = succeeds; !succeeds {
-		return
-	}
-	if !snapshot {
-		pieces = slices.Concat(w.stored[len(w.stored)-1].pieces, pieces)
-	}
-	w.stored = append(w.stored, redisState{head, pieces, release})
-}
-
 // revertRedis takes Redis back to an earlier state, or to the empty one.
 func (w *world) revertRedis() {
+	w.endCheckpoint(false, false)
 	earlier := w.stored[w.random.IntN(len(w.stored))]
 	earlier.released = false
 	w.stored, w.intact = append(w.stored, earlier), false
@@ -327,7 +313,7 @@ func (w *world) restart() {
 	if w.fickle && w.oneIn(2) {
 		w.drawSettings()
 	}
-	w.task, w.intact = w.load(w.spec, false), true
+	w.writing, w.task, w.intact = nil, w.load(w.spec, false), true
 	if refusals := must(w.task.Resume(w.claim(), w.wallMs())); refusals != nil {
 		w.fill(refusals)
 	}
@@ -374,8 +360,24 @@ func (w *world) fill(refusals *deadletter.Index) {
 	refusals.Whole()
 }
 
-// step does one ordinary thing.
+// step does one ordinary thing. A checkpoint takes several steps, with others between them.
 func (w *world) step() {
+	switch c := w.writing; {
+	case c == nil && w.oneIn(10):
+		if w.beginCheckpoint(); w.oneIn(2) {
+			w.endCheckpoint(true, false)
+		}
+	case c != nil && w.oneIn(3):
+		if c.encode(int(w.pick(1, 2, 4, 300))); c.done {
+			w.endCheckpoint(true, false)
+		}
+	default:
+		w.work()
+	}
+}
+
+// work is a step that is no part of a checkpoint.
+func (w *world) work() {
 	r := w.random
 	if w.jumpy && w.oneIn(30) {
 		w.wrongMs = w.pick(0, 0, -5000, -300, 300, 5000)
@@ -383,7 +385,7 @@ func (w *world) step() {
 	if w.hasStandby && w.oneIn(3) {
 		w.follow()
 	}
-	switch r.IntN(10) {
+	switch r.IntN(9) {
 	case 0, 1, 2:
 		for range 1 + r.IntN(4) {
 			w.produce()
@@ -394,8 +396,6 @@ func (w *world) step() {
 		w.fetch(1+r.IntN(8), w.oneIn(3))
 	case 8:
 		w.commitTask()
-	case 9:
-		w.checkpoint(true, false)
 	}
 }
 

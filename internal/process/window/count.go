@@ -192,6 +192,7 @@ func (c *countWindows) beginAggregate(aggregate int) { c.noteNextEvent(beganWord
 // noteNextEvent sets a word of every key to the number of its next event.
 func (c *countWindows) noteNextEvent(word int) {
 	for id, e := range c.keys.all {
+		c.preserve(id)
 		c.keys.wordsOf(id)[word] = uint64(c.events(id))
 		c.markForCheckpoint(id, e)
 	}

@@ -17,19 +17,27 @@ func (p *Partition) emit(atMs, nextOffset int64) {
 	p.setBoundary(atMs, nextOffset)
 	everyKey := p.pos.Layout != p.layout && p.replay == nil
 	if everyKey {
-		p.markAllForEmit()
+		for id, e := range p.keys.all {
+			p.markForEmit(id, e)
+			p.worked(1)
+		}
 		p.pos.Layout = p.layout
 	}
 	for batch := range slices.Chunk(p.dirtyForEmit, BatchSize) {
 		p.prefetch(batch)
 		for _, id := range batch {
+			p.preserve(id)
 			p.keys.at(id).flags &^= dirtyForEmit
 		}
 		p.windowing.emit(batch, everyKey)
+		p.worked(len(batch))
 	}
 	p.dirtyForEmit = recycle(p.dirtyForEmit)
-	p.timers.drain(&p.keys, atMs, p.windowing.fire)
-	p.timers.prune(&p.keys)
+	p.timers.drain(&p.keys, atMs, func(ids []int32) {
+		p.windowing.fire(ids)
+		p.worked(max(len(ids), BatchSize/8)) // a batch of stale listings takes time too
+	})
+	p.timers.prune(&p.keys, p.worked)
 	p.expireRevisions()
 	p.expireIDs()
 }

@@ -47,10 +47,11 @@ func (p *Partition) refuseRepeat(ev *event.Event) *event.Refusal {
 
 func (p *Partition) rememberID(ev *event.Event) {
 	id := uniqueID(ev)
+	p.omitID(id, ev.TimeMs)
 	if p.ids.Add(id, ev.TimeMs); !p.saved.stale {
 		p.ids.unsaved = dedup.AppendEntry(p.ids.unsaved, id, ev.TimeMs)
 	}
-	if saved := p.saved.storedBytes; int64(len(p.ids.unsaved)) > max(saved, pieceBytes) {
+	if saved := p.saved.storedBytes; p.saving == nil && int64(len(p.ids.unsaved)) > max(saved, pieceBytes) {
 		p.ids.unsaved, p.saved.stale = nil, true
 	}
 }
@@ -59,12 +60,17 @@ func (p *Partition) rememberID(ev *event.Event) {
 func (p *Partition) expireIDs() {
 	lifeMs, nowMs := p.spec.IDLifeMs(), p.pos.BoundaryMs
 	if p.ids.Len() > 0 && (p.pos.NewestMs < nowMs-lifeMs || p.spec.UniqueForMs == 0) {
+		for shard := range dedup.Shards {
+			p.preserveIDs(uint8(shard))
+		}
 		p.ids, p.saved.stale = ids{}, true
 	}
 	stepMs := max(lifeMs/8/dedup.Shards, 1)
 	last := intmath.FloorDiv(nowMs, stepMs)
 	for step := max(intmath.FloorDiv(p.ids.sweptMs, stepMs), last-dedup.Shards) + 1; step <= last && p.ids.Len() > 0; step++ {
+		p.preserveIDs(uint8(step))
 		p.ids.Sweep(uint8(step), nowMs-lifeMs)
+		p.worked(p.ids.Len() / dedup.Shards / 8)
 	}
 	p.ids.sweptMs = nowMs
 }

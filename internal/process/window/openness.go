@@ -32,6 +32,7 @@ func (p *Partition) mustOpen(o openness) {
 }
 
 func (p *Partition) setOpen(o openness) (err error) {
+	p.preserveAll()
 	p.open = o
 	var encoded []byte
 	for _, s := range p.stores {

@@ -52,11 +52,12 @@ type Partition struct {
 	// previousBoundaryMs is, during an emit, that of the one before.
 	previousBoundaryMs int64
 
-	dirtyForEmit       []int32 // keys with an event since the last emit
-	dirtyForCheckpoint []int32 // keys changed since the last checkpoint
-	gone               []byte  // checkpoint records for the keys removed since then
-	saved              savedTotals
-	loading            loading
+	dirtyForEmit []int32 // keys with an event since the last emit
+	pauses       pauses
+	unsaved      unsaved
+	saving       *Saving // nil unless a checkpoint is being encoded
+	saved        savedTotals
+	loading      loading
 
 	zeros       []event.Sum      // the sums of a key with no events
 	query       query            // scratch, for a batch of keys
@@ -177,6 +178,7 @@ func (p *Partition) apply(arrival *Arrival, id int32, offset int64) *event.Refus
 	if id < 0 {
 		id = p.insert(ev.Key, ev.TimeMs) // a new key takes any event
 	}
+	p.preserve(id)
 	position, present := p.windowing.position(id, ev.TimeMs), ev.Present&p.active
 	if len(p.periods) > 0 {
 		if a := p.overflowsTotal(id, position, ev.Values, present); a >= 0 {
@@ -226,6 +228,7 @@ func (p *Partition) refuseOverflow(ev *event.Event, aggregate int) *event.Refusa
 
 func (p *Partition) insert(name []byte, newestMs int64) int32 {
 	id := p.keys.insert(name)
+	p.omitKey(id)
 	p.keys.at(id).newestMs = newestMs
 	p.resetStores(id)
 	p.inserted++
@@ -246,6 +249,7 @@ func (p *Partition) resetStores(id int32) {
 
 func (p *Partition) markForEmit(id int32, e *entry) {
 	if e.flags&dirtyForEmit == 0 {
+		p.preserve(id)
 		e.flags |= dirtyForEmit
 		p.dirtyForEmit = append(p.dirtyForEmit, id)
 	}

@@ -83,6 +83,7 @@ func (t *timeWindows) closeTotals(id int32, to int64, write bool) (due int64) {
 		closed, _ := t.totals.Search(series, open.index)
 		for i := range closed {
 			if total := t.totals.At(series, i); total.Changed() {
+				t.preserve(id)
 				if again := total.Report(); write {
 					t.writeTotal(id, k, total, again)
 				}
@@ -92,6 +93,9 @@ func (t *timeWindows) closeTotals(id int32, to int64, write bool) (due int64) {
 			due = min(due, open.end)
 		}
 		expired, _ := t.totals.Search(series, c.holding(to-t.spec.Horizon).index)
+		if expired > 0 {
+			t.preserve(id)
+		}
 		if t.totals.Drop(series, expired); expired < closed {
 			due = min(due, c.numbered(t.totals.At(series, 0).Index()).end+t.spec.Horizon)
 		}

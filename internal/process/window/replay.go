@@ -12,6 +12,7 @@ type replay struct {
 // BeginReplay starts to rebuild the state that was committed as target. accepted is the number of events in the
 // loaded state. Until EndReplay, events go to Replay and no rows are written.
 func (p *Partition) BeginReplay(target Position, accepted int64) {
+	p.preserveAll()
 	p.followSections(target.Sections, accepted)
 	p.pos.Periods = p.periodsFrom(target.Periods)
 	p.widen(&target)

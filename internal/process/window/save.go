@@ -1,9 +1,6 @@
 package window
 
 import (
-	"fmt"
-	"slices"
-
 	"github.com/slidesum/slidesum/internal/base/wire"
 	"github.com/slidesum/slidesum/internal/process/dedup"
 )
@@ -31,16 +28,27 @@ type savedTotals struct {
 	stale bool
 }
 
+// unsaved is what has happened to the keys since the last checkpoint began.
+type unsaved struct {
+	changed idSet
+	// gone holds the records of the keys that were removed, in runs that fit a piece.
+	gone [][]byte
+	// outdatedBytes is the size of those records, and of the stored records of the changed keys.
+	outdatedBytes int64
+}
+
+// markForCheckpoint follows a change that preserve came before.
 func (p *Partition) markForCheckpoint(id int32, e *entry) {
-	if e.flags&dirtyForCheckpoint == 0 {
-		e.flags |= dirtyForCheckpoint
-		p.dirtyForCheckpoint = append(p.dirtyForCheckpoint, id)
+	if !p.unsaved.changed.has(id) {
+		p.unsaved.changed.add(id)
+		p.unsaved.outdatedBytes += int64(e.savedBytes)
 	}
 }
 
 func (p *Partition) evict(id int32) {
+	p.preserve(id)
 	if e := p.keys.at(id); e.savedBytes > 0 {
-		p.gone = wire.AppendBytes(wire.AppendInts(p.gone, recordGone), p.keys.nameOf(e))
+		p.unsaved.addGone(p.keys.nameOf(e))
 		if p.saved.firstGoneMs == 0 {
 			p.saved.firstGoneMs = p.pos.BoundaryMs
 		}
@@ -48,116 +56,63 @@ func (p *Partition) evict(id int32) {
 	p.forget(id)
 }
 
+func (u *unsaved) addGone(name []byte) {
+	if n := len(u.gone); n == 0 || len(u.gone[n-1]) > pieceBytes/4 {
+		u.gone = append(u.gone, nil)
+	}
+	run := &u.gone[len(u.gone)-1]
+	before := len(*run)
+	*run = wire.AppendBytes(wire.AppendInts(*run, recordGone), name)
+	u.outdatedBytes += int64(len(*run) - before)
+}
+
 func (p *Partition) forget(id int32) {
-	p.saved.liveBytes -= int64(p.keys.at(id).savedBytes)
+	savedBytes := int64(p.keys.at(id).savedBytes)
+	if p.saved.liveBytes -= savedBytes; p.unsaved.changed.take(id) {
+		p.unsaved.outdatedBytes -= savedBytes
+	}
 	p.windowing.forget(id)
 	p.resetStores(id)
 	p.keys.remove(id)
 }
 
-// SavedBytes is the encoded size of the live keys as of the last Save, and of the ids.
+// SavedBytes is the encoded size of the live keys as they were last saved, and of the ids.
 func (p *Partition) SavedBytes() int64 {
 	return p.saved.liveBytes + int64(p.ids.Len())*dedup.EntryBytes
 }
 
-// Save encodes the keys that changed since the last Save, as pieces to append to those stored. It encodes every
-// key instead, to replace them, if asked to or if the stored pieces have gathered too much that is out of date.
-func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
-	w := pieceWriter{p: p}
-	if snapshot = snapshot || p.needsCompaction(); snapshot {
+// BeginSave starts to encode the keys that changed since it was last called, as pieces to append to those stored. It
+// takes every key instead, to replace them, if asked to or if the stored pieces have gathered too much that is out of date.
+func (p *Partition) BeginSave(snapshot bool) *Saving {
+	p.preserveAll()
+	s := &Saving{Snapshot: snapshot || p.needsCompaction(), p: p, at: p.pos}
+	if s.Snapshot {
 		p.saved = savedTotals{liveBytes: p.saved.liveBytes}
-		for id := range p.keys.all {
-			w.key(id)
-		}
-		for shard := 0; shard < dedup.Shards && p.ids.Len() > 0; shard++ {
-			w.state = p.ids.AppendShard(w.state[:0], uint8(shard))
-			w.ids(w.state)
+		if s.keys = idsBelow(p.keys.ids); p.ids.Len() > 0 {
+			s.shards = idsBelow(dedup.Shards)
 		}
 	} else {
-		w.ids(p.ids.unsaved)
-		if len(p.gone) > 0 {
-			w.add(p.gone)
-		}
-		for _, id := range p.dirtyForCheckpoint {
-			if p.keys.at(id).flags&live != 0 {
-				w.key(id)
-			}
+		s.keys, s.ids = p.unsaved.changed, p.ids.unsaved
+		for _, run := range p.unsaved.gone { // before any key, as one may have come back
+			s.add(run)
 		}
 	}
-	for _, id := range p.dirtyForCheckpoint {
-		p.keys.at(id).flags &^= dirtyForCheckpoint
-	}
-	p.dirtyForCheckpoint, p.gone, p.ids.unsaved = recycle(p.dirtyForCheckpoint), recycle(p.gone), recycle(p.ids.unsaved)
-	p.saved.pieces += len(w.pieces)
-	return w.pieces, snapshot
+	p.saving, p.unsaved, p.ids.unsaved = s, unsaved{}, nil
+	return s
+}
+
+// Save is BeginSave and all of its slices at once.
+func (p *Partition) Save(snapshot bool) (pieces [][]byte, isSnapshot bool) {
+	s := p.BeginSave(snapshot)
+	return s.Rest(), s.Snapshot
 }
 
 // needsCompaction bounds three things: Redis holds at most a third more than the live keys, a restore reads a
 // bounded number of small pieces, and a removed key is gone from Redis within an eighth of the horizon.
 func (p *Partition) needsCompaction() bool {
 	s := p.saved
-	outdated := s.storedBytes - p.SavedBytes() + int64(len(p.gone)+len(p.ids.unsaved))
-	for _, id := range p.dirtyForCheckpoint {
-		outdated += int64(p.keys.at(id).savedBytes)
-	}
+	outdated := s.storedBytes - p.SavedBytes() + p.unsaved.outdatedBytes + int64(len(p.ids.unsaved))
 	return s.stale || outdated > p.SavedBytes()/3 ||
 		s.pieces > 1000+int(2*s.storedBytes/pieceBytes) ||
 		s.firstGoneMs != 0 && p.pos.ClockMs-s.firstGoneMs >= p.horizonMs/8
-}
-
-type pieceWriter struct {
-	p             *Partition
-	pieces        [][]byte
-	record, state []byte // scratch
-}
-
-func (w *pieceWriter) key(id int32) {
-	p := w.p
-	e := p.keys.at(id)
-	kind, dirty := int64(recordSettled), e.flags&dirtyForEmit != 0
-	if dirty {
-		kind = recordDirty
-	}
-	if e.flags&signed != 0 {
-		kind += recordSigned
-	}
-	b := wire.AppendInts(wire.AppendBytes(wire.AppendInts(w.record[:0], kind), p.keys.nameOf(e)), p.pos.NewestMs-e.newestMs)
-	for _, s := range p.stores {
-		var err error
-		if w.state, err = s.encode(w.state[:0], id); err != nil {
-			panic(fmt.Sprintf("encode state that this partition built: %v", err))
-		}
-		b = wire.AppendBytes(b, w.state)
-	}
-	for k := range p.periods {
-		w.state = p.totals.Append(w.state[:0], p.periods[k].at(id), p.tickOf(p.pos.BoundaryMs))
-		b = wire.AppendBytes(b, w.state)
-	}
-	b = p.windowing.appendKey(b, id, dirty)
-	w.record = b
-	p.saved.liveBytes += int64(len(b)) - int64(e.savedBytes)
-	e.savedBytes = uint32(len(b))
-	w.add(b)
-}
-
-func (w *pieceWriter) ids(entries []byte) {
-	for some := range slices.Chunk(entries, pieceBytes/4/dedup.EntryBytes*dedup.EntryBytes) {
-		w.record = wire.AppendBytes(wire.AppendInts(w.record[:0], recordIDs), some)
-		w.add(w.record)
-	}
-}
-
-func (w *pieceWriter) add(records []byte) {
-	n := len(w.pieces)
-	if n == 0 || len(w.pieces[n-1])+len(records) > pieceBytes {
-		var piece []byte
-		if n > 0 {
-			piece = make([]byte, 0, pieceBytes+8)
-		}
-		pos := &w.p.pos
-		w.pieces = append(w.pieces, wire.AppendInts(piece, pos.BoundaryMs, pos.BoundaryOffset, pos.NewestMs))
-		n++
-	}
-	w.pieces[n-1] = append(w.pieces[n-1], records...)
-	w.p.saved.storedBytes += int64(len(records))
 }

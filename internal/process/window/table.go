@@ -15,11 +15,10 @@ const (
 
 // Flags of an entry.
 const (
-	live               uint8 = 1 << iota
-	dirtyForEmit             // listed in Partition.dirtyForEmit
-	dirtyForCheckpoint       // listed in Partition.dirtyForCheckpoint; outlives the key, so that the list never holds an id twice
-	alerting                 // listed in logged.alerts
-	signed                   // some sum or count of it has had a negative value, or may have
+	live         uint8 = 1 << iota
+	dirtyForEmit       // listed in Partition.dirtyForEmit
+	alerting           // listed in logged.alerts
+	signed             // some sum or count of it has had a negative value, or may have
 )
 
 // entry is one key. Every byte of it is paid once per key.
@@ -159,7 +158,7 @@ func (t *table) remove(id int32) {
 		t.long[index] = nil
 		t.freeLong = append(t.freeLong, index)
 	}
-	*e = entry{flags: e.flags & dirtyForCheckpoint}
+	*e = entry{}
 	clear(t.wordsOf(id))
 	t.free = append(t.free, id)
 	t.count--

@@ -92,8 +92,8 @@ func (t *timeWindows) advance(toMs, nextOffset int64) (done bool) {
 		if t.out.Full() {
 			return false
 		}
+		t.setClock(atMs) // first, for the queries that come in between
 		t.Partition.emit(atMs, nextOffset)
-		t.setClock(atMs)
 	}
 	t.setClock(toMs)
 	return true

@@ -66,19 +66,26 @@ func (s *timers) drain(keys *table, nowMs int64, visit func([]int32)) {
 }
 
 // prune lists each key once again. It runs only when most listings are stale, so its cost is constant for each add.
-func (s *timers) prune(keys *table) {
+// It tells worked of the listings that it has been through.
+func (s *timers) prune(keys *table, worked func(int)) {
 	const slack = 16
 	if s.listed <= 2*keys.count+slack {
 		return
 	}
 	old := s.buckets
 	for step, bucket := range old {
-		old[step] = keys.takeDue(bucket, step)
+		due := bucket[:0]
+		for batch := range slices.Chunk(bucket, BatchSize) {
+			due = append(due, keys.takeDue(batch, step)...)
+			worked(len(batch))
+		}
+		old[step] = due
 	}
 	*s = newTimers(s.stepMs)
 	for step, bucket := range old {
 		for _, id := range bucket {
 			s.add(id, keys.at(id), step*s.stepMs)
+			worked(1)
 		}
 	}
 }

@@ -35,6 +35,9 @@ type saver struct {
 	refused   bool
 	failedAt  time.Time
 	writtenAt time.Time
+	// restUntil keeps a partition from writing more than half of the time, so that a standby can fetch one
+	// snapshot before the next replaces it.
+	restUntil time.Time
 }
 
 func (s *saver) idle() bool {
@@ -54,7 +57,7 @@ func (l *Loop) checkpointsDue() (due []*owned) {
 	for _, o := range l.owned {
 		switch s := o.saver; {
 		case !o.running() || !s.idle() || o.setAside():
-		case s.claimed && !now.Before(s.dueAt):
+		case s.claimed && !now.Before(s.dueAt) && !now.Before(s.restUntil):
 			due = append(due, o)
 		// A replaced owner fails here too, and must not take the fence back: only the true one is confirmed since.
 		case !s.claimed && l.Group.ConfirmedSince(s.member, s.failedAt) && l.Group.Leased(s.member):
@@ -70,10 +73,18 @@ func (l *Loop) checkpointsDue() (due []*owned) {
 // checkpoint starts to write the partitions, which are committed. Commit comes first: a crash between the two costs
 // a replay, where the other order would lose output.
 func (l *Loop) checkpoint(partitions []*owned) {
-	inParallel(slices.DeleteFunc(partitions, (*owned).setAside), true, func(o *owned) {
-		o.saver.dueAt = time.Now().Add(l.Settings.CheckpointEvery)
-		l.write(o, o.saver.take(o.task, false))
-	})
+	for _, o := range slices.DeleteFunc(partitions, (*owned).setAside) {
+		s, start, every := o.saver, time.Now(), l.Settings.CheckpointEvery
+		s.dueAt = start.Add(every)
+		save := s.take(o.task, false)
+		l.write(o, func(ctx context.Context) error {
+			err := save(ctx)
+			if took := time.Since(start); err == nil && 2*took > every {
+				s.restUntil = start.Add(2 * took)
+			}
+			return err
+		})
+	}
 }
 
 func (l *Loop) write(o *owned, write func(context.Context) error) {
@@ -100,13 +111,13 @@ func (s *saver) claim(ctx context.Context) error {
 	return err
 }
 
-// take encodes a checkpoint, and returns the function that stores it.
+// take begins a checkpoint, and returns the function that encodes and stores it while the task goes on.
 func (s *saver) take(t *task.Task, last bool) func(context.Context) error {
 	start, offset := time.Now(), t.HeldFrom()
-	c := state.Checkpoint{Release: last}
-	c.Head, c.Pieces, c.Snapshot = t.Checkpoint(!s.intact, s.clock.Now().NowMs)
+	c := t.BeginCheckpoint(!s.intact, s.clock.Now().NowMs)
 	return func(ctx context.Context) error {
-		err := s.slot.Save(ctx, c)
+		err := s.slot.Save(ctx, state.Checkpoint{Head: c.Head, Stream: c.Pieces, Snapshot: c.Snapshot, Release: last})
+		c.Close()
 		_, s.refused = errors.AsType[redis.Error](err)
 		if s.claimed, s.intact = err == nil, err == nil; err != nil {
 			s.failedAt = time.Now()
