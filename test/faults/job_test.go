@@ -3,10 +3,14 @@ package faults
 import (
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/tidwall/gjson"
 	"github.com/twmb/franz-go/pkg/kgo"
 )
+
+// periods are those of everyFeature.
+var periods = []time.Duration{5 * time.Second, 20 * time.Second}
 
 // everyFeature is a job file's entries. Its thresholds are near what the traffic's busy keys have, so alerts change all the time.
 const everyFeature = `

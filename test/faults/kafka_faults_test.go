@@ -18,7 +18,9 @@ func (r *run) startKafka(brokers int) {
 			// A third of the session timeout, as Kafka's default is of the operator's.
 			"transaction.abort.timed.out.transaction.cleanup.interval.ms": fmt.Sprint(sessionTimeout.Milliseconds() / 3),
 			"broker.session.timeout.ms":                                   fmt.Sprint(sessionTimeout.Milliseconds()),
-			"broker.heartbeat.interval.ms":                                "1000",
+			// A transaction's markers that were sent to a paused broker are sent elsewhere only after this.
+			"request.timeout.ms":           fmt.Sprint(sessionTimeout.Milliseconds()),
+			"broker.heartbeat.interval.ms": "1000",
 		},
 		Advertise: func(broker string) string {
 			addr := servers.FreeAddr(r.t)
@@ -79,6 +81,49 @@ var (
 		}, (*servers.Broker).Resume)
 	}}
 )
+
+// coordinatorLimit is how long the group may stand still once another broker is its coordinator. It is less than a
+// request to join takes to time out, which is twice the session and 20 s more.
+const coordinatorLimit = 30 * time.Second
+
+// A new replica starts a rebalance, and the coordinator stops while the members are waiting for its end.
+var coordinatorPaused = fault{"the group's coordinator paused inside a rebalance", func(r *run) {
+	r.awaitReplication()
+	old := r.coordinator(-1)
+	trap := r.proxy.Set(proxy.Rule{Client: r.victim().name, Requests: []kmsg.Key{kmsg.JoinGroup}, Action: proxy.Hold})
+	r.startReplica()
+	r.eventually("a request to join", trap.Sprung)
+	r.loseBroker(r.kafka.Brokers[old], func(b *servers.Broker) {
+		b.Pause()
+		trap.Lift()
+		r.coordinator(old)
+		moved := time.Now()
+		r.awaitSettled()
+		r.awaitCommitted(1)
+		r.t.Logf("the group recovered %.1f s after it had a new coordinator", time.Since(moved).Seconds())
+		if time.Since(moved) > coordinatorLimit {
+			r.t.Errorf("the limit for that is %v", coordinatorLimit)
+		}
+	}, (*servers.Broker).Resume)
+	r.scaleTo(r.usual)
+}}
+
+// coordinator waits until the group's coordinator is another broker than old, and returns it.
+func (r *run) coordinator(old int32) (id int32) {
+	r.t.Helper()
+	asked := int(old+1) % len(r.kafka.Brokers)
+	r.eventually("a coordinator", func() bool {
+		found, ok := ask(r, func(ctx context.Context) (*kmsg.FindCoordinatorResponse, error) {
+			return (&kmsg.FindCoordinatorRequest{CoordinatorKeys: []string{r.settings.Group}}).RequestWith(ctx, r.env.Client.Broker(asked))
+		})
+		if !ok || len(found.Coordinators) != 1 || found.Coordinators[0].ErrorCode != 0 {
+			return false
+		}
+		id = found.Coordinators[0].NodeID
+		return id != old
+	})
+	return id
+}
 
 // leader is that of a partition that commits depend on.
 func (r *run) leader() *servers.Broker {

@@ -1,6 +1,7 @@
 package faults
 
 import (
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -52,21 +53,32 @@ func (r *run) endure(trap *proxy.Trap, spell time.Duration) {
 	r.awaitRecovery(time.Now())
 }
 
-func cutBefore(request kmsg.Key) fault {
-	return cut("connection cut before the broker has "+request.Name(), proxy.CutBefore, request)
-}
-
-func cutAfter(request kmsg.Key) fault {
-	return cut("connection cut after the broker has "+request.Name(), proxy.CutAfter, request)
-}
-
-// cut cuts once, which the client's own retry can mend, and then every retry until the operator has to give the
-// transaction up without knowing what the broker made of it.
-func cut(name string, action proxy.Action, request kmsg.Key) fault {
-	return fault{name, func(r *run) {
+// cutOnce leaves the client's own retry to mend it.
+func cutOnce(action proxy.Action, request kmsg.Key) fault {
+	return fault{"a request of a commit cut once, " + whenCut[action], func(r *run) {
+		r.t.Log(request.Name())
 		r.endure(r.spring(r.victim(), action, true, request), 0)
+	}}
+}
+
+// cutAlways goes on until the operator has to give the transaction up, without knowing what the broker made of it.
+func cutAlways(action proxy.Action, request kmsg.Key) fault {
+	return fault{"a request of a commit cut at every retry, " + whenCut[action], func(r *run) {
+		r.t.Log(request.Name())
 		r.endure(r.spring(r.victim(), action, false, request), pastTransaction)
 	}}
+}
+
+var whenCut = map[proxy.Action]string{proxy.CutBefore: "before the broker has it", proxy.CutAfter: "after the broker has it"}
+
+// everyCut has each single cut five times, since one is over in a second or two, and a long run has time for little else.
+func everyCut() (cuts []fault) {
+	for _, request := range commitRequests {
+		for _, action := range []proxy.Action{proxy.CutBefore, proxy.CutAfter} {
+			cuts = append(append(cuts, cutAlways(action, request)), slices.Repeat([]fault{cutOnce(action, request)}, 5)...)
+		}
+	}
+	return cuts
 }
 
 // Each request comes out of a closed connection, when the client has gone on to later transactions.

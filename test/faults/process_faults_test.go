@@ -90,19 +90,45 @@ func stale(head, known checkpoint.Head) bool {
 	return head.TakenAtMs != 0 && head.Metadata.Seq < known.Metadata.Seq
 }
 
-var scale = fault{"scaling 1 to 4 to 2", func(r *run) {
+var scale = fault{"scaling to 1, to 4 and back", func(r *run) {
 	for _, count := range []int{1, 4, r.usual} {
 		r.change(func() { r.scaleTo(count) })
 	}
 }}
 
-var rollingRestart = fault{"rolling restart", func(r *run) {
+var rollingRestart = fault{"rolling restart, stopping each replica first", func(r *run) {
 	for _, p := range slices.Clone(r.replicas) {
 		r.change(func() {
 			r.terminate(p)
 			r.startReplica()
 		})
 	}
+}}
+
+// As in a Deployment, a replica is stopped as soon as its successor is ready, whatever is still moving.
+var surgingRestart = fault{"rolling restart, starting each successor first", func(r *run) {
+	for _, p := range slices.Clone(r.replicas) {
+		start, successor := time.Now(), r.startReplica()
+		r.eventually(successor.name+" to be ready", successor.ready)
+		r.terminate(p)
+		r.awaitRecovery(start)
+	}
+}}
+
+// The replica comes back at another address, as a pod does. A starved machine can make it miss its session, and then
+// partitions rightly move.
+var restartInPlace = fault{"a restart that keeps `INSTANCE_ID`", func(r *run) {
+	before, start := r.awaitOwners(), time.Now()
+	r.terminate(before[r.random.IntN(partitions)])
+	r.eventually("the instance to be back", r.startReplica().ready)
+	inTime := time.Since(start) < sessionTimeout*2/3 // its last heartbeat may be a third of the session old
+	r.awaitRecovery(start)
+	for partition, owner := range r.awaitOwners() {
+		if was := before[partition].instance; inTime && owner.instance != was {
+			r.t.Errorf("partition %d moved from %s to %s", partition, was, owner.instance)
+		}
+	}
+	r.awaitAnswers()
 }}
 
 // change times one step of a deployment, up to the first commits of the group in its new form.

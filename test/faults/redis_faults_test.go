@@ -43,7 +43,7 @@ func (r *run) withoutCheckpoints(begin, end func()) {
 		moved := func() bool { return r.assignments() != assigned }
 		begin()
 		r.eventually("a checkpoint to fail", func() bool { return r.metric(witness, failures) > failed || moved() })
-		wentOn := r.passesEnds(r.settings.WindowTopic(), burstRecords)
+		wentOn := r.passesEnds(r.settings.WindowTopic(), 20)
 		r.eventually("commits without checkpoints", func() bool { return wentOn() || moved() })
 		shown := !moved()
 		end()

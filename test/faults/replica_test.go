@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -12,6 +13,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"github.com/slidesum/slidesum/internal/testenv"
 	"github.com/slidesum/slidesum/internal/testenv/servers"
 )
 
@@ -19,16 +23,34 @@ import (
 type replica struct {
 	*servers.Process
 	name, addr string
+	// instance is its INSTANCE_ID, in a leg that has them.
+	instance string
 }
 
-func (r *run) startReplica() {
+// is reports that a member of the group is this replica. The broker keeps the client ID of an instance's first life.
+func (p *replica) is(member *kmsg.DescribeGroupsResponseGroupMember) bool {
+	if member.InstanceID != nil {
+		return *member.InstanceID == p.instance
+	}
+	return strings.HasPrefix(member.ClientID, p.name+";")
+}
+
+// startReplica gives it a new address and, as a StatefulSet would, the lowest INSTANCE_ID that is free.
+func (r *run) startReplica() *replica {
 	r.started++
 	p := &replica{name: fmt.Sprint("replica-", r.started), addr: servers.FreeAddr(r.t)}
+	for n := 0; r.static && p.instance == ""; n++ {
+		if id := fmt.Sprint("instance-", n); !slices.ContainsFunc(r.replicas, func(other *replica) bool { return other.instance == id }) {
+			p.instance = id
+		}
+	}
 	environ := maps.Clone(r.environ)
-	environ["SLIDESUM_KAFKA_CLIENT_ID"], environ["SLIDESUM_HTTP_ADDR"] = p.name, p.addr
+	testenv.Set(environ, "KAFKA_CLIENT_ID="+p.name, "HTTP_ADDR="+p.addr, "INSTANCE_ID="+p.instance)
 	p.Process = servers.Start(r.t, servers.Command{Name: p.name, Args: []string{r.binary}, Environ: environ, Ready: "starting"})
 	r.replicas = append(r.replicas, p)
 	r.keepLog(p.name, p.Process)
+	r.client.attend(p, rand.New(rand.NewPCG(*seed, uint64(r.started))))
+	return p
 }
 
 // keepLog leaves a process's whole log where go test's flag -artifacts says.
@@ -56,6 +78,7 @@ func (r *run) failExited(p *replica) {
 func (r *run) kill(p *replica) {
 	r.retire(p)
 	p.Kill()
+	r.result.promoted += int64(len(p.promotions()))
 }
 
 func (r *run) terminate(p *replica) {
@@ -63,6 +86,7 @@ func (r *run) terminate(p *replica) {
 	if code := p.Stop(); code != 0 {
 		r.t.Fatalf("%s exited with code %d on SIGTERM", p.name, code)
 	}
+	r.result.promoted += int64(len(p.promotions()))
 }
 
 func (r *run) scaleTo(count int) {
@@ -83,6 +107,11 @@ func (p *replica) get(route string) (string, bool) {
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(response.Body)
 	return string(body), err == nil && response.StatusCode == http.StatusOK
+}
+
+func (p *replica) ready() bool {
+	_, ok := p.get("/readyz")
+	return ok
 }
 
 // metric reads a metric that has no labels but its job's.

@@ -1,7 +1,6 @@
 package faults
 
 import (
-	"maps"
 	"math/rand/v2"
 	"testing"
 	"time"
@@ -27,17 +26,16 @@ type fault struct {
 }
 
 var (
-	anywhere = []fault{
-		kill, killInCommit, pause, pauseInCommit, pauseAndTerminate, scale, rollingRestart, isolate, slowNetwork, deliverLate,
-		cutBefore(produce), cutAfter(produce), cutBefore(addPartitions), cutAfter(addPartitions), cutBefore(addOffsets), cutAfter(addOffsets),
-		cutBefore(txnOffsetCommit), cutAfter(txnOffsetCommit), cutBefore(endTxn), cutAfter(endTxn),
-	}
-	ofOneBroker = []fault{brokerRestarted, brokerKilled}
-	ofOneRedis  = []fault{redisRestarted, redisEmptied, redisFull}
+	anywhere = append(everyCut(),
+		kill, killInCommit, pause, pauseInCommit, pauseAndTerminate, scale, rollingRestart, surgingRestart, isolate, slowNetwork, deliverLate)
+	ofStandbys  = []fault{killOwnerOfCopy, killWithStandby, killStandbyAtPromotion}
+	ofInstances = []fault{restartInPlace, restartInPlace}
+	ofOneRedis  = []fault{redisRestarted, redisEmptied, redisFull, redisEmptiedAndKill}
 )
 
 // run is a leg under way. Only the test's goroutine uses it.
 type run struct {
+	*leg
 	t      *testing.T
 	random *rand.Rand
 
@@ -47,27 +45,30 @@ type run struct {
 	sentinel *servers.Sentinel
 	env      *testenv.Env
 	traffic  *traffic
+	client   *client
 
 	binary   string
 	environ  map[string]string
 	settings *config.Settings
+	// maxShare is MAX_ERROR.
+	maxShare float64
 	// replicas holds those that should be alive, and started counts all that ever were.
 	replicas []*replica
 	started  int
 
 	// recovery is the longest that awaitRecovery has measured during the fault in hand.
-	recovery time.Duration
-	result   result
-	trimmed  bool // as in leg
-	usual    int  // replicas run between faults
+	recovery   time.Duration
+	reconnects int
+	vacancies  []vacancy
+	result     result
 }
 
 func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.Rand) *run {
-	r := &run{t: t, random: forFaults, binary: binary, trimmed: l.trimmed, result: result{leg: l.name}}
+	r := &run{leg: l, t: t, random: forFaults, binary: binary, result: result{leg: l.name}}
 	t.Cleanup(r.proxy.Close)
 	r.startKafka(l.brokers)
 	var store connect.Redis
-	if l.sentinel {
+	if l.failover {
 		r.sentinel = servers.StartSentinel(t, servers.RedisOptions{})
 		store = r.sentinel.Settings()
 	} else {
@@ -77,15 +78,9 @@ func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.R
 	r.env = testenv.Attach(t, r.kafka.Settings(), store)
 	input := r.env.Topic("events", partitions)
 
-	settings := map[string]string{
-		"SESSION_TIMEOUT": sessionTimeout.String(), "CHECKPOINT_EVERY": "2s", "MAX_CLOCK_SKEW": skew.String(),
-		"REDIS_SENTINEL_MASTER": store.SentinelMaster,
-	}
-	maps.Copy(settings, l.settings)
 	r.environ = r.env.Environ(input)
-	for name, value := range settings {
-		r.environ[config.Prefix+name] = value
-	}
+	testenv.Set(r.environ, "SESSION_TIMEOUT="+sessionTimeout.String(), "CHECKPOINT_EVERY=2s", "MAX_CLOCK_SKEW="+skew.String(), "REDIS_SENTINEL_MASTER="+store.SentinelMaster)
+	testenv.Set(r.environ, l.given...)
 	if l.job != "" {
 		r.environ[config.Prefix+"JOB_FILE"] = testenv.WriteFile(t, "jobs:\n  "+r.environ[config.Prefix+"GROUP"]+":"+l.job)
 	}
@@ -94,14 +89,18 @@ func startRun(t *testing.T, l *leg, binary string, forFaults, forTraffic *rand.R
 		t.Fatal(err)
 	}
 
+	r.result.standbys = r.settings.Standby > 0
+
 	lateness := 45 * time.Second // past the horizon
 	if r.settings.Spec.Count {
 		lateness = grace + time.Second
 	}
 	r.traffic = startTraffic(t, r.env, input, forTraffic, lateness, l.job != "")
-	if r.usual = 2; r.settings.Repartition {
-		r.usual = 3
+	if r.settings.Spec.Aggregates[0].MaxShare > 0 {
+		r.maxShare = 0.01
 	}
+	r.client = startClient(t.Context(), r.settings, r.env.Admin)
+	t.Cleanup(r.client.stop)
 	r.scaleTo(r.usual)
 	r.awaitRecovery(time.Now())
 	r.awaitCheckpoints()
@@ -113,23 +112,26 @@ func (r *run) suffer(f fault) {
 	r.awaitSettled()
 	// Faults are to fall anywhere between two emits and two checkpoints.
 	time.Sleep(time.Duration(r.random.Int64N(int64(time.Second))))
-	start := time.Now()
+	start, before := time.Now(), r.client.count()
 	r.recovery = 0
 	r.t.Logf("%s %s", start.Format(time.TimeOnly), f.name)
 	f.inject(r)
-	r.result.faults = append(r.result.faults, suffered{f.name, r.recovery})
+	r.result.faults = append(r.result.faults, suffered{f.name, r.recovery, r.client.count().plus(before, -1)})
 }
 
 // finish lets the group read all input, stops it, and judges what it wrote.
 func (r *run) finish() {
 	if r.trimmed {
+		r.client.stop() // answers promise nothing after this fault
 		r.suffer(historyLost)
 	}
 	r.awaitCoverage()
 	sent := r.traffic.stop()
 	r.awaitCommitted(0)
 	r.scaleTo(0)
+	r.client.stop()
 	r.judge(sent)
+	r.judgeAnswers()
 }
 
 // eventually waits for a condition, and fails at once if a replica ends that was not told to.

@@ -19,8 +19,12 @@ const (
 	grace = 3 * time.Second
 	skew  = 2 * time.Second
 
-	burstEvery   = 100 * time.Millisecond
-	burstRecords = 20
+	busyKeys, steadyKeys, rareKeys = 8, 40, 300
+
+	// Each burst costs every replica a transaction, and those are most of the brokers' work. The records of a burst
+	// are stamped as if they had come one by one.
+	burstEvery   = 400 * time.Millisecond
+	burstRecords = 80
 	// ballastBytes is many times what a replica may hold in fetches and outboxes.
 	ballastBytes = 128 << 20
 )
@@ -48,8 +52,8 @@ func startTraffic(t *testing.T, env *testenv.Env, topic string, random *rand.Ran
 		ticker := time.NewTicker(burstEvery)
 		defer ticker.Stop()
 		for n := 0; ctx.Err() == nil; <-ticker.C {
-			for range burstRecords {
-				tr.send(draw(random, n, time.Now(), lateness, withIDs))
+			for i := range burstRecords {
+				tr.send(draw(random, n, time.Now().Add(time.Duration(i+1)*burstEvery/burstRecords-burstEvery), lateness, withIDs))
 				n++
 			}
 		}
@@ -57,8 +61,10 @@ func startTraffic(t *testing.T, env *testenv.Env, topic string, random *rand.Ran
 	return tr
 }
 
+// send gives a record the wall time as its first header.
 func (tr *traffic) send(record *kgo.Record) {
 	record.Topic = tr.topic
+	record.Headers = append([]kgo.RecordHeader{{Key: "sent", Value: strconv.AppendInt(nil, time.Now().UnixMilli(), 10)}}, record.Headers...)
 	tr.client.Produce(tr.t.Context(), record, func(_ *kgo.Record, err error) {
 		if err == nil {
 			tr.sent.Add(1)
@@ -75,11 +81,11 @@ func draw(random *rand.Rand, n int, now time.Time, lateness time.Duration, withI
 	var key string
 	switch share := random.IntN(100); {
 	case share < 60: // dense enough to be compacted
-		key = fmt.Sprint("busy-", random.IntN(8))
+		key = fmt.Sprint("busy-", random.IntN(busyKeys))
 	case share < 82:
-		key = fmt.Sprint("steady-", random.IntN(40))
+		key = fmt.Sprint("steady-", random.IntN(steadyKeys))
 	case share < 96: // delayed, and often silent for long, so that some come back just as they expire
-		key, now = fmt.Sprint("rare-", random.IntN(300)), now.Add(-between(0, grace))
+		key, now = fmt.Sprint("rare-", random.IntN(rareKeys)), now.Add(-between(0, grace))
 	default:
 		key = fmt.Sprint("once-", n)
 	}
