@@ -59,7 +59,7 @@ func timeAlerts(ctx context.Context, c *course, reader *kgo.Client, _ time.Time)
 }
 
 func countAlerts(ctx context.Context, c *course, group string) (alerts int64, err error) {
-	err = c.read(ctx, group+".alerts", func(*kgo.Record) error { alerts++; return nil })
+	err = c.read(ctx, alertsOf(group), func(*kgo.Record) error { alerts++; return nil })
 	if due := len(c.firstLargeMs()); err == nil && alerts != int64(due) {
 		err = fmt.Errorf("%d alerts came, and %d were due", alerts, due)
 	}

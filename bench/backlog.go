@@ -6,7 +6,6 @@ import (
 	"log"
 	"math"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/slidesum/slidesum/bench/internal/report"
@@ -16,6 +15,7 @@ import (
 const (
 	hotKeys, hotEvents = 100_000, 4_000_000
 	wideKeys           = 1_000_000
+	dayKeys            = 100_000
 	steadyKeys         = 64
 
 	seldom, often = 5 * time.Minute, 10 * time.Second
@@ -37,7 +37,12 @@ func (r *rig) backlog(ctx context.Context, name string, rounds int, w *workload.
 	if err != nil {
 		return err
 	}
-	entrants := append([]entrant{c.slidesum(report.Slidesum, setup{})}, rivals(c)...)
+	return c.raceBacklog(ctx, name, rounds, append([]entrant{c.slidesum(report.Slidesum, setup{})}, rivals(c)...)...)
+}
+
+// raceBacklog adds what -baseline and -profiles ask for.
+func (c *course) raceBacklog(ctx context.Context, name string, rounds int, entrants ...entrant) error {
+	r := c.rig
 	if r.baseline != "" {
 		entrants = append(entrants, c.slidesum(report.Baseline, setup{binary: r.baseline}))
 	}
@@ -71,23 +76,31 @@ func (c *course) writers() []entrant {
 }
 
 func (r *rig) hotSeldom(ctx context.Context) error {
-	return r.backlog(ctx, report.HotSeldom, 5, r.hot(), seldom, func(c *course) []entrant {
-		return append(slices.Concat(c.fetchers(), c.processors()), c.streams(report.DSL, dslTuning))
+	return r.backlog(ctx, report.HotSeldom, 3, r.hot(), seldom, func(c *course) []entrant {
+		entrants := append(c.fetchers(), c.streams(report.BuiltInStreams, builtInTuning), c.streams(report.LeanStreams, leanTuning))
+		if r.quick { // which has one JVM
+			return entrants
+		}
+		return append(entrants, c.streams(report.RoomyStreams, roomyTuning), c.streams(report.ParallelStreams, parallelTuning))
 	})
 }
 
 func (r *rig) hotOften(ctx context.Context) error {
-	return r.backlog(ctx, report.HotOften, 5, r.hot(), often, func(c *course) []entrant {
-		return append(c.writers(), c.processors()...)
+	return r.backlog(ctx, report.HotOften, 3, r.hot(), often, func(c *course) []entrant {
+		entrants := append(c.writers(), c.streams(report.Streams, r.fastTuning(summing)))
+		if r.quick {
+			return entrants
+		}
+		return append(entrants, c.streams(report.LeanStreams, leanTuning))
 	})
 }
 
-func (r *rig) wide(ctx context.Context) error {
-	return r.backlog(ctx, report.Wide, 3, workload.Wide(r.scaled(wideKeys)), seldom, func(c *course) []entrant {
-		streams := c.streams(report.Streams, wideTuning)
-		streams.once = true
-		return append(c.fetchers(), streams)
-	})
+func (r *rig) hopping(ctx context.Context) error {
+	c, err := r.newCourse(ctx, r.hot(), seldom)
+	if err != nil {
+		return err
+	}
+	return r.race(ctx, report.Hopping, 1, c.streams(report.DSL, dslTuning))
 }
 
 func (r *rig) wider(ctx context.Context) error {
@@ -96,7 +109,7 @@ func (r *rig) wider(ctx context.Context) error {
 
 func (r *rig) steady(ctx context.Context) error {
 	return r.backlog(ctx, report.Steady, 1, workload.Steady(r.scaled(steadyKeys)), often, func(c *course) []entrant {
-		return []entrant{{name: report.Checkpointing, run: c.watchRedis}, c.streams(report.Streams, hotTuning)}
+		return []entrant{{name: report.Checkpointing, run: c.watchRedis}}
 	})
 }
 
@@ -150,7 +163,7 @@ func (r *rig) parallel(ctx context.Context) error {
 		return nil
 	}
 	// The rate is taken between commits, so it needs a run with many.
-	c, err := r.newCourse(ctx, workload.Hot(r.scaled(hotKeys), r.scaled(4*hotEvents)), seldom)
+	c, err := r.newCourse(ctx, workload.Hot(r.scaled(hotKeys), r.scaled(2*hotEvents)), seldom)
 	if err != nil {
 		return err
 	}
@@ -166,7 +179,8 @@ func (r *rig) realFiles(ctx context.Context) error {
 		log.Printf("skipping real: %s has no CSV files", dir)
 	}
 	var entrants []entrant
-	for _, path := range paths {
+	shared := &application{tuning: leanTuning} // one JVM for all files
+	for i, path := range paths {
 		w, err := workload.File(path)
 		if err != nil {
 			return err
@@ -175,7 +189,14 @@ func (r *rig) realFiles(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		entrants = append(entrants, c.slidesum(report.Slidesum+"/"+w.Name, setup{}), c.streams(report.Streams+"/"+w.Name, hotTuning))
+		streams := entrant{name: report.Streams + "/" + w.Name, run: func(ctx context.Context) (report.Sample, error) {
+			shared.course = c
+			return shared.run(ctx)
+		}}
+		if i == 0 {
+			shared.course, streams.prepare = c, shared.warmUp
+		}
+		entrants = append(entrants, c.slidesum(report.Slidesum+"/"+w.Name, setup{}), streams)
 	}
 	return r.race(ctx, report.Real, 1, entrants...)
 }

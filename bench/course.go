@@ -41,12 +41,14 @@ type checker interface {
 // outputOf is the topic to which the contestant that runs as a group writes.
 func outputOf(group string) string { return group + ".sums" }
 
-// verify passes a group's output through the checker, and counts it.
-func (c *course) verify(ctx context.Context, group string, checker checker) (rows int64, err error) {
+func alertsOf(group string) string { return group + ".alerts" }
+
+// verify passes a topic through the checker, and counts its records.
+func (c *course) verify(ctx context.Context, topic string, checker checker) (rows int64, err error) {
 	if c.skipCheck {
 		return 0, nil
 	}
-	err = c.read(ctx, outputOf(group), func(r *kgo.Record) error {
+	err = c.read(ctx, topic, func(r *kgo.Record) error {
 		rows++
 		return checker.Add(r.Key, r.Value)
 	})
@@ -60,7 +62,7 @@ func (c *course) verify(ctx context.Context, group string, checker checker) (row
 }
 
 func (c *course) verifyRows(ctx context.Context, group string) (rows int64, err error) {
-	return c.verify(ctx, group, check.NewRows(c.Model, c.emitEvery))
+	return c.verify(ctx, outputOf(group), check.NewRows(c.Model, c.emitEvery))
 }
 
 // sample notes what slidesum wrote.

@@ -12,7 +12,7 @@ import (
 const (
 	// settleFor lets the checkpoint of the backlog go by.
 	settleFor = 12 * time.Second
-	idleFor   = time.Minute
+	idleFor   = 30 * time.Second
 )
 
 // idle measures a replica that holds many keys and gets no input, while boundaries and checkpoints go on.

@@ -41,8 +41,11 @@ func (r *rig) compileJava(ctx context.Context) error {
 	return nil
 }
 
-// startJVM starts one that lives until the end of the part.
+// startJVM starts one that lives until the end of the part. A quick run keeps its first for all parts and setups.
 func (r *rig) startJVM(ctx context.Context, flags ...string) (*jvm, error) {
+	if r.quick && len(r.jvms) > 0 {
+		return r.jvms[0], nil
+	}
 	if err := r.compileJava(ctx); err != nil {
 		return nil, err
 	}

@@ -15,7 +15,7 @@ import (
 	"github.com/slidesum/slidesum/bench/internal/workload"
 )
 
-const liveSpan = 4 * often
+const liveSpan = 3 * often
 
 // checkpointing keeps checkpoints coming so fast that one meets every boundary.
 var checkpointing = setup{environ: []string{"SLIDESUM_CHECKPOINT_EVERY=250ms"}}
@@ -51,7 +51,7 @@ func (r *rig) raceLive(ctx context.Context, race string, names []string, timings
 		perSecond /= 2
 		return err
 	}
-	return r.race(ctx, race, 3, entrants...)
+	return r.race(ctx, race, 1, entrants...)
 }
 
 // topRate is that of a backlog with few boundaries, since live traffic this fast has as few for its events.
@@ -104,7 +104,7 @@ func (r *rig) runLive(ctx context.Context, perSecond float64, t timing) (s repor
 	var reading sync.WaitGroup
 	var readErr error
 	reading.Go(func() { delays, readErr = t.delays(ctx, c, reader, begin.Add(span)) })
-	inputDelay, err := w.Send(ctx, r.brokers, c.topic, w.Records)
+	inputDelay, err := w.Send(ctx, r.brokers, c.topic, slices.Values(w.Records))
 	if err != nil {
 		return s, err
 	}
@@ -137,7 +137,7 @@ func checkLiveRows(ctx context.Context, c *course, group string) (int64, error) 
 	if err := c.read(ctx, outputOf(group), func(r *kgo.Record) error { rows.Preview(r.Key, r.Value); return nil }); err != nil {
 		return 0, err
 	}
-	return c.verify(ctx, group, rows)
+	return c.verify(ctx, outputOf(group), rows)
 }
 
 // timeRows returns how long after its boundary each row came, for the boundaries up to end. It reads until every

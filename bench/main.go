@@ -8,12 +8,14 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"maps"
 	"os"
 	"os/signal"
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"syscall"
 	"time"
 
@@ -24,26 +26,41 @@ import (
 type part struct {
 	name string
 	run  func(*rig, context.Context) error
+	// lane is where -quick runs it. The lanes run side by side, since most of a small run is waiting.
+	lane lane
 }
+
+type lane int
+
+const (
+	notQuick lane = iota
+	withStreams
+	withFleet
+	alone
+)
 
 // parts has the most important first.
 var parts = []part{
-	{report.HotSeldom, (*rig).hotSeldom},
-	{report.HotOften, (*rig).hotOften},
-	{report.HotJob, (*rig).hotJob},
-	{report.HotAnswers, (*rig).hotAnswers},
-	{report.AlertLatency, (*rig).alertLatency},
-	{report.Rekeyed, (*rig).rekeyed},
-	{report.Wide, (*rig).wide},
-	{report.Restore, (*rig).restore},
-	{report.Latency, (*rig).latency},
-	{report.Parallel, (*rig).parallel},
-	{report.Steady, (*rig).steady},
-	{report.Late, (*rig).late},
-	{report.Idle, (*rig).idle},
-	{report.Wider, (*rig).wider},
-	{report.Real, (*rig).realFiles},
-	{report.Tuning, (*rig).tune},
+	{report.HotSeldom, (*rig).hotSeldom, withStreams},
+	{report.Failover, (*rig).failover, withFleet},
+	{report.Flood, (*rig).flood, alone},
+	{report.Standby, (*rig).standby, withFleet},
+	{report.HotOften, (*rig).hotOften, withStreams},
+	{report.HotJob, (*rig).hotJob, withStreams},
+	{report.Wide, (*rig).wide, notQuick},
+	{report.Latency, (*rig).latency, alone},
+	{report.Parallel, (*rig).parallel, alone},
+	{report.Wider, (*rig).wider, notQuick},
+	{report.Day, (*rig).day, withStreams},
+	{report.Steady, (*rig).steady, alone},
+	{report.InProcess, (*rig).inProcess, notQuick},
+	{report.AlertLatency, (*rig).alertLatency, notQuick},
+	{report.HotAnswers, (*rig).hotAnswers, notQuick},
+	{report.Rekeyed, (*rig).rekeyed, notQuick},
+	{report.Late, (*rig).late, alone},
+	{report.Idle, (*rig).idle, alone},
+	{report.Real, (*rig).realFiles, notQuick},
+	{report.Hopping, (*rig).hopping, withStreams},
 }
 
 func main() {
@@ -80,19 +97,44 @@ func run(ctx context.Context, o *options) (err error) {
 	if err := r.open(ctx); err != nil {
 		return err
 	}
-	// A part that fails does not cost the others their turn.
-	for _, p := range parts {
-		if ctx.Err() == nil && slices.Contains(r.parts, p.name) {
-			if failure := r.runPart(ctx, p); failure != nil {
-				log.Printf("%s failed: %v", p.name, failure)
-				err = errors.Join(err, fmt.Errorf("%s failed", p.name))
-			}
-		}
+	chosen := slices.DeleteFunc(slices.Clone(parts), func(p part) bool { return !slices.Contains(r.parts, p.name) })
+	if r.quick {
+		err = r.runLanes(ctx, chosen)
+	} else {
+		err = r.runParts(ctx, chosen)
 	}
 	if r.scale == 1 { // the targets hold for no other
 		fmt.Print(r.results.Targets())
 	}
 	return errors.Join(err, ctx.Err())
+}
+
+func (r *rig) runLanes(ctx context.Context, chosen []part) error {
+	var running sync.WaitGroup
+	var failures [alone + 1]error
+	for l := range failures {
+		own := *r
+		own.results = report.New()
+		inLane := slices.DeleteFunc(slices.Clone(chosen), func(p part) bool { return max(p.lane, withStreams) != lane(l) })
+		running.Go(func() { failures[l] = own.runParts(ctx, inLane) })
+	}
+	running.Wait()
+	return errors.Join(failures[:]...)
+}
+
+// runParts gives each its turn, whether or not those before it fail.
+func (r *rig) runParts(ctx context.Context, chosen []part) (err error) {
+	defer r.killJVMs()
+	for _, p := range chosen {
+		if ctx.Err() != nil {
+			break
+		}
+		if failure := r.runPart(ctx, p); failure != nil {
+			log.Printf("%s failed: %v", p.name, failure)
+			err = errors.Join(err, fmt.Errorf("%s failed", p.name))
+		}
+	}
+	return err
 }
 
 func (r *rig) runPart(ctx context.Context, p part) error {
@@ -101,12 +143,15 @@ func (r *rig) runPart(ctx context.Context, p part) error {
 		log.Printf("%s is recorded already", p.name)
 		return nil
 	}
-	began := time.Now()
+	began, before := time.Now(), maps.Clone(r.results.Races)
 	err := p.run(r, ctx)
-	r.killJVMs()
+	if err != nil || !r.quick {
+		r.killJVMs()
+	}
 	debug.FreeOSMemory()
 	if err != nil {
-		delete(r.results.Races, p.name)
+		r.results.Races = before
+		delete(before, p.name)
 		return err
 	}
 	log.Printf("%s took %v", p.name, time.Since(began).Round(time.Second))

@@ -17,11 +17,6 @@ const (
 	minScale, maxScale = 0.005, 8.0
 )
 
-// quickParts between them run every contestant and every kind of measurement.
-var quickParts = []string{
-	report.HotSeldom, report.HotOften, report.HotJob, report.Restore, report.Latency, report.Parallel, report.Steady, report.Late, report.Idle,
-}
-
 type options struct {
 	parts, contestants                       []string
 	rounds                                   int
@@ -47,16 +42,18 @@ func choice(flags *flag.FlagSet, name string, chosen *[]string, all []string) {
 func parse(args []string, help io.Writer) (*options, error) {
 	o, flags := new(options), flag.NewFlagSet("bench", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
-	var names []string
+	var names, quickNames []string
 	for _, p := range parts {
-		names = append(names, p.name)
+		if names = append(names, p.name); p.lane != notQuick {
+			quickNames = append(quickNames, p.name)
+		}
 	}
 	choice(flags, "parts", &o.parts, names)
 	choice(flags, "contestants", &o.contestants, report.Contestants())
 	flags.IntVar(&o.rounds, "rounds", 0, "the rounds of every part (default: each part's own)")
 	flags.Float64Var(&o.scale, "scale", 1, "multiplies keys and events")
 	flags.BoolVar(&o.quick, "quick", false, "prove that everything runs and is correct, with figures that mean nothing")
-	flags.BoolVar(&o.record, "record", false, "after each part, update "+report.ResultsPath+", docs/benchmarks.md and its plot")
+	flags.BoolVar(&o.record, "record", false, "after each part, update "+report.ResultsPath+", docs/benchmarks.md, its plot and the figures in README.md")
 	flags.BoolVar(&o.resume, "resume", false, "with -record, skip the parts that were recorded at this commit")
 	flags.BoolVar(&o.render, "render", false, "run nothing, and redraw the page and the plot from "+report.ResultsPath)
 	flags.StringVar(&o.keep, "keep", "", "leave the servers and input topics in this `directory`, and use those that are there")
@@ -77,7 +74,7 @@ func parse(args []string, help io.Writer) (*options, error) {
 	if o.quick {
 		o.rounds, o.scale = 1, quickScale
 		if slices.Equal(o.parts, names) {
-			o.parts = quickParts
+			o.parts = quickNames
 		}
 	}
 	return o, o.validate()

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -29,7 +30,8 @@ type process struct {
 	exited chan struct{}
 	err    error
 	// peakBytes follows VmHWM. The peak in rusage will not do: a child inherits it from this large process.
-	peakBytes atomic.Int64
+	peakBytes  atomic.Int64
+	terminated sync.Once
 }
 
 // start sends the command's standard error to a file.
@@ -89,8 +91,13 @@ func (p *process) wait() error {
 	return nil
 }
 
+// terminate sends SIGTERM once, since a second one would cut the shutdown short.
+func (p *process) terminate() {
+	p.terminated.Do(func() { _ = p.cmd.Process.Signal(syscall.SIGTERM) })
+}
+
 func (p *process) stop() error {
-	_ = p.cmd.Process.Signal(syscall.SIGTERM)
+	p.terminate()
 	return p.wait()
 }
 

@@ -2,7 +2,7 @@ package main
 
 import (
 	"context"
-	"errors"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -34,9 +34,9 @@ func (r *rig) rekeyed(ctx context.Context) error {
 	}
 	return r.race(ctx, report.Rekeyed, 3, append(c.fetchers(),
 		entrant{name: report.Slidesum, run: c.runRekeyed},
-		entrant{name: report.Sharing, run: c.runSharing},
-		entrant{name: report.HotKey, run: hot.runRekeyed},
-		ordered.streams(report.Streams, roomyTuning.with(func(t *tuning) { t.topology = rekeying })))...)
+		entrant{name: report.Sharing, run: c.runSharing, once: true},
+		entrant{name: report.HotKey, run: hot.runRekeyed, once: true},
+		ordered.streams(report.Streams, r.fastTuning(rekeying)))...)
 }
 
 func (r *rig) newSprayedCourse(ctx context.Context, w *workload.Workload) (*course, error) {
@@ -63,30 +63,18 @@ func (c *course) runSharing(ctx context.Context) (s report.Sample, err error) {
 	if err := c.createTopic(ctx, own.topic); err != nil {
 		return s, err
 	}
-	var replicas []*replica
-	for range sharingReplicas {
-		o, err := own.startReplica(ctx, group, byAccount)
-		if err != nil {
-			return s, err
-		}
-		defer o.kill()
-		replicas = append(replicas, o)
-	}
-	for _, o := range replicas {
-		err = errors.Join(err, o.await(ctx, func() (bool, error) {
-			described, _ := c.admin.DescribeGroups(ctx, group) // it may not exist yet
-			_, unready := o.get(ctx, "/readyz")
-			return described[group].State == "Stable" && len(described[group].Members) == sharingReplicas && unready == nil &&
-				len(described.AssignedPartitions()[group+".repartition"]) == workload.Partitions, nil
-		}))
+	f, err := own.startFleet(ctx, group, byAccount, sharingReplicas)
+	defer f.kill()
+	if err == nil {
+		err = f.settle(ctx, group+".repartition")
 	}
 	if err == nil {
-		_, err = c.Sprayed().Send(ctx, c.brokers, own.topic, c.Records)
+		_, err = c.Sprayed().Send(ctx, c.brokers, own.topic, slices.Values(c.Records))
 	}
 	if err != nil {
 		return s, err
 	}
-	return own.finishRekeyed(ctx, replicas...)
+	return own.finishRekeyed(ctx, f.replicas...)
 }
 
 // finishRekeyed waits for the last rows, stops the replicas, and checks what they wrote.
@@ -100,6 +88,9 @@ func (c *course) finishRekeyed(ctx context.Context, replicas ...*replica) (s rep
 	for _, o := range replicas { // before any takes over from another that stops
 		cpu := cpuOf(o.pid())
 		all, busiest = all+cpu, max(busiest, cpu)
+	}
+	for _, o := range replicas { // all at once, or each would hand its partitions to the rest
+		o.terminate()
 	}
 	for _, o := range replicas {
 		cpu := s.CPU
@@ -118,7 +109,7 @@ func (c *course) finishRekeyed(ctx context.Context, replicas ...*replica) (s rep
 		}
 	})
 	if err == nil {
-		s.Rows, err = c.verify(ctx, group, check.NewRekeyedRows(c.Model, c.emitEvery))
+		s.Rows, err = c.verify(ctx, outputOf(group), check.NewRekeyedRows(c.Model, c.emitEvery))
 	}
 	return s, err
 }

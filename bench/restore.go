@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -13,23 +14,47 @@ import (
 	"github.com/slidesum/slidesum/bench/internal/workload"
 )
 
-// restore times how long each contestant takes to get the wide workload's keys back, with nothing on its own disk.
-func (r *rig) restore(ctx context.Context) error {
-	w := workload.Wide(r.scaled(wideKeys))
-	c := &course{rig: r, Model: check.NewModel(w), topic: fresh("restore"), emitEvery: seldom}
-	defer r.forget(ctx, c.topic)
+// largeHeapMB is the heap of Kafka Streams where there is much state. It favours its CPU, so read no ratio of memory into it.
+const largeHeapMB = 2048
+
+func (r *rig) wide(ctx context.Context) error {
+	return r.fillAndRestore(ctx, report.Wide, report.Restore, workload.Wide(r.scaled(wideKeys)), seldom)
+}
+
+func (r *rig) day(ctx context.Context) error {
+	return r.fillAndRestore(ctx, report.Day, report.DayRestore, workload.Day(r.scaled(dayKeys)), time.Hour)
+}
+
+// fillAndRestore races through a backlog, and then times how long each contestant takes to get the state back that it
+// left, with nothing on its own disk.
+func (r *rig) fillAndRestore(ctx context.Context, filling, restoring string, w *workload.Workload, emitEvery time.Duration) error {
+	c := &course{rig: r, Model: check.NewModel(w), topic: fresh(filling), emitEvery: emitEvery}
+	defer r.forget(ctx, c.topic) // and with it the groups, whose names start alike
 	if err := r.fill(ctx, c.topic, w); err != nil {
 		return err
 	}
-	ours, theirs := c.topic+"-slidesum", c.topic+"-streams"
-	defer r.forget(ctx, ours)
-	a := &application{course: c, tuning: wideTuning}
-	err := r.race(ctx, report.Restore, 3,
-		entrant{
-			name:    report.Slidesum,
-			prepare: func(ctx context.Context) error { _, err := c.backfill(ctx, ours, setup{}); return err },
-			run:     func(ctx context.Context) (report.Sample, error) { return c.restoreSlidesum(ctx, ours) },
-		},
+	a := &application{course: c, tuning: r.fastTuning(summing)}
+	a.heapMB = largeHeapMB
+	var ours, theirs string
+	keeping := func(group *string, backfill func(context.Context, string) (report.Sample, error)) func(context.Context) (report.Sample, error) {
+		return func(ctx context.Context) (report.Sample, error) {
+			*group = fresh(c.topic)
+			s, err := backfill(ctx, *group)
+			if err == nil {
+				s.Rows, err = c.verifyRows(ctx, *group)
+			}
+			return s, err
+		}
+	}
+	backfill := func(ctx context.Context, group string) (report.Sample, error) { return c.backfill(ctx, group, setup{}) }
+	err := c.raceBacklog(ctx, filling, 1,
+		entrant{name: report.Slidesum, run: keeping(&ours, backfill)},
+		entrant{name: report.Streams, prepare: a.warmUp, run: keeping(&theirs, a.backfill)})
+	if err != nil {
+		return err
+	}
+	err = r.race(ctx, restoring, 3,
+		entrant{name: report.Slidesum, run: func(ctx context.Context) (report.Sample, error) { return c.restoreSlidesum(ctx, ours) }},
 		entrant{
 			name:    report.Streams,
 			prepare: func(ctx context.Context) error { return a.prepareRestore(ctx, theirs) },
@@ -40,11 +65,13 @@ func (r *rig) restore(ctx context.Context) error {
 	}
 
 	// Two more hours change every key's sums, so their rows show whether all of the state came back.
+	ctx, cancel := limited(ctx)
+	defer cancel()
 	sent := len(w.Records)
 	c.Model = check.NewModel(w.Skip(2 * time.Hour))
-	_, err = w.Send(ctx, r.brokers, c.topic, w.Records[sent:])
+	_, err = w.Send(ctx, r.brokers, c.topic, slices.Values(w.Records[sent:]))
 	if err == nil && r.takesPart(report.Slidesum) {
-		if _, err = c.backfill(ctx, ours, setup{}); err == nil {
+		if _, err = backfill(ctx, ours); err == nil {
 			_, err = c.verifyRows(ctx, ours)
 		}
 	}
@@ -85,12 +112,6 @@ func (c *course) foundAll(keys int64) error {
 }
 
 func (a *application) prepareRestore(ctx context.Context, group string) error {
-	if err := a.boot(ctx); err != nil {
-		return err
-	}
-	if _, err := a.backfill(ctx, group); err != nil {
-		return err
-	}
 	if err := a.compact(ctx, group+"-buckets-changelog"); err != nil || a.quick {
 		return err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -17,6 +18,9 @@ import (
 	"github.com/slidesum/slidesum/bench/internal/report"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
 )
+
+// httpClient keeps a connection for each query that may be under way.
+var httpClient = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: maxWaiting}}
 
 // replica is a running cmd/consumer.
 type replica struct {
@@ -50,7 +54,7 @@ func (c *course) startReplica(ctx context.Context, group string, with setup) (o 
 	if o.redisBefore, err = c.redisCPU(ctx); err != nil {
 		return nil, err
 	}
-	if o.process, err = start(cmd, c.path("consumer.log")); err != nil {
+	if o.process, err = start(cmd, c.path(fresh(group)+".log")); err != nil {
 		return nil, err
 	}
 	go o.watchPeak()
@@ -112,15 +116,16 @@ func (o *replica) get(ctx context.Context, path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	response, err := http.DefaultClient.Do(request)
+	response, err := httpClient.Do(request)
 	if err != nil {
 		return nil, err
 	}
 	defer func() { _ = response.Body.Close() }()
+	body, err := io.ReadAll(response.Body)
 	if response.StatusCode != http.StatusOK {
-		return nil, fmt.Errorf("GET %s: %s", path, response.Status)
+		return nil, fmt.Errorf("GET %s: %s: %s", path, response.Status, bytes.TrimSpace(body))
 	}
-	return io.ReadAll(response.Body)
+	return body, err
 }
 
 // awaitOK waits for a route to answer with 200.

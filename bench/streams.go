@@ -10,47 +10,57 @@ import (
 	"github.com/slidesum/slidesum/bench/internal/report"
 )
 
-// The topologies of streams/Main.java.
+// The topologies and stores of streams/Main.java.
 const (
-	inMemory  = "memory"
-	onRocksDB = "rocksdb"
+	summing   = "sums"
 	rekeying  = "rekeyed"
+	measuring = "measures"
 	hopping   = "dsl"
-	empty     = "empty"
+
+	hashMap = "hash-map"
+	builtIn = "built-in"
 )
 
 // dslTimeBox is how long the DSL runs. The whole hot workload would take it longer than all other parts together.
-const dslTimeBox = 20 * time.Second
+const dslTimeBox = 10 * time.Second
 
-// tuning is how Kafka Streams is set up.
+// tuning is how Kafka Streams is set up, beyond what streams/Main.java settles. Only the built-in stores have a cache.
 type tuning struct {
-	topology        string
+	topology, store string
 	heapMB, cacheMB int
 	collector       string
-	commitEvery     time.Duration
-	compression     string
-	pollRecords     int
 }
 
 func (t tuning) String() string {
-	return fmt.Sprintf("%s, heap %d MB, cache %d MB, %s GC, commit %v, %s, poll %d",
-		t.topology, t.heapMB, t.cacheMB, t.collector, t.commitEvery, t.compression, t.pollRecords)
+	text := fmt.Sprintf("%s store, heap %d MB, %s GC", t.store, t.heapMB, t.collector)
+	if t.cacheMB > 0 {
+		text += fmt.Sprintf(", cache %d MB", t.cacheMB)
+	}
+	return text
 }
 
-func (t tuning) with(change func(*tuning)) tuning {
-	change(&t)
+// A large heap would flatter slidesum's ratio of memory and a small one its ratio of CPU, so the hot parts run both.
+// RocksDB, commits every 100 ms and polls of 1,000 records each cost more CPU than these setups.
+var (
+	leanTuning     = tuning{summing, hashMap, 128, 0, "Serial"}
+	roomyTuning    = tuning{summing, hashMap, 1024, 0, "Serial"}
+	parallelTuning = tuning{summing, hashMap, 1024, 0, "Parallel"}
+	builtInTuning  = tuning{summing, builtIn, 1024, 32, "Serial"}
+	dslTuning      = tuning{hopping, builtIn, 768, 128, "Serial"}
+)
+
+// fastTuning has the collector that took less CPU in the first round of hot-5m, if that has run.
+func (r *rig) fastTuning(topology string) tuning {
+	t := roomyTuning
+	if race := r.results.Races[report.HotSeldom]; race != nil {
+		serial, parallel := race.Samples[report.RoomyStreams], race.Samples[report.ParallelStreams]
+		if len(serial) > 0 && len(parallel) > 0 && parallel[0].CPU < serial[0].CPU {
+			t = parallelTuning
+		}
+	}
+	t.topology = topology
 	return t
 }
-
-// The part named tuning measures the neighbours of hotTuning. Commits are as far apart as slidesum's checkpoints, which
-// lets the cache absorb most writes to the changelog, and delays rows by as much. The hot heap is about three times the live
-// data; roomyTuning and wideTuning spend memory to save CPU.
-var (
-	hotTuning   = tuning{inMemory, 192, 32, "Serial", 10 * time.Second, "snappy", 1000}
-	roomyTuning = hotTuning.with(func(t *tuning) { t.heapMB = 1024 })
-	wideTuning  = hotTuning.with(func(t *tuning) { t.heapMB, t.cacheMB = 2048, 256 })
-	dslTuning   = hotTuning.with(func(t *tuning) { t.topology, t.heapMB, t.cacheMB = hopping, 768, 128 })
-)
 
 // application is Kafka Streams on one course.
 type application struct {
@@ -64,24 +74,24 @@ func (a *application) boot(ctx context.Context) (err error) {
 	return err
 }
 
-// warmUp runs the whole course once, unmeasured, in the JVM that will be measured.
-func (a *application) warmUp(ctx context.Context) error {
+// warmUp runs the hot workload, unmeasured, in the JVM that will be measured.
+func (a *application) warmUp(ctx context.Context) (err error) {
 	if err := a.boot(ctx); err != nil || a.quick {
 		return err
 	}
-	group := fresh("streams")
+	practice, group := *a, fresh("streams")
 	defer a.forget(ctx, group)
-	_, err := a.backfill(ctx, group)
+	if practice.course, err = a.newCourse(ctx, a.hot(), a.emitEvery); err == nil {
+		_, err = practice.backfill(ctx, group)
+	}
 	return err
 }
 
 // start returns once the application runs, with the time that it spent on its changelog and the keys that it found.
 func (a *application) start(ctx context.Context, group string) (restore time.Duration, keys int64, err error) {
-	answer, err := a.jvm.ask(ctx, "start", "topology="+a.topology, "input="+a.topic, "output="+outputOf(group),
-		fmt.Sprint("emit.ms=", a.emitEvery.Milliseconds()), "application.id="+group, "bootstrap.servers="+a.brokers,
+	answer, err := a.jvm.ask(ctx, "start", "topology="+a.topology, "store="+a.store, "input="+a.topic, "output="+outputOf(group),
+		"alerts="+alertsOf(group), fmt.Sprint("emit.ms=", a.emitEvery.Milliseconds()), "application.id="+group, "bootstrap.servers="+a.brokers,
 		"state.dir="+a.path("streams-state"), fmt.Sprint("statestore.cache.max.bytes=", a.cacheMB<<20),
-		fmt.Sprint("commit.interval.ms=", a.commitEvery.Milliseconds()), "producer.compression.type="+a.compression,
-		fmt.Sprint("main.consumer.max.poll.records=", a.pollRecords),
 		// The next start of this application then takes its place at once, where it would wait out the session.
 		"main.consumer.group.instance.id=only")
 	if err == nil {
@@ -126,8 +136,11 @@ func (a *application) readAll(ctx context.Context, group, topic string) (bool, e
 
 // backfill measures a new application from its start to its close, and leaves its topics.
 func (a *application) backfill(ctx context.Context, group string) (s report.Sample, err error) {
+	if a.topology == measuring {
+		err = a.createTopic(ctx, alertsOf(group))
+	}
 	pid := a.jvm.pid()
-	if err := errors.Join(a.createTopic(ctx, outputOf(group)), resetPeak(pid)); err != nil {
+	if err := errors.Join(err, a.createTopic(ctx, outputOf(group)), resetPeak(pid)); err != nil {
 		return s, err
 	}
 	began, cpu, compilerCPU, brokerCPU := time.Now(), cpuOf(pid), compilerCPUOf(pid), cpuOf(a.brokerPID)
@@ -152,11 +165,13 @@ func (a *application) run(ctx context.Context) (report.Sample, error) {
 	defer a.forget(ctx, group)
 	s, err := a.backfill(ctx, group)
 	switch {
-	case err != nil || a.topology == empty:
+	case err != nil:
+	case a.topology == measuring:
+		s.Rows, s.Alerts, err = a.verifyJob(ctx, group, true)
 	case a.topology == hopping:
 		err = a.verifyHops(ctx, group, &s)
 	case a.topology == rekeying:
-		s.Rows, err = a.verify(ctx, group, check.NewRekeyedRows(a.Model, a.emitEvery))
+		s.Rows, err = a.verify(ctx, outputOf(group), check.NewRekeyedRows(a.Model, a.emitEvery))
 	default:
 		s.Rows, err = a.verifyRows(ctx, group)
 	}
@@ -172,39 +187,11 @@ func (a *application) verifyHops(ctx context.Context, group string, s *report.Sa
 	if s.Events = min(total(read), s.Events); s.Events == 0 {
 		return errors.New("it committed nothing in its time")
 	}
-	s.Rows, err = a.verify(ctx, group, check.NewHops(a.Model, a.emitEvery, read))
+	s.Rows, err = a.verify(ctx, outputOf(group), check.NewHops(a.Model, a.emitEvery, read))
 	return err
 }
 
 func (c *course) streams(name string, t tuning) entrant {
 	a := &application{course: c, tuning: t}
-	return entrant{name: name, prepare: a.warmUp, run: a.run, once: t.topology == hopping}
-}
-
-// processors has the Streams processor with both heaps, so that each target can be held to the one that is harder to beat.
-func (c *course) processors() []entrant {
-	if c.quick {
-		return []entrant{c.streams(report.Streams, hotTuning)}
-	}
-	return []entrant{c.streams(report.Streams, hotTuning), c.streams(report.RoomyStreams, roomyTuning)}
-}
-
-// tune races hotTuning against setups that differ from it in one thing.
-func (r *rig) tune(ctx context.Context) error {
-	c, err := r.newCourse(ctx, r.hot(), seldom)
-	if err != nil {
-		return err
-	}
-	var entrants []entrant
-	for name, change := range map[string]func(*tuning){
-		"chosen":        func(*tuning) {},
-		"rocksdb":       func(t *tuning) { t.topology = onRocksDB },
-		"small-heap":    func(t *tuning) { t.heapMB = 144 },
-		"large-polls":   func(t *tuning) { t.pollRecords = 10_000 },
-		"commit-100ms":  func(t *tuning) { t.commitEvery = 100 * time.Millisecond },
-		"doing-nothing": func(t *tuning) { t.topology = empty },
-	} {
-		entrants = append(entrants, c.streams(report.Streams+"/"+name, hotTuning.with(change)))
-	}
-	return r.race(ctx, report.Tuning, 1, entrants...)
+	return entrant{name: name, prepare: a.warmUp, run: a.run, heat: true}
 }

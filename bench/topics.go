@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kadm"
@@ -53,8 +55,13 @@ func (r *rig) ends(ctx context.Context, topic string) (ends offsets, err error) 
 	return ends, nil
 }
 
+// loading keeps parts that run side by side from writing the same input.
+var loading sync.Mutex
+
 // load returns a topic that holds the workload, and writes it unless kept servers have it already.
 func (r *rig) load(ctx context.Context, w *workload.Workload) (topic string, err error) {
+	loading.Lock()
+	defer loading.Unlock()
 	topic = fmt.Sprintf("%s-%d-%d", w.Name, w.Keys(), w.Events)
 	ends, err := r.ends(ctx, topic)
 	switch {
@@ -73,7 +80,7 @@ func (r *rig) fill(ctx context.Context, topic string, w *workload.Workload) erro
 	if err := r.createTopic(ctx, topic); err != nil {
 		return err
 	}
-	_, err := w.Send(ctx, r.brokers, topic, w.Records)
+	_, err := w.Send(ctx, r.brokers, topic, slices.Values(w.Records))
 	return err
 }
 
@@ -85,7 +92,7 @@ func (r *rig) forget(ctx context.Context, prefix string) {
 			_, _ = r.admin.DeleteTopic(ctx, topic)
 		}
 	}
-	for _, key := range r.redis.Keys(ctx, prefix+":*").Val() {
+	for _, key := range r.redis.Keys(ctx, prefix+"*").Val() {
 		r.redis.Del(ctx, key)
 	}
 }

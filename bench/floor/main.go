@@ -79,6 +79,9 @@ func fetchAndWrite(ctx context.Context, options []kgo.Opt) (read int64, err erro
 		key, value, _ := bytes.Cut(bytes.TrimSuffix(line, []byte("\n")), []byte("\t"))
 		ready = append(ready, kgo.Record{Topic: *output, Key: key, Value: value})
 	}
+	if *tuned {
+		options = append(options, writeTuning()...)
+	}
 	session, err := kgo.NewGroupTransactSession(append(options, kgo.ConsumerGroup(*output), kgo.TransactionalID(*output),
 		kgo.MetadataMinAge(100*time.Millisecond))...) // or the first write waits seconds for its topic
 	if err != nil {
@@ -92,6 +95,10 @@ func fetchAndWrite(ctx context.Context, options []kgo.Opt) (read int64, err erro
 			failure.Store(new(err))
 		}
 	}
+	next := func() (*kgo.Record, func(*kgo.Record, error)) { return new(kgo.Record), note }
+	if *tuned {
+		next = newBlocks(note).next
+	}
 	for written := int64(0); read < *records; {
 		if err := session.Begin(); err != nil {
 			return read, err
@@ -102,7 +109,9 @@ func fetchAndWrite(ctx context.Context, options []kgo.Opt) (read int64, err erro
 				return read, err
 			}
 			for read += count; written < *rows*read / *records; written++ {
-				session.Produce(ctx, new(ready[written%int64(len(ready))]), note)
+				r, promise := next()
+				*r = ready[written%int64(len(ready))]
+				session.Produce(ctx, r, promise)
 			}
 		}
 		committed, err := session.End(ctx, kgo.TryCommit)

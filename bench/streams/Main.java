@@ -6,9 +6,12 @@ import java.util.Properties;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.kafka.common.TopicPartition;
+import org.apache.kafka.common.serialization.Serdes;
 import org.apache.kafka.streams.KafkaStreams;
 import org.apache.kafka.streams.Topology;
 import org.apache.kafka.streams.processor.StateRestoreListener;
+import org.apache.kafka.streams.state.StoreBuilder;
+import org.apache.kafka.streams.state.Stores;
 
 /**
  * Runs one Kafka Streams application after another, so that all but the first find the JVM warm. It answers each line
@@ -22,6 +25,8 @@ import org.apache.kafka.streams.processor.StateRestoreListener;
  * </ul>
  */
 public final class Main {
+    private static final String STORE = "buckets";
+
     private Main() {}
 
     public static void main(String[] args) throws IOException, InterruptedException {
@@ -51,15 +56,19 @@ public final class Main {
         var settings = new Properties();
         settings.put("processing.guarantee", "exactly_once_v2");
         settings.put("producer.transaction.timeout.ms", "300000");
+        // As far apart as slidesum's checkpoints, which spares the changelog most writes and delays rows by as much.
+        settings.put("commit.interval.ms", "10000");
         // One thread costs the least CPU and memory for each event.
         settings.put("num.stream.threads", "1");
         settings.put("max.task.idle.ms", "-1");
         settings.put("enable.metrics.push", "false");
         settings.put("buffered.records.per.partition", "20000");
+        settings.put("main.consumer.max.poll.records", "10000");
         settings.put("main.consumer.fetch.max.bytes", "2097152");
         settings.put("main.consumer.max.partition.fetch.bytes", "524288");
         settings.put("consumer.receive.buffer.bytes", "-1");
         settings.put("restore.consumer.max.poll.records", "20000");
+        settings.put("producer.compression.type", "snappy");
         settings.put("producer.send.buffer.bytes", "-1");
         settings.put("producer.batch.size", "262144");
         settings.put("producer.buffer.memory", "16777216");
@@ -70,17 +79,24 @@ public final class Main {
         return settings;
     }
 
+    private static StoreBuilder<?> store(String kind) {
+        var bytes = Serdes.ByteArray();
+        return switch (kind) {
+            case "hash-map" -> new HashStore.Builder(STORE);
+            case "built-in" -> Stores.keyValueStoreBuilder(Stores.inMemoryKeyValueStore(STORE), bytes, bytes).withCachingEnabled();
+            default -> throw new IllegalArgumentException("unknown store: " + kind);
+        };
+    }
+
     private static KafkaStreams start(Properties settings) throws InterruptedException {
-        var job = new Job((String) settings.remove("input"), (String) settings.remove("output"),
-                Long.parseLong((String) settings.remove("emit.ms")));
+        var job = new Job((String) settings.remove("input"), (String) settings.remove("output"), (String) settings.remove("alerts"),
+                Long.parseLong((String) settings.remove("emit.ms")), store((String) settings.remove("store")), new AtomicLong());
         String kind = (String) settings.remove("topology");
-        var keysFound = new AtomicLong();
         Topology topology = switch (kind) {
+            case "sums" -> Sums.topology(job);
+            case "rekeyed" -> Sums.rekeyed(job);
+            case "measures" -> Measures.topology(job);
             case "dsl" -> Hopping.topology(job);
-            case "memory" -> Sums.topology(job, false, keysFound);
-            case "rocksdb" -> Sums.topology(job, true, keysFound);
-            case "rekeyed" -> Sums.rekeyed(job, keysFound);
-            case "empty" -> Empty.topology(job);
             default -> throw new IllegalArgumentException("unknown topology: " + kind);
         };
 
@@ -100,7 +116,7 @@ public final class Main {
         });
         streams.start();
         running.await();
-        System.out.println(restore.nanos() + " " + keysFound.get());
+        System.out.println(restore.nanos() + " " + job.keysFound().get());
         return streams;
     }
 

@@ -9,11 +9,13 @@ import (
 	"github.com/slidesum/slidesum/bench/internal/workload"
 )
 
-// windows are slidesum's defaults.
-var windows = [...]struct {
+type window struct {
 	name   string
 	length time.Duration
-}{{"1m", time.Minute}, {"5m", 5 * time.Minute}, {"1h", time.Hour}, {"24h", 24 * time.Hour}}
+}
+
+// windows are slidesum's defaults.
+var windows = [...]window{{"1m", time.Minute}, {"5m", 5 * time.Minute}, {"1h", time.Hour}, {"24h", 24 * time.Hour}}
 
 // Model holds a workload's events key by key, with running totals.
 type Model struct {
@@ -40,7 +42,7 @@ func NewModel(w *workload.Workload) *Model {
 	isOnTime, onTime := make([]bool, len(w.Records)), 0
 	for i, e := range w.Records {
 		switch p := w.Partition(e.Key); {
-		case e.Closes:
+		case e.Closes || e.Refused:
 		case e.TimeMs < clocksMs[p]:
 			m.late[e.Key] = append(m.late[e.Key], lateEvent{e.TimeMs, int64(e.Value), clocksMs[p]})
 		default:
@@ -67,6 +69,17 @@ func NewModel(w *workload.Workload) *Model {
 		m.totals[i+1], m.masses[i+1] = m.totals[i]+value, m.masses[i]+max(value, -value)
 	}
 	return m
+}
+
+// weighing returns a model of the same events, each with another value that is not negative. None may be late.
+func (m *Model) weighing(weigh func(value int64) int64) *Model {
+	other := *m
+	other.totals = make([]int64, len(m.totals))
+	for i := range m.timesMs {
+		other.totals[i+1] = other.totals[i] + weigh(m.totals[i+1]-m.totals[i])
+	}
+	other.masses = other.totals
+	return &other
 }
 
 // firstAt is the index of the key's first event at or after timeMs.

@@ -2,6 +2,7 @@ package check
 
 import (
 	"bytes"
+	"math"
 	"strconv"
 )
 
@@ -22,16 +23,32 @@ func (c *cursor) skip(texts ...string) {
 	}
 }
 
-// number reads the integer that follows the texts.
-func (c *cursor) number(texts ...string) int64 {
+// scalar reads the value that follows the texts.
+func (c *cursor) scalar(texts ...string) (text []byte) {
 	c.skip(texts...)
 	end := 0
 	for end < len(c.rest) && c.rest[end] != ',' && c.rest[end] != '}' {
 		end++
 	}
-	n, err := strconv.ParseInt(string(c.rest[:end]), 10, 64)
-	c.rest, c.bad = c.rest[end:], c.bad || err != nil
+	text, c.rest = c.rest[:end], c.rest[end:]
+	return text
+}
+
+func (c *cursor) number(texts ...string) int64 {
+	n, err := strconv.ParseInt(string(c.scalar(texts...)), 10, 64)
+	c.bad = c.bad || err != nil
 	return n
+}
+
+// fraction gives NaN for null.
+func (c *cursor) fraction(texts ...string) float64 {
+	text := c.scalar(texts...)
+	if string(text) == "null" {
+		return math.NaN()
+	}
+	f, err := strconv.ParseFloat(string(text), 64)
+	c.bad = c.bad || err != nil || math.IsNaN(f)
+	return f
 }
 
 // open starts on a value whose first field repeats the record's key.

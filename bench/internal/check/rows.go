@@ -2,6 +2,8 @@ package check
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/slidesum/slidesum/bench/internal/workload"
@@ -12,25 +14,45 @@ const errorDivisor = 100
 
 type bounds struct{ sum, err int64 }
 
-// claim is what a key's latest row says. The zero value is what readers assume before the first.
+// column is a sum over one window, as a pair of fields.
+type column struct {
+	*Model
+	length             time.Duration
+	sumLabel, errLabel string
+}
+
+func label(field string) string { return `,"` + field + `":` }
+
+// claim is what a row says, column by column. The zero value is what readers assume before a key's first.
 type claim struct {
 	timestampMs int64
-	bounds      [len(windows)]bounds
+	bounds      [maxColumns]bounds
 }
 
 type row struct {
 	claim
+	ratios            [maxRatios]struct{ low, err float64 }
 	partition, offset int64
 }
 
-func parseRow(key, value []byte) (r row, ok bool) {
-	c := open(key, value)
-	r.timestampMs = c.number(`,"timestamp":`)
-	for i, w := range windows {
-		r.bounds[i] = bounds{c.number(`,"sum_`, w.name, `":`), c.number(`,"err_`, w.name, `":`)}
+// openRow reads all of a row's fields, and leaves what follows them.
+func (c *Rows) openRow(key, value []byte, r *row) cursor {
+	at := open(key, value)
+	r.timestampMs = at.number(`,"timestamp":`)
+	for i, column := range c.columns {
+		r.bounds[i] = bounds{at.number(column.sumLabel), at.number(column.errLabel)}
 	}
-	r.partition, r.offset = c.number(`,"partition":`), c.number(`,"offset":`)
-	return r, c.close(`,"complete":true}`)
+	for i, ratio := range c.ratios {
+		r.ratios[i].low, r.ratios[i].err = at.fraction(ratio.lowLabel), at.fraction(ratio.errLabel)
+	}
+	r.partition, r.offset = at.number(`,"partition":`), at.number(`,"offset":`)
+	at.skip(`,"complete":true`)
+	return at
+}
+
+func (c *Rows) parse(key, value []byte) (r row, ok bool) {
+	at := c.openRow(key, value, &r)
+	return r, at.close("}")
 }
 
 // Rows checks output in slidesum's format against its guarantee and its emit rule: at every boundary each key's
@@ -38,7 +60,11 @@ func parseRow(key, value []byte) (r row, ok bool) {
 type Rows struct {
 	model     *Model
 	emitEvery time.Duration
-	latest    []claim
+	columns   []column
+	ratios    []ratio
+	// latestMs and latest hold each key's latest claim, with as many bounds as there are columns.
+	latestMs []int64
+	latest   []bounds
 	// cuts is nil for a backlog, where a boundary covers every earlier event. For live input it holds, by partition
 	// and boundary, the last offset that had been read.
 	cuts map[[2]int64]int64
@@ -48,7 +74,22 @@ type Rows struct {
 
 // NewRows is for input that was all in the topic before it was read.
 func NewRows(model *Model, emitEvery time.Duration) *Rows {
-	return &Rows{model: model, emitEvery: emitEvery, latest: make([]claim, model.Keys())}
+	var columns []column
+	for _, w := range windows {
+		columns = append(columns, column{model, w.length, label("sum_" + w.name), label("err_" + w.name)})
+	}
+	return newRows(model, emitEvery, columns)
+}
+
+func newRows(model *Model, emitEvery time.Duration, columns []column) *Rows {
+	return &Rows{
+		model: model, emitEvery: emitEvery, columns: columns,
+		latestMs: make([]int64, model.Keys()), latest: make([]bounds, model.Keys()*len(columns)),
+	}
+}
+
+func (c *Rows) latestOf(key int32) []bounds {
+	return c.latest[int(key)*len(c.columns):][:len(c.columns)]
 }
 
 // NewRekeyedRows is NewRows for input that went through a repartition topic.
@@ -68,7 +109,7 @@ func NewLiveRows(model *Model, emitEvery time.Duration) *Rows {
 
 // Preview learns from a row how far its partition had been read at its boundary.
 func (c *Rows) Preview(key, value []byte) {
-	if r, ok := parseRow(key, value); ok {
+	if r, ok := c.parse(key, value); ok {
 		c.cuts[[2]int64{r.partition, r.timestampMs}] = r.offset
 	}
 }
@@ -76,20 +117,22 @@ func (c *Rows) Preview(key, value []byte) {
 // Add checks the next record. Those of one key must come in their order in the topic.
 func (c *Rows) Add(keyText, value []byte) error {
 	key, known := c.model.KeyOf(keyText)
-	r, ok := parseRow(keyText, value)
+	r, ok := c.parse(keyText, value)
 	if !known || !ok {
 		return fmt.Errorf("not a complete row of a known key: %q, %q", keyText, value)
 	}
 	var fault string
-	switch latest := &c.latest[key]; {
+	switch {
 	case r.timestampMs%c.emitEvery.Milliseconds() != 0:
 		fault = "is not at a boundary"
-	case r.timestampMs <= latest.timestampMs:
+	case r.timestampMs <= c.latestMs[key]:
 		fault = "is not later than the key's previous one"
-	case r.bounds == latest.bounds:
+	case slices.Equal(r.bounds[:len(c.columns)], c.latestOf(key)):
 		fault = "changes nothing"
 	case r.partition != int64(c.model.Partition(key)):
 		fault = "names the wrong partition"
+	case !c.ratiosHold(key, &r):
+		fault = "has a wrong mean or formula"
 	case c.rekeyed:
 	case r.offset >= c.model.Ends[r.partition] || c.model.firstAfter(key, r.offset) < c.covered(key, r.timestampMs):
 		fault = "names an offset that does not cover its events"
@@ -100,7 +143,8 @@ func (c *Rows) Add(keyText, value []byte) error {
 	if err := c.holdsUntil(key, r.timestampMs); err != nil {
 		return err
 	}
-	c.latest[key] = r.claim
+	c.latestMs[key] = r.timestampMs
+	copy(c.latestOf(key), r.bounds[:])
 	return c.holdsAt(key, r.timestampMs)
 }
 
@@ -110,7 +154,7 @@ func (c *Rows) Finish() error {
 	for p := range endsMs {
 		endsMs[p] = c.model.LastBoundaryMs(int32(p), c.emitEvery) + 1
 	}
-	for key := range int32(len(c.latest)) {
+	for key := range int32(len(c.latestMs)) {
 		if err := c.holdsUntil(key, endsMs[c.model.Partition(key)]); err != nil {
 			return err
 		}
@@ -120,7 +164,7 @@ func (c *Rows) Finish() error {
 
 // holdsUntil checks the key's latest row at every later boundary before endMs.
 func (c *Rows) holdsUntil(key int32, endMs int64) error {
-	everyMs, sinceMs := c.emitEvery.Milliseconds(), c.latest[key].timestampMs
+	everyMs, sinceMs := c.emitEvery.Milliseconds(), c.latestMs[key]
 	if sinceMs == 0 {
 		first := c.model.starts[key]
 		if first == c.model.starts[key+1] {
@@ -137,14 +181,15 @@ func (c *Rows) holdsUntil(key int32, endMs int64) error {
 }
 
 func (c *Rows) holdsAt(key int32, atMs int64) error {
-	end, latest := c.covered(key, atMs), &c.latest[key]
-	for i, w := range windows {
-		total, mass := c.model.sum(key, atMs-w.length.Milliseconds(), end)
-		lateTotal, lateMass := c.model.lateSum(key, atMs-w.length.Milliseconds(), atMs)
+	end, latest := c.covered(key, atMs), c.latestOf(key)
+	for i, column := range c.columns {
+		fromMs := atMs - column.length.Milliseconds()
+		total, mass := column.sum(key, fromMs, end)
+		lateTotal, lateMass := column.lateSum(key, fromMs, atMs)
 		total, mass = total+lateTotal, mass+lateMass
-		if b := latest.bounds[i]; total < b.sum || total > b.sum+b.err || b.err > mass/errorDivisor {
-			return fmt.Errorf("at %d the %s sum of %s is %d, with an error limit of %d, and its latest row (of %d) says %d with error %d",
-				atMs, w.name, c.model.AppendKey(nil, key), total, mass/errorDivisor, latest.timestampMs, b.sum, b.err)
+		if b := latest[i]; total < b.sum || total > b.sum+b.err || b.err > mass/errorDivisor {
+			return fmt.Errorf("at %d %s of %s is %d, with an error limit of %d, and its latest row (of %d) says %d with error %d",
+				atMs, strings.Trim(column.sumLabel, `,":`), c.model.AppendKey(nil, key), total, mass/errorDivisor, c.latestMs[key], b.sum, b.err)
 		}
 	}
 	return nil

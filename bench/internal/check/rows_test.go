@@ -73,9 +73,9 @@ func TestRowsFindsEachKindOfFault(t *testing.T) {
 	}{
 		"exact":              {func(*testRow) {}, ""},
 		"error at the limit": {func(r *testRow) { r.bounds[day].err = r.bounds[day].sum / 100 }, ""},
-		"error past it":      {func(r *testRow) { r.bounds[day].err = r.bounds[day].sum/100 + 1 }, "24h sum"},
-		"too high":           {func(r *testRow) { r.bounds[0].sum++ }, "1m sum"},
-		"too low":            {func(r *testRow) { r.bounds[1].sum-- }, "5m sum"},
+		"error past it":      {func(r *testRow) { r.bounds[day].err = r.bounds[day].sum/100 + 1 }, "sum_24h"},
+		"too high":           {func(r *testRow) { r.bounds[0].sum++ }, "sum_1m"},
+		"too low":            {func(r *testRow) { r.bounds[1].sum-- }, "sum_5m"},
 		"off the boundary":   {func(r *testRow) { r.timestampMs++ }, "not at a boundary"},
 		"wrong partition":    {func(r *testRow) { r.partition++ }, "wrong partition"},
 		"early offset":       {func(r *testRow) { r.offset = 0 }, "offset"},
@@ -146,7 +146,7 @@ func TestParseRowRefusesEveryCutOrLongerRow(t *testing.T) {
 	key, value := exactRows(w, 0)[0].encode(w)
 	value = append(value, ' ')
 	for end := range len(value) + 1 {
-		if _, ok := parseRow(key, value[:end]); ok != (end == len(value)-1) {
+		if _, ok := NewRows(NewModel(workload.Hot(2, 2)), every).parse(key, value[:end]); ok != (end == len(value)-1) {
 			t.Errorf("%q: ok is %t", value[:end], ok)
 		}
 	}

@@ -11,14 +11,19 @@ import (
 // absent stands in for a figure that was not measured.
 const absent = "–"
 
-func nanos(s Sample) float64     { return s.NanosPerEvent() }
-func peakMB(s Sample) float64    { return float64(s.PeakBytes) / megabyte }
-func wall(s Sample) float64      { return s.Wall }
-func rate(s Sample) float64      { return s.Rate }
-func events(s Sample) float64    { return float64(s.Events) }
-func keys(s Sample) float64      { return float64(s.Keys) }
-func rows(s Sample) float64      { return float64(s.Rows) }
-func redisEach(s Sample) float64 { return float64(s.RedisBytes) / keys(s) }
+func nanos(s Sample) float64         { return s.NanosPerEvent() }
+func peakMB(s Sample) float64        { return float64(s.PeakBytes) / megabyte }
+func wall(s Sample) float64          { return s.Wall }
+func rate(s Sample) float64          { return s.Rate }
+func events(s Sample) float64        { return float64(s.Events) }
+func keys(s Sample) float64          { return float64(s.Keys) }
+func rows(s Sample) float64          { return float64(s.Rows) }
+func p99(s Sample) float64           { return s.P99 }
+func worst(s Sample) float64         { return s.Worst }
+func pause(s Sample) float64         { return s.Pause }
+func failedPercent(s Sample) float64 { return 100 * float64(s.Failed) / float64(s.Queries) }
+func cores(s Sample) float64         { return s.CPU / s.Wall }
+func redisEach(s Sample) float64     { return float64(s.RedisBytes) / keys(s) }
 
 func measured(value float64) bool { return !math.IsNaN(value) && !math.IsInf(value, 0) }
 

@@ -9,22 +9,21 @@ import (
 
 // The plot's measures, in pixels.
 const (
-	plotWidth, margin    = 940, 16
-	labelWidth, barWidth = 215, 260
+	plotWidth, margin    = 960, 16
+	labelWidth, barWidth = 235, 260
 	panelGap             = 90
 	rowHeight, barHeight = 22, 15
 )
 
 // plot draws CPU and memory side by side for each large backlog. Every panel starts at zero and has its own scale.
-// The DSL is left out, since beside it no other bar could be seen.
 func (r *Results) plot() string {
 	var body strings.Builder
 	text := func(x, y float64, style, content string) {
 		fmt.Fprintf(&body, `<text x="%.0f" y="%.0f"%s>%s</text>`+"\n", x, y, style, html.EscapeString(content))
 	}
 	y := float64(margin)
-	for _, race := range []string{HotSeldom, HotOften, Wide} {
-		entrants := slices.DeleteFunc(r.entrants(race), func(e string) bool { return e == DSL })
+	for _, race := range []string{HotSeldom, HotOften, HotJob, Day} {
+		entrants := r.entrants(race)
 		if len(entrants) == 0 {
 			continue
 		}
@@ -57,10 +56,10 @@ func (r *Results) plot() string {
 }
 
 func colorOf(entrant string) string {
-	switch entrant {
+	switch contestant, _, _ := strings.Cut(entrant, "/"); contestant {
 	case Slidesum:
 		return "#0969da"
-	case Streams, RoomyStreams:
+	case Streams:
 		return "#d97706"
 	default:
 		return "#8c959f"

@@ -2,7 +2,6 @@ package report
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"os"
@@ -14,27 +13,36 @@ import (
 const (
 	ResultsPath = "bench/results.json"
 	pagePath    = "docs/benchmarks.md"
+	readmePath  = "README.md"
 	plotPath    = "docs/benchmarks.svg"
 )
 
-// render replaces what lies between each pair of markers in the page.
-func (r *Results) render(page string) (string, error) {
-	for name, text := range map[string]string{
-		"targets": r.Targets(), "backlogs": r.backlogs(), "timings": r.timings(), "losses": r.losses(),
-		"tunings": r.tunings(), "machine": r.machine(), "sizing": r.sizing(),
-	} {
+// blocks has the generated text of each page, by the name in its markers.
+func (r *Results) blocks() map[string]map[string]string {
+	return map[string]map[string]string{
+		pagePath: {
+			"targets": r.Targets(), "backlogs": r.backlogs(), "failover": r.failover(), "timings": r.timings(), "in-process": r.inProcess(),
+			"losses": r.losses(), "setups": r.setups(), "machine": r.machine(), "sizing": r.sizing(),
+		},
+		readmePath: {"headline": r.headline()},
+	}
+}
+
+// render replaces what lies between each pair of markers in a page.
+func render(page string, blocks map[string]string) (string, error) {
+	for name, text := range blocks {
 		opening, closing := "<!-- bench:"+name+" -->\n", "<!-- /bench:"+name+" -->"
 		before, rest, opened := strings.Cut(page, opening)
 		_, after, closed := strings.Cut(rest, closing)
 		if !opened || !closed {
-			return "", fmt.Errorf("%s lacks the markers of bench:%s", pagePath, name)
+			return "", fmt.Errorf("it lacks the markers of bench:%s", name)
 		}
 		page = before + opening + "\n" + text + "\n" + closing + after
 	}
 	return page, nil
 }
 
-// Publish writes the results file, and from it the page's tables and the plot.
+// Publish writes the results file, and from it the pages' tables and the plot.
 func (r *Results) Publish(root string) error {
 	for _, race := range r.Races {
 		race.round()
@@ -47,15 +55,20 @@ func (r *Results) Publish(root string) error {
 	if err := write(ResultsPath, string(encoded)+"\n"); err != nil {
 		return err
 	}
-	page, err := os.ReadFile(filepath.Join(root, pagePath))
-	if err != nil {
-		return err
+	for path, blocks := range r.blocks() {
+		page, err := os.ReadFile(filepath.Join(root, path))
+		if err != nil {
+			return err
+		}
+		rendered, err := render(string(page), blocks)
+		if err == nil {
+			err = write(path, rendered)
+		}
+		if err != nil {
+			return fmt.Errorf("update %s: %w", path, err)
+		}
 	}
-	rendered, err := r.render(string(page))
-	if err != nil {
-		return err
-	}
-	return errors.Join(write(pagePath, rendered), write(plotPath, r.plot()))
+	return write(plotPath, r.plot())
 }
 
 // round drops digits that mean nothing.
@@ -64,7 +77,8 @@ func (race *Race) round() {
 	for _, samples := range race.Samples {
 		for i := range samples {
 			s := &samples[i]
-			figures = append(figures, &s.CPU, &s.CompilerCPU, &s.RedisCPU, &s.BrokerCPU, &s.Wall, &s.Rate, &s.WantedRate, &s.P50, &s.P99, &s.Worst, &s.BusiestPercent)
+			figures = append(figures, &s.CPU, &s.CompilerCPU, &s.RedisCPU, &s.BrokerCPU, &s.Wall, &s.Rate, &s.WantedRate, &s.P50, &s.P99, &s.Worst, &s.BusiestPercent,
+				&s.InputDelay, &s.Age, &s.Pause)
 		}
 	}
 	for _, figure := range figures {

@@ -13,12 +13,14 @@ func TestThePageAndPlotShowTheRecordedResults(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	page, err := os.ReadFile(filepath.Join(root, pagePath))
-	if err != nil {
-		t.Fatal(err)
-	}
-	if rendered, err := r.render(string(page)); err != nil || rendered != string(page) {
-		t.Errorf("%s does not follow from %s (%v); run: go run ./bench -render", pagePath, ResultsPath, err)
+	for path, blocks := range r.blocks() {
+		page, err := os.ReadFile(filepath.Join(root, path))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if rendered, err := render(string(page), blocks); err != nil || rendered != string(page) {
+			t.Errorf("%s does not follow from %s (%v); run: go run ./bench -render", path, ResultsPath, err)
+		}
 	}
 	if plot, err := os.ReadFile(filepath.Join(root, plotPath)); err != nil || string(plot) != r.plot() {
 		t.Errorf("%s does not follow from %s (%v); run: go run ./bench -render", plotPath, ResultsPath, err)
@@ -26,7 +28,7 @@ func TestThePageAndPlotShowTheRecordedResults(t *testing.T) {
 }
 
 func TestAPageWithoutMarkersIsRefused(t *testing.T) {
-	if _, err := New().render("# Benchmarks\n"); err == nil {
+	if _, err := render("# Benchmarks\n", New().blocks()[pagePath]); err == nil {
 		t.Error("no error")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 )
 
 // The contestants.
@@ -24,14 +25,21 @@ const (
 
 // Other ways to run them.
 const (
-	RoomyStreams  = Streams + "/large-heap"
-	Checkpointing = Slidesum + "/checkpointing"
-	Alerting      = Slidesum + "/alert"
-	Baseline      = Slidesum + "/baseline"
-	Sharing       = Slidesum + "/4-replicas"
-	HotKey        = Slidesum + "/one-key"
-	OneCore       = Slidesum + "/1-core"
-	TwoCores      = Slidesum + "/2-cores"
+	LeanStreams     = Streams + "/small-heap"
+	RoomyStreams    = Streams + "/large-heap"
+	ParallelStreams = Streams + "/parallel-gc"
+	BuiltInStreams  = Streams + "/built-in-store"
+	AlertingStreams = Streams + "/alert"
+	WithStandby     = Slidesum + "/standby"
+	Rolling         = Slidesum + "/rolling-restart"
+	Killed          = Slidesum + "/kill"
+	Checkpointing   = Slidesum + "/checkpointing"
+	Alerting        = Slidesum + "/alert"
+	Baseline        = Slidesum + "/baseline"
+	Sharing         = Slidesum + "/4-replicas"
+	HotKey          = Slidesum + "/one-key"
+	OneCore         = Slidesum + "/1-core"
+	TwoCores        = Slidesum + "/2-cores"
 	// These three run with a GRACE of a day.
 	NoneLate = Slidesum + "/0%-late"
 	FewLate  = Slidesum + "/1%-late"
@@ -55,7 +63,13 @@ const (
 	Idle         = "idle"
 	Wider        = "wide-10m"
 	Real         = "real"
-	Tuning       = "tuning"
+	Day          = "day"
+	DayRestore   = "day-restore"
+	Failover     = "failover"
+	Standby      = "standby"
+	Flood        = "flood"
+	InProcess    = "in-process"
+	Hopping      = "dsl"
 )
 
 // Contestants lists them in the order of the tables.
@@ -68,6 +82,9 @@ type Sample struct {
 	Events int64 `json:"events,omitempty"`
 	Keys   int64 `json:"keys,omitempty"`
 	Rows   int64 `json:"rows,omitempty"`
+	Alerts int64 `json:"alerts,omitempty"`
+	// Refused counts dead letters.
+	Refused int64 `json:"refused,omitempty"`
 	// CPU is the process's own, without CompilerCPU.
 	CPU         float64 `json:"cpu,omitempty"`
 	CompilerCPU float64 `json:"compiler_cpu,omitempty"`
@@ -82,7 +99,7 @@ type Sample struct {
 	RedisPeakBytes int64 `json:"redis_peak_bytes,omitempty"`
 	// WantedRate is the Rate that live traffic was to have.
 	WantedRate float64 `json:"wanted_rate,omitempty"`
-	// P50, P99 and Worst are delays from a boundary to its rows.
+	// P50, P99 and Worst are delays from a boundary to its rows, or from a query to its answer.
 	P50   float64 `json:"p50,omitempty"`
 	P99   float64 `json:"p99,omitempty"`
 	Worst float64 `json:"worst,omitempty"`
@@ -93,6 +110,15 @@ type Sample struct {
 	// RepartitionBytes is the size of that topic, and BusiestPercent the largest share of CPU that a replica had.
 	RepartitionBytes int64   `json:"repartition_bytes,omitempty"`
 	BusiestPercent   float64 `json:"busiest_percent,omitempty"`
+	// Of the Queries, some Failed at their first attempt, and some were answered FromStandbys.
+	Queries      int64 `json:"queries,omitempty"`
+	Failed       int64 `json:"failed,omitempty"`
+	FromStandbys int64 `json:"from_standbys,omitempty"`
+	// Age is the most that an answer's clock was behind, and Pause the longest that a partition's output stood still.
+	Age   float64 `json:"age,omitempty"`
+	Pause float64 `json:"pause,omitempty"`
+	// Figures are those of a Go benchmark, by unit.
+	Figures map[string]float64 `json:"figures,omitempty"`
 	// Tuning is how Kafka Streams was set up.
 	Tuning string `json:"tuning,omitempty"`
 }
@@ -169,10 +195,39 @@ func (r *Results) Median(race, entrant string, of measure) float64 {
 
 // ratios divides one entrant's figure by another's, round by round.
 func (r *Results) ratios(race, over, under string, of measure) []float64 {
-	overs, unders := r.values(race, over, of), r.values(race, under, of)
+	return divide(r.values(race, over, of), r.values(race, under, of))
+}
+
+func divide(overs, unders []float64) []float64 {
 	ratios := make([]float64, min(len(overs), len(unders)))
 	for i := range ratios {
 		ratios[i] = overs[i] / unders[i]
 	}
 	return ratios
+}
+
+// bestStreams is, round by round, the lowest figure of all setups of the Streams processor that ran in it.
+func (r *Results) bestStreams(race string, of measure) (best []float64) {
+	for _, e := range r.entrants(race) {
+		if contestant, _, _ := strings.Cut(e, "/"); contestant == Streams {
+			for round, value := range r.values(race, e, of) {
+				if round == len(best) {
+					best = append(best, value)
+				}
+				best[round] = min(best[round], value)
+			}
+		}
+	}
+	return best
+}
+
+// lead is how many times the figure of Streams at its best is that of one of slidesum's entrants, round by round.
+func (r *Results) lead(race, ours string, of measure) []float64 {
+	return divide(r.bestStreams(race, of), r.values(race, ours, of))
+}
+
+// memoryShare is slidesum's peak over that of Streams at its best. Only the first round has the small heap for certain.
+func (r *Results) memoryShare(race string) []float64 {
+	shares := divide(r.values(race, Slidesum, peakMB), r.bestStreams(race, peakMB))
+	return shares[:min(len(shares), 1)]
 }

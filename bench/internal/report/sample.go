@@ -2,6 +2,8 @@ package report
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 )
 
@@ -26,6 +28,13 @@ func (s Sample) String() string {
 	add("wall %.2f s", s.Wall)
 	add("%.0f events/s", s.Rate)
 	add("%.0f rows", float64(s.Rows))
+	add("%.0f alerts", float64(s.Alerts))
+	add("%.0f refused", float64(s.Refused))
+	add("%.0f queries", float64(s.Queries))
+	add("%.0f failed", float64(s.Failed))
+	add("%.0f from standbys", float64(s.FromStandbys))
+	add("answers up to %.3f s old", s.Age)
+	add("output paused for %.3f s", s.Pause)
 	add("%.3f MB in Redis", float64(s.RedisBytes)/megabyte)
 	add("%.3f MB in Redis at most", float64(s.RedisPeakBytes)/megabyte)
 	add("%.1f MB repartitioned", float64(s.RepartitionBytes)/megabyte)
@@ -34,5 +43,8 @@ func (s Sample) String() string {
 	add("p99 %.3f s", s.P99)
 	add("worst %.3f s", s.Worst)
 	add("input %.3f s late at worst", s.InputDelay)
+	for _, unit := range slices.Sorted(maps.Keys(s.Figures)) {
+		parts = append(parts, show(s.Figures[unit], " "+unit))
+	}
 	return strings.Join(parts, ", ")
 }

@@ -20,38 +20,41 @@ func (t target) verdict() string {
 	}
 }
 
-// cheaper names whichever of two entrants took less CPU.
-func (r *Results) cheaper(race, one, other string) string {
-	if r.Median(race, other, nanos) < r.Median(race, one, nanos) {
-		return other
+// standbyPercent is, round by round, how much more CPU a group takes with a standby of each partition.
+func (r *Results) standbyPercent() []float64 {
+	shares := r.ratios(Standby, WithStandby, Slidesum, cores)
+	for i, ratio := range shares {
+		shares[i] = 100 * (ratio - 1)
 	}
-	return one
+	return shares
 }
 
 func (r *Results) targets() []target {
-	growth := func(of measure) []float64 {
-		return []float64{r.Median(Wider, Slidesum, of) / r.Median(Wide, Slidesum, of)}
-	}
-	p99 := func(s Sample) float64 { return s.P99 }
 	return []target{
-		{"CPU per event over the floor that fetches, hot at 5m", "×", 2.5, false, r.ratios(HotSeldom, Slidesum, Fetch, nanos)},
+		{"CPU per event over the floor that fetches, hot at 5m", "×", 1.5, false, r.ratios(HotSeldom, Slidesum, Fetch, nanos)},
 		{"The same over the tuned floor", "×", 2.5, false, r.ratios(HotSeldom, Slidesum, FetchTuned, nanos)},
 		{"CPU per event over the floor that also writes, hot at 10s", "×", 2, false, r.ratios(HotOften, Slidesum, Write, nanos)},
 		{"The same over the tuned floor", "×", 2, false, r.ratios(HotOften, Slidesum, WriteTuned, nanos)},
-		{"Events per CPU-second over the Streams processor, hot at 5m", "×", 5, true,
-			r.ratios(HotSeldom, r.cheaper(HotSeldom, Streams, RoomyStreams), Slidesum, nanos)},
-		{"The same at 10s", "×", 5, true, r.ratios(HotOften, r.cheaper(HotOften, Streams, RoomyStreams), Slidesum, nanos)},
-		{"Peak memory over the Streams processor's, hot at 5m", "×", 0.2, false, r.ratios(HotSeldom, Slidesum, Streams, peakMB)},
-		{"The same at 10s", "×", 0.2, false, r.ratios(HotOften, Slidesum, Streams, peakMB)},
+		{"Events per CPU-second over the Streams processor at its best, hot at 5m", "×", 7, true, r.lead(HotSeldom, Slidesum, nanos)},
+		{"The same at 10s", "×", 6, true, r.lead(HotOften, Slidesum, nanos)},
+		{"The same for a job with a filter, five measures and an alert", "×", 8, true, r.lead(HotJob, Alerting, nanos)},
+		{"Peak memory over the Streams processor's least, hot at 5m", "×", 0.2, false, r.memoryShare(HotSeldom)},
+		{"The same at 10s", "×", 0.2, false, r.memoryShare(HotOften)},
+		{"Longest wait for a true answer after one of three replicas is killed", " s", 2, false, r.values(Failover, Killed, worst)},
+		{"Queries that fail in a rolling restart", "%", 0.1, false, r.values(Failover, Rolling, failedPercent)},
+		{"Longest pause of a partition's output in that restart", " s", 1, false, r.values(Failover, Rolling, pause)},
+		{"A standby's CPU as a share of its owner's", "%", 100.0 / 3, false, r.standbyPercent()},
+		{"Peak memory under `GOMEMLIMIT=300MiB` and 6 million new keys", " MB", 370, false, r.values(Flood, Slidesum, peakMB)},
 		{"Peak memory, 1 million keys", " MB", 300, false, r.values(Wide, Slidesum, peakMB)},
-		{"Growth of peak memory with ten times the keys", "×", 10, false, growth(peakMB)},
-		{"Growth of CPU per event with ten times the keys", "×", 10, false, growth(nanos)},
-		{"Speed of restoring 1 million keys over the Streams processor's", "×", 3, true, r.ratios(Restore, Streams, Slidesum, wall)},
+		{"Peak memory, 10 million keys", " MB", 1300, false, r.values(Wider, Slidesum, peakMB)},
+		{"Growth of CPU per event with ten times the keys", "×", 10, false, divide(r.values(Wider, Slidesum, nanos), r.values(Wide, Slidesum, nanos))},
+		{"Speed of restoring 1 million small keys over the Streams processor's", "×", 3, true, r.lead(Restore, Slidesum, wall)},
+		{"The same for 100,000 keys with a day of events", "×", 3, true, r.lead(DayRestore, Slidesum, wall)},
 		{"From a boundary to its visible rows at half the top rate, p99", " s", 1, false, r.values(Latency, Slidesum, p99)},
-		{"The same with a checkpoint every 250 ms", " s", 1, false, r.values(Latency, Checkpointing, p99)},
+		{"The same with a checkpoint every 250 ms", " s", 0.6, false, r.values(Latency, Checkpointing, p99)},
 		{"Share of a core for 1 million idle keys", "%", 2, false,
 			r.values(Idle, Slidesum, func(s Sample) float64 { return 100 * (s.CPU + s.RedisCPU) / s.Wall })},
-		{"Rate on two cores over that on one, with the broker on the same two", "×", 1.6, true, r.ratios(Parallel, TwoCores, OneCore, rate)},
+		{"Rate on two cores over that on one, with the broker on the same two", "×", 1.7, true, r.ratios(Parallel, TwoCores, OneCore, rate)},
 		{"Redis for each steady key, after a stop", " B", 1100, false, r.values(Steady, Slidesum, redisEach)},
 		{"The same at its highest, while checkpoints go on", " B", 1100, false,
 			r.values(Steady, Checkpointing, func(s Sample) float64 { return float64(s.RedisPeakBytes) / keys(s) })},
@@ -64,7 +67,7 @@ func (r *Results) targets() []target {
 		{"From an event to its committed alert at half the top rate, p99", " s", 0.3, false, r.values(AlertLatency, Slidesum, p99)},
 		{"CPU of the job with an answer for each event over the floor that writes as many records", "×", 2, false, r.ratios(HotAnswers, Slidesum, Write, nanos)},
 		{"CPU per re-keyed event over the floor that fetches", "×", 3.5, false, r.ratios(Rekeyed, Slidesum, Fetch, nanos)},
-		{"Re-keyed events per CPU-second over Streams with `selectKey`", "×", 6, true, r.ratios(Rekeyed, Streams, Slidesum, nanos)},
+		{"Re-keyed events per CPU-second over Streams with `selectKey`", "×", 6, true, r.lead(Rekeyed, Slidesum, nanos)},
 		{"Repartition topic for each event of one sum", " B", 25, false,
 			r.values(Rekeyed, Slidesum, func(s Sample) float64 { return float64(s.RepartitionBytes) / events(s) })},
 		{"Share of the CPU that the busiest of four replicas takes", "%", 38, false,

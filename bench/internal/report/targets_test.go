@@ -20,11 +20,12 @@ func TestTargetsTakeTheMedianOfEachRoundsRatio(t *testing.T) {
 	}
 	r := New()
 	r.Races[HotSeldom] = &Race{Samples: map[string][]Sample{
-		Slidesum: ours, Fetch: withCPU(9, 9, 9), FetchTuned: withCPU(0.5, 6, 10), Streams: withCPU(12, 72, 31),
+		Slidesum: ours, Fetch: withCPU(9, 9, 9), FetchTuned: withCPU(0.5, 6, 10), Streams: withCPU(14, 72, 31),
+		LeanStreams: withCPU(12), BuiltInStreams: withCPU(90),
 	}}
 	lines := strings.Split(r.Targets(), "\n")[2:]
 	for i, want := range map[int]string{
-		0: "≤ 2.5× | 1.33× (0.222 to 3.44) | met |", 1: "≤ 2.5× | 3.1× (2 to 4) | **missed** |", 2: "| – | not run |", 4: "≥ 5× | 6× (1 to 6) | met |",
+		0: "≤ 1.5× | 1.33× (0.222 to 3.44) | met |", 1: "≤ 2.5× | 3.1× (2 to 4) | **missed** |", 2: "| – | not run |", 4: "≥ 7× | 6× (1 to 6) | **missed** |",
 	} {
 		if !strings.HasSuffix(lines[i], want) {
 			t.Errorf("got %q, want it to end in %q", lines[i], want)

@@ -3,6 +3,7 @@ package workload
 import (
 	"context"
 	"fmt"
+	"iter"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -15,7 +16,7 @@ import (
 //
 // Batches are large and not compressed. That makes reading as cheap as it gets, so that nothing common to all
 // contestants pads the floor.
-func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Event) (worstDelay time.Duration, err error) {
+func (w *Workload) Send(ctx context.Context, brokers, topic string, records iter.Seq[Event]) (worstDelay time.Duration, err error) {
 	client, err := kgo.NewClient(
 		kgo.SeedBrokers(brokers),
 		kgo.DefaultProduceTopic(topic),
@@ -39,7 +40,7 @@ func (w *Workload) Send(ctx context.Context, brokers, topic string, records []Ev
 		}
 	}
 	var nowMs int64
-	for _, e := range records {
+	for e := range records {
 		if e.TimeMs > nowMs {
 			time.Sleep(time.Until(time.UnixMilli(e.TimeMs)))
 			nowMs = time.Now().UnixMilli()

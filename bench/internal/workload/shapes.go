@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/csv"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -18,6 +19,8 @@ const (
 	maxValue     = 1000
 	// EventsPerWideKey is the length of each key's stream in Wide.
 	EventsPerWideKey = 3
+	eventsPerDayKey  = 72
+	day              = 24 * time.Hour
 )
 
 // history is more than a horizon ago, so that events alone move the clock and every run emits the same boundaries.
@@ -60,14 +63,61 @@ func Live(keys, events int, span time.Duration) *Workload {
 }
 
 // Wide is ten minutes in which each key has EventsPerWideKey events, at random places.
-func Wide(keys int) *Workload {
-	order := seeded().Perm(keys * EventsPerWideKey)
-	return spread("wide", keys, len(order), 10*time.Minute, func(i int) int { return order[i] % keys }).close()
+func Wide(keys int) *Workload { return shuffled("wide", keys, EventsPerWideKey, 10*time.Minute) }
+
+// Day fills every window of every key: a day in which each has three events an hour on average, at random places.
+func Day(keys int) *Workload { return shuffled("day", keys, eventsPerDayKey, day) }
+
+func shuffled(name string, keys, eventsEach int, span time.Duration) *Workload {
+	order := seeded().Perm(keys * eventsEach)
+	return spread(name, keys, len(order), span, func(i int) int { return order[i] % keys }).close()
+}
+
+// Flood gives each older key an event. Then come the new keys, numbered after them, with one event each. Meanwhile
+// every eighth event is of an older key, drawn as in Hot.
+func Flood(older, newer int) *Workload {
+	const period = 8
+	busy := zipf(older)
+	return spread("flood", older+newer, older+newer+newer/(period-1), 10*time.Minute, func(i int) int {
+		switch n := i - older; {
+		case n < 0:
+			return i
+		case n%period == period-1:
+			return busy(i)
+		default:
+			return older + n - n/period
+		}
+	}).close()
+}
+
+// Population gives each key one event in the five minutes before now. Traffic continues it.
+func Population(keys int) *Workload {
+	const span = 5 * time.Minute
+	w := spread("population", keys, keys, span, func(i int) int { return i })
+	w.StartAt(time.Now().Add(-span))
+	return w
+}
+
+// Traffic adds events from now on, drawn as in Hot, until stop is closed. It yields each for Send.
+func (w *Workload) Traffic(perSecond int, stop <-chan struct{}) iter.Seq[Event] {
+	return func(yield func(Event) bool) {
+		keyOf, random, startMs := zipf(w.Keys()), seeded(), time.Now().UnixMilli()
+		for i := 0; ; i++ {
+			select {
+			case <-stop:
+				return
+			default:
+			}
+			w.add(Event{TimeMs: startMs + int64(i)*1000/int64(perSecond), Key: int32(keyOf(i)), Value: 1 + random.Int32N(maxValue)})
+			if !yield(w.Records[len(w.Records)-1]) {
+				return
+			}
+		}
+	}
 }
 
 // Steady is a day in which each key has an event every second.
 func Steady(keys int) *Workload {
-	const day = 24 * time.Hour
 	return spread("steady", keys, keys*int(day/time.Second), day, func(i int) int { return i % keys }).close()
 }
 
@@ -76,6 +126,9 @@ func Late(keys int, share float64) *Workload {
 	type held struct {
 		Event
 		after int // the index of the event that it arrives with
+	}
+	if share == 0 {
+		return Steady(keys)
 	}
 	steady, w, random := Steady(keys), newWorkload(fmt.Sprint("late-", share), keys, nil), rand.New(rand.NewPCG(5, 6))
 	events := steady.Records[:steady.Events]

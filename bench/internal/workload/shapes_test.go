@@ -12,7 +12,10 @@ func TestShapesAreInOrderAndClosed(t *testing.T) {
 	for _, test := range []struct {
 		w            *Workload
 		events, keys int
-	}{{Hot(50, 20_000), 20_000, 50}, {Wide(500), 1500, 500}, {Steady(2), 172_800, 2}, {Idle(500), 500 + Partitions, 500}} {
+	}{
+		{Hot(50, 20_000), 20_000, 50}, {Wide(500), 1500, 500}, {Steady(2), 172_800, 2}, {Idle(500), 500 + Partitions, 500},
+		{Day(50), 3600, 50}, {Flood(10, 700), 810, 710}, {Flood(10, 703), 813, 713},
+	} {
 		w := test.w
 		if w.Events != test.events || w.LiveKeys() != test.keys {
 			t.Errorf("%s has %d events of %d keys, want %d of %d", w.Name, w.Events, w.LiveKeys(), test.events, test.keys)

@@ -21,6 +21,8 @@ type Event struct {
 	// Closes makes the record a tombstone, which tells Kafka Streams that its partition has no more for now. It stands
 	// in for the quiet second after which slidesum emits the last boundary of a backlog.
 	Closes bool
+	// Refused is set by whoever finds the event among the dead letters. It then counts in no sum.
+	Refused bool
 }
 
 // Workload is a topic's content, in the order of time unless it has late events.
