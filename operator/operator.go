@@ -67,6 +67,7 @@ func (o *Operator) connect(jobs []*config.Settings) (err error) {
 		if err != nil {
 			return err
 		}
+		j.kafka.FetchBytes = int32(o.budget.Share(512*len(jobs), 64<<10, clients.MaxFetchBytes))
 		o.jobs = append(o.jobs, j)
 	}
 	return nil

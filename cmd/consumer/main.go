@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/KimMachineGun/automemlimit/memlimit"
 	"github.com/caarlos0/env/v10"
 	"github.com/spf13/cobra"
 
@@ -63,6 +64,9 @@ func operate(ctx context.Context, environ map[string]string, stderr io.Writer) i
 		log = settings.Logger(stderr)
 	}
 	slog.SetDefault(log)
+	if environ["GOMEMLIMIT"] == "" {
+		adoptLimit(memlimit.FromCgroup, log)
+	}
 	if environ["GOGC"] == "" {
 		go paceCollector(ctx)
 	}

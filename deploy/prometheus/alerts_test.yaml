@@ -124,15 +124,21 @@ tests:
       - {expr: *firing, eval_time: 55m, exp_samples: [{labels: '{alertname="SlidesumRefusingRecords"}', value: 1}]}
       - {expr: *firing, eval_time: 82m, exp_samples: [{labels: '{alertname="SlidesumKeyLimit"}', value: 1}]}
 
-  - name: garbage fills the heap between collections, and later the state does
+  - name: the state passes its warning for a moment, later for good, and at last fills memory
     interval: 1m
     input_series:
       - *ready
-      - {series: 'go_gc_gomemlimit_bytes{job="slidesum", instance="a"}', values: 100x60}
-      - {series: 'go_memstats_heap_alloc_bytes{job="slidesum", instance="a"}', values: 50 95x6 50 95x6 50 90x40}
+      - {series: 'slidesum_memory_limit_bytes{job="slidesum", instance="a"}', values: 100x60}
+      - {series: 'slidesum_memory_state_bytes{job="slidesum", instance="a"}', values: 40x9 60 40x9 60x19 85x19}
+      - {series: 'slidesum_memory_pressure{job="slidesum", instance="a"}', values: 0x40 2x19}
     promql_expr_test:
-      - {expr: *firing, eval_time: 15m}
-      - {expr: *firing, eval_time: 40m, exp_samples: [{labels: '{alertname="SlidesumMemoryHigh"}', value: 1}]}
+      - {expr: *firing, eval_time: 10m}
+      - {expr: *firing, eval_time: 30m, exp_samples: [{labels: '{alertname="SlidesumMemoryHigh"}', value: 1}]}
+      - expr: *firing
+        eval_time: 50m
+        exp_samples:
+          - {labels: '{alertname="SlidesumMemoryHigh"}', value: 1}
+          - {labels: '{alertname="SlidesumMemoryFull"}', value: 1}
 
   - name: clients send bad queries, and later replicas cannot reach each other
     interval: 1m

@@ -120,17 +120,21 @@ groups:
         expr: sum by (namespace, job, group) (increase(slidesum_dead_letters_total{job="slidesum", reason="too_many_keys"}[10m])) > 0
         labels: {severity: warning}
         annotations:
-          summary: A partition holds MAX_KEYS keys, and events of new keys are refused.
+          summary: Events of new keys are refused, for MAX_KEYS or for the memory limit.
 
-      # The heap's low point is close to what is live.
+      # Standbys are dropped from 60%, and new keys refused from 70%.
       - alert: SlidesumMemoryHigh
-        expr: >-
-          min_over_time(go_memstats_heap_alloc_bytes{job="slidesum"}[10m])
-          / go_gc_gomemlimit_bytes{job="slidesum"} > 0.8
-        for: 5m
+        expr: slidesum_memory_state_bytes{job="slidesum"} / (slidesum_memory_limit_bytes{job="slidesum"} > 0) > 0.55
+        for: 2m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} holds {{ $value | humanizePercentage }} of GOMEMLIMIT."
+          summary: "The state of {{ $labels.instance }} takes {{ $value | humanizePercentage }} of its memory limit."
+
+      - alert: SlidesumMemoryFull
+        expr: slidesum_memory_pressure{job="slidesum"} == 2
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no memory left, and refuses the events of known keys too."
 
       - alert: SlidesumQueriesFailing
         expr: >-

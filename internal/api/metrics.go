@@ -38,6 +38,7 @@ func newMetrics(all services) *metrics {
 	}
 	m.registry.MustRegister(
 		m.latency,
+		prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collectMemory(out, all[0].replica.Stats().Memory) }),
 		collectors.NewGoCollector(),
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 	)

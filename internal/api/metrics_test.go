@@ -53,3 +53,18 @@ func TestMetricsFollowStats(t *testing.T) {
 		}
 	}
 }
+
+func TestAReplicaNearItsMemoryLimitRefusesOnlyHeavyQueries(t *testing.T) {
+	c := newCluster(t, hourOfSeconds, 1, 1, config.HTTP{})
+	r := c.replicas[0]
+	c.add(0, "a", t0, 1)
+	c.change(func() {
+		r.stats.Memory = view.Memory{LimitBytes: 300 << 20, StateBytes: 1000, Pressure: view.NoNewKeys, Crowded: true}
+	})
+	r.refuses("/v1/top?window=1m", http.StatusServiceUnavailable, "memory limit of 300 MiB")
+	get[wholeSum](r, "/v1/sum?key=a&window=1m")
+	if _, body := r.call(http.MethodGet, "/metrics", ""); !strings.Contains(body, "slidesum_memory_state_bytes 1000\n") ||
+		!strings.Contains(body, "slidesum_memory_pressure 1\n") {
+		t.Errorf("the metrics lack the budget:\n%s", body)
+	}
+}

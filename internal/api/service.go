@@ -48,13 +48,13 @@ type service struct {
 }
 
 func (s *Server) newServices(jobs []Job) (all services) {
-	scans := make(gate, 1)
+	scans := make(chan struct{}, 1)
 	for _, job := range jobs {
 		one := &service{
 			name: job.Name, spec: job.Spec, set: job.Spec.Set, url: s.url, replica: job.Replica, standby: job.Standby,
 			peers:      newPeers(job.Replica, s.settings.Token, s.peerTLS),
 			placements: cached[map[int32]kafka.Placement]{fetch: job.Replica.Placements},
-			heavy:      make(gate, maxHeavyQueries), scans: scans,
+			heavy:      gate{make(chan struct{}, maxHeavyQueries), job.Replica}, scans: gate{scans, job.Replica},
 		}
 		for i, p := range job.Spec.Periods {
 			one.periods = append(one.periods, &calendar{p, i, job.Spec.TickMs})
@@ -73,17 +73,23 @@ func (s *Server) newServices(jobs []Job) (all services) {
 }
 
 // gate lets in as many callers at once as its capacity.
-type gate chan struct{}
+type gate struct {
+	seats   chan struct{}
+	replica view.Replica // whose memory must have room
+}
 
 func (g gate) enter(ctx context.Context) error {
+	if err := noRoom(g.replica.Stats().Memory); err != nil {
+		return err
+	}
 	select {
-	case g <- struct{}{}:
+	case g.seats <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return errTimeout
 	}
 }
 
-func (g gate) leave() { <-g }
+func (g gate) leave() { <-g.seats }
 
 var errTimeout = fail(http.StatusServiceUnavailable, "the query was not answered within %v; the replicas are too busy", queryTimeout)

@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,6 +39,8 @@ type Cursor struct {
 	Like *kgo.Client
 
 	leader *kgo.Broker
+	// MaxBytes, if set, bounds a fetch but for its first batch.
+	MaxBytes int32
 }
 
 // Fetch returns the next records, control records among them, and moves past them. At the log's end, or at an open
@@ -110,7 +113,7 @@ func (c *Cursor) findLeader(ctx context.Context) error {
 
 func (c *Cursor) fetch(ctx context.Context) ([]*kgo.Record, error) {
 	want := kmsg.NewFetchRequestTopicPartition()
-	want.Partition, want.FetchOffset, want.PartitionMaxBytes = c.Partition, c.Offset, fetchBytes
+	want.Partition, want.FetchOffset, want.PartitionMaxBytes = c.Partition, c.Offset, cmp.Or(c.MaxBytes, fetchBytes)
 	req := kmsg.NewPtrFetchRequest()
 	req.IsolationLevel = readCommitted
 	req.Topics = []kmsg.FetchRequestTopic{{Topic: c.Topic, TopicID: c.TopicID, Partitions: []kmsg.FetchRequestTopicPartition{want}}}

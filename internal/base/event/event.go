@@ -52,6 +52,12 @@ const (
 	Duplicate   Reason = "duplicate"
 )
 
+// The details of TooManyKeys start with one of these when the cause is memory.
+const (
+	NoMemoryForKeys   = "the replica takes no new keys, as it is near its memory limit"
+	NoMemoryForEvents = "the replica takes no events, as its state has filled its memory limit"
+)
+
 // Reasons lists every Reason.
 func Reasons() []Reason {
 	return []Reason{BadKey, BadValue, BadTime, OutOfRange, Late, Future, TooLarge, TooManyKeys, Duplicate}

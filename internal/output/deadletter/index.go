@@ -3,8 +3,6 @@ package deadletter
 import (
 	"fmt"
 	"math"
-	"slices"
-	"sort"
 	"strconv"
 	"strings"
 
@@ -17,22 +15,20 @@ import (
 // Index is the places that were dead-lettered in a stretch that is about to be read again. A refusal may rest on
 // the wall clock or on settings that have changed since, so a replay looks it up and does not decide afresh.
 //
-// Each dead letter names the one before it, and the commit names the last, so a letter that is gone is noticed.
+// Each dead letter names the one before it, and the commit names the last, so a letter that is gone is noticed. An
+// Index is for one goroutine at a time.
 type Index struct {
 	// From is where in the dead-letter topic the stretch's letters start; its Partition is -1 if that is not known.
 	From Place
 
 	chain       Chain
 	first, last event.Place // those that matter
-	runs        []run       // ascending
+	runs        runs
 	certainFrom event.Place
 }
 
 // Open is the end of a stretch whose last letter is not known.
 var Open = event.Place{Offset: math.MaxInt64}
-
-// run is consecutive refused places, and the refused place before them.
-type run struct{ previous, first, last event.Place }
 
 // Chain starts the slidesum.chain header: a version, and a name for a partition's state and log incarnation.
 type Chain string
@@ -86,26 +82,16 @@ func (x *Index) Add(header string) (last bool) {
 	if !ok || chain != x.chain || at.Before(x.first) || x.last.Before(at) || x.Holds(at) {
 		return false
 	}
-	i := x.search(at)
-	if i > 0 && x.runs[i-1].last == previous && previous.Next() == at {
-		x.runs[i-1].last = at
-	} else {
-		x.runs = slices.Insert(x.runs, i, run{previous, at, at})
-	}
+	x.runs.add(at, previous)
 	return at == x.last
-}
-
-// search returns the index of the first run that ends at or after a place.
-func (x *Index) search(at event.Place) int {
-	return sort.Search(len(x.runs), func(i int) bool { return !x.runs[i].last.Before(at) })
 }
 
 // Holds reports that the record or the event at a place was refused. A nil index holds none.
 func (x *Index) Holds(at event.Place) bool { return x != nil && x.holds(at) }
 
 func (x *Index) holds(at event.Place) bool {
-	i := x.search(at)
-	return i < len(x.runs) && !at.Before(x.runs[i].first)
+	_, ok := x.runs.holding(at)
+	return ok
 }
 
 // Whole reports that every letter of the stretch has been added. Call it after the last Add.
@@ -115,7 +101,8 @@ func (x *Index) Whole() bool {
 	}
 	missing := x.last
 	for !missing.Before(x.first) && x.Holds(missing) {
-		missing = x.runs[x.search(missing)].previous
+		held, _ := x.runs.holding(missing)
+		missing = held.previous
 	}
 	x.certainFrom = missing.Next()
 	return missing.Before(x.first)

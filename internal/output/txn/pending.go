@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	// fullBytes is where a partition stops to have its output committed. One emit is never split, so it may go past.
-	fullBytes  = 2 << 20
+	// FullBytes is where a partition stops to have its output committed. One emit is never split, so it may go past.
+	FullBytes  = 2 << 20
 	chunkBytes = 64 << 10
 	// recordOverhead is roughly what a held record costs beside its bytes.
 	recordOverhead = 256
@@ -83,7 +83,7 @@ func (p *Pending) intern(name string) int64 {
 }
 
 // spareChunks holds what the outboxes of one ordinary transaction take.
-var spareChunks = make(chan []byte, fullBytes/chunkBytes)
+var spareChunks = make(chan []byte, FullBytes/chunkBytes)
 
 func newChunk() []byte {
 	select {
@@ -179,7 +179,7 @@ func (p *Pending) Count(kind event.Kind) int { return p.counts[kind] }
 func (p *Pending) Bytes() int { return p.bytes }
 
 // Full reports that the output should be committed before more is added.
-func (p *Pending) Full() bool { return p.bytes >= cmp.Or(p.Limit, fullBytes) }
+func (p *Pending) Full() bool { return p.bytes >= cmp.Or(p.Limit, FullBytes) }
 
 // Reset forgets the output once it is committed.
 func (p *Pending) Reset() {

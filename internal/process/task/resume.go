@@ -75,6 +75,7 @@ func (t *Task) LoadHead(data []byte) error {
 		return err
 	}
 	t.now, t.lastLetter, t.loaded, t.loadedAtMs = head.Metadata, head.LastLetter, true, head.TakenAtMs
+	t.storedKeys = head.Keys
 	t.windows.BeginLoad(head.Metadata.Window, &head.Stored)
 	return nil
 }

@@ -89,6 +89,7 @@ type Task struct {
 	lastLetter deadletter.Place
 	loaded     bool  // the keys came from the stored checkpoint, so changes can be appended to it
 	loadedAtMs int64 // when that checkpoint was taken
+	storedKeys int64 // and how many keys it has
 	caughtUp   bool  // the task has been at the end of its partition
 	inHistory  bool  // the log was last told that history is being replayed
 }
@@ -100,6 +101,7 @@ func New(setup Setup) (*Task, error) {
 }
 
 func (t *Task) clear() (err error) {
+	t.storedKeys = 0
 	t.now, t.lastLetter, t.loaded = checkpoint.Metadata{LeaderEpoch: -1, LastRefused: event.Nowhere}, deadletter.Place{Partition: -1}, false
 	if t.windows, err = window.New(t.setup.Spec, t.setup.Destination, &t.pending); err == nil {
 		t.windows.PauseWith(t.pause)

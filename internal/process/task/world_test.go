@@ -15,6 +15,7 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/process/checkpoint"
+	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/internal/process/window"
 )
 
@@ -33,7 +34,9 @@ type world struct {
 	// filed worlds have a job file, or come to have one. In repartitioned ones, a record is decoded as it is written.
 	filed, repartitioned bool
 	// batched worlds have records of many events, and output that fills up inside them.
-	batched  bool
+	batched bool
+	// cramping, unless nil, draws when each owner runs short of memory.
+	cramping *rand.Rand
 	maxError int64
 	maxShare float64
 	decoder  *decode.Decoder // the repartitioner's
@@ -148,6 +151,9 @@ func newWorld(seed uint64) *world {
 			w.uniqueForMs = 0 // the ids come from a reader
 		}
 		w.predictable = !w.batched && w.oneIn(2)
+	}
+	if seed%3 == 0 {
+		w.cramping = rand.New(rand.NewPCG(seed, 2))
 	}
 	w.drawSettings()
 	w.stored, w.hasStandby = []redisState{{}}, w.oneIn(2)
@@ -384,6 +390,9 @@ func (w *world) work() {
 	}
 	if w.hasStandby && w.oneIn(3) {
 		w.follow()
+	}
+	if w.cramping != nil && w.cramping.IntN(6) == 0 {
+		w.task.SetMemory(view.Memory{LimitBytes: 1 << 30, Pressure: view.Pressure(w.cramping.IntN(4) % 3)})
 	}
 	switch r.IntN(9) {
 	case 0, 1, 2:

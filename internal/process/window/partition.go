@@ -10,6 +10,7 @@ import (
 	"github.com/slidesum/slidesum/internal/job/measure"
 	"github.com/slidesum/slidesum/internal/process/changelog"
 	"github.com/slidesum/slidesum/internal/process/totals"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 // Output takes a partition's rows.
@@ -35,6 +36,7 @@ type Partition struct {
 	replay   *replay
 	step     int64 // as given to Step
 	inserted int64 // keys, since New
+	pressure pressure
 
 	keys   table
 	stores []store // one for each of spec.Aggregates
@@ -132,11 +134,11 @@ func (p *Partition) Add(arrival *Arrival, offset, wallMs int64) (refusal *event.
 			id = p.keys.find(ev.Key)
 		}
 	}
-	// The last two refusals come after the clock has moved, as that is what makes room.
-	// A muted partition removes no key, where the earlier owner may have, and then counted this event.
-	if id < 0 && p.keys.count >= p.spec.MaxKeys && !p.muted() {
-		return event.Refuse(event.TooManyKeys, "the partition already holds %d live keys; raise SLIDESUM_MAX_KEYS or add partitions",
-			p.keys.count), true
+	// The last refusals come after the clock has moved, as that is what makes room.
+	if id < 0 || p.pressure.level == view.NoEvents {
+		if refusal = p.refuseForRoom(id); refusal != nil {
+			return refusal, true
+		}
 	}
 	return p.apply(arrival, id, offset), true
 }

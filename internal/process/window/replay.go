@@ -1,5 +1,7 @@
 package window
 
+import "github.com/slidesum/slidesum/internal/process/view"
+
 // replay is the state of a partition that is catching up with a committed position.
 type replay struct {
 	target Position
@@ -33,7 +35,7 @@ func (p *Partition) Replay(arrival *Arrival, offset int64, certain bool) bool {
 	}
 	if p.follows(&r.target, offset) {
 		p.repeatLastEmit()
-	} else if atMs := min(ev.TimeMs-p.spec.SkewMs-p.spec.DelayMs, r.target.BoundaryMs-1); p.horizonMs > 0 && atMs-p.pos.BoundaryMs > p.horizonMs/4 {
+	} else if atMs := min(ev.TimeMs-p.spec.SkewMs-p.spec.DelayMs, r.target.BoundaryMs-1); p.horizonMs > 0 && atMs-p.pos.BoundaryMs > p.replayEmitMs() {
 		// Only the last emit matters to readers. This one keeps a long rebuild from holding every key it meets.
 		p.emit(atMs, offset)
 	}
@@ -73,4 +75,12 @@ func (p *Partition) EndReplay(doubtMs int64) {
 		p.windowing.renumber()
 	}
 	p.windowing.setClock(p.pos.ClockMs)
+}
+
+// replayEmitMs is how long a replay may keep a key that has expired. Those keys must not be why it does not fit.
+func (p *Partition) replayEmitMs() int64 {
+	if p.pressure.level != view.NoPressure {
+		return p.horizonMs / 64
+	}
+	return p.horizonMs / 4
 }

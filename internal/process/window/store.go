@@ -2,6 +2,7 @@ package window
 
 import (
 	"math"
+	"unsafe"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
@@ -26,6 +27,7 @@ type store interface {
 	// window and size may run beside each other.
 	window(id int32, to, length int64) event.Sum
 	size(id int32) int
+	leastSize() int
 
 	encode(dst []byte, id int32) ([]byte, error)
 	decode(id int32, data []byte) error
@@ -86,18 +88,6 @@ type policy[S any] interface {
 	Decode([]byte) (S, error)
 }
 
-// pages holds a value for each id, in pages as the key table's entries are.
-type pages[S any] []*[pageSize]S
-
-func (p pages[S]) at(id int32) *S { return &p[uint32(id)/pageSize][uint32(id)%pageSize] }
-
-func (p *pages[S]) set(id int32, value S) {
-	for int(id)/pageSize >= len(*p) {
-		*p = append(*p, new([pageSize]S))
-	}
-	*p.at(id) = value
-}
-
 // states holds each key's state of one aggregate.
 type states[S any] struct {
 	policy policy[S]
@@ -105,6 +95,8 @@ type states[S any] struct {
 }
 
 func (s *states[S]) reset(id int32) { s.set(id, s.policy.New()) }
+
+func (*states[S]) leastSize() int { return int(unsafe.Sizeof(*new(S))) }
 
 func (s *states[S]) decode(id int32, data []byte) (err error) {
 	*s.at(id), err = s.policy.Decode(data)

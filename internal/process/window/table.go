@@ -2,7 +2,6 @@ package window
 
 import (
 	"bytes"
-	"encoding/binary"
 	"hash/maphash"
 )
 
@@ -23,7 +22,7 @@ const (
 
 // entry is one key. Every byte of it is paid once per key.
 type entry struct {
-	name       [inlineName]byte // the name, or its index in table.long
+	name       [inlineName]byte // the name, or its place in table.long
 	nameLen    uint8
 	flags      uint8
 	due        uint32 // the stamp of the one timer that still counts, or 0
@@ -41,30 +40,21 @@ type table struct {
 	free  []int32
 	count int
 
-	long     [][]byte
-	freeLong []uint32
+	long []arena // by page
 
-	// words holds stride numbers for each id, zero for a new key.
-	words  []uint64
-	stride int
+	// words holds some numbers for each id, zero for a new key.
+	words strided[uint64]
 
 	prefetched byte // takes what prefetching loads, so that the compiler keeps the loads
 }
 
 func newTable(stride int) table {
-	return table{seed: maphash.MakeSeed(), slots: make([]uint64, minSlots), stride: stride}
+	return table{seed: maphash.MakeSeed(), slots: make([]uint64, minSlots), words: strided[uint64]{stride: stride}}
 }
 
 func (t *table) at(id int32) *entry { return &t.pages[uint32(id)/pageSize][uint32(id)%pageSize] }
 
-func (t *table) wordsOf(id int32) []uint64 { return t.words[int(id)*t.stride:][:t.stride] }
-
-func (t *table) nameOf(e *entry) []byte {
-	if e.nameLen == longName {
-		return t.long[binary.LittleEndian.Uint32(e.name[:])]
-	}
-	return e.name[:e.nameLen]
-}
+func (t *table) wordsOf(id int32) []uint64 { return t.words.of(id) }
 
 func (t *table) hash(name []byte) uint32 { return uint32(maphash.Bytes(t.seed, name)) }
 
@@ -89,26 +79,13 @@ func (t *table) find(name []byte) int32 {
 // insert adds a name that is not in the table.
 func (t *table) insert(name []byte) int32 {
 	if t.count++; t.count > len(t.slots)/8*7 {
-		t.grow()
+		t.rehash(2 * len(t.slots))
 	}
 	slot, hash, _ := t.probe(name)
 	id := t.allocate()
 	t.slots[slot] = uint64(hash)<<32 | uint64(id+1)
-	e := t.at(id)
-	e.flags |= live
-	if len(name) <= inlineName {
-		e.nameLen = uint8(copy(e.name[:], name))
-		return id
-	}
-	index := uint32(len(t.long))
-	if n := len(t.freeLong); n > 0 {
-		index, t.freeLong = t.freeLong[n-1], t.freeLong[:n-1]
-	} else {
-		t.long = append(t.long, nil)
-	}
-	t.long[index] = bytes.Clone(name)
-	e.nameLen = longName
-	binary.LittleEndian.PutUint32(e.name[:], index)
+	t.at(id).flags |= live
+	t.setName(id, name)
 	return id
 }
 
@@ -120,15 +97,15 @@ func (t *table) allocate() int32 {
 	}
 	if t.ids%pageSize == 0 {
 		t.pages = append(t.pages, new([pageSize]entry))
-		t.words = append(t.words, make([]uint64, pageSize*t.stride)...)
+		t.words.reach(t.ids)
 	}
 	t.ids++
 	return t.ids - 1
 }
 
-func (t *table) grow() {
+func (t *table) rehash(slots int) {
 	old := t.slots
-	t.slots = make([]uint64, 2*len(old))
+	t.slots = make([]uint64, slots)
 	mask := uint32(len(t.slots) - 1)
 	for _, s := range old {
 		if s == 0 {
@@ -153,12 +130,7 @@ func (t *table) remove(id int32) {
 		}
 	}
 	t.slots[hole] = 0
-	if e.nameLen == longName {
-		index := binary.LittleEndian.Uint32(e.name[:])
-		t.long[index] = nil
-		t.freeLong = append(t.freeLong, index)
-	}
-	*e = entry{}
+	t.clear(id)
 	clear(t.wordsOf(id))
 	t.free = append(t.free, id)
 	t.count--

@@ -20,8 +20,8 @@ import (
 // upside down. Nothing is known of the sums and counts of a key that has had a negative value.
 type watch struct {
 	inputs []input
-	rough  []rough       // for each key, one for each input
-	ranges []alert.Range // scratch, numbered as a row's sums
+	rough  strided[rough] // for each key, one for each input
+	ranges []alert.Range  // scratch, numbered as a row's sums
 }
 
 // rough bounds one input of one key. lo holds for the rows that end by until. Until then, no alert can begin while each
@@ -54,19 +54,18 @@ func newWatch(spec *Spec) watch {
 		}
 		w.inputs = append(w.inputs, in)
 	}
+	w.rough.stride = len(w.inputs)
 	return w
 }
 
 // WatchBytes is the memory that each key spends on the job's alerts while none fires.
 func (p *Partition) WatchBytes() int { return len(p.watch.inputs) * int(unsafe.Sizeof(rough{})) }
 
-func (w *watch) of(id int32) []rough { return w.rough[int(id)*len(w.inputs):][:len(w.inputs)] }
+func (w *watch) of(id int32) []rough { return w.rough.of(id) }
 
 // reset gives a key the bounds of no events, or else of any.
 func (w *watch) reset(id int32, empty bool) {
-	if missing := (int(id)+1)*len(w.inputs) - len(w.rough); missing > 0 {
-		w.rough = append(w.rough, make([]rough, missing)...)
-	}
+	w.rough.reach(id)
 	for i, in := range w.inputs {
 		if w.of(id)[i] = (rough{in.least, in.least, math.MinInt64, math.MinInt64}); !empty {
 			w.of(id)[i].hi = math.MaxInt64

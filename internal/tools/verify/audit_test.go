@@ -259,6 +259,24 @@ func TestPlantedDeadLettersAreFound(t *testing.T) {
 	}
 }
 
+func TestRefusalsForMemoryAreJudged(t *testing.T) {
+	f := finish(t, 1)
+	refused := func(offset int, detail string) finished {
+		letter := letterFor(f.ReadCommitted(f.Input)[offset], event.TooManyKeys)
+		letter.Headers[4].Value = []byte(detail)
+		return f.forgeLetters(adding(letter))
+	}
+	// The rows count these events, so they are wrong whether or not the refusal is.
+	for _, sound := range []finished{refused(0, event.NoMemoryForKeys), refused(5, event.NoMemoryForEvents)} {
+		if report := sound.audit(backlog); strings.Contains(fmt.Sprint(report.Findings), "there is no cause") {
+			t.Errorf("a refusal for memory fails: %v", report)
+		}
+	}
+	input := f.ReadCommitted(f.Input)
+	known := 1 + slices.IndexFunc(input[1:], func(r *kgo.Record) bool { return bytes.Equal(r.Key, input[0].Key) })
+	refused(known, event.NoMemoryForKeys).mustFind(backlog, verify.Wrong, "there is no cause")
+}
+
 func TestPlantedCountRowsAreFound(t *testing.T) {
 	f := finish(t, 2, "WINDOWS=3,20", "EMIT_EVERY=100ms")
 	if r := f.mustPass(verify.Options{}); r.Events != 61 {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sort"
+	"strings"
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -14,11 +15,14 @@ import (
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 // letter is one dead letter.
 type letter struct {
 	reason event.Reason
+	// pressure is what its detail says there was no memory for.
+	pressure view.Pressure
 	// writtenMs is the wall time at which it was sent.
 	writtenMs int64
 	// previous is the offset, in the partition that holds the windows, of the refusal before it; latest if unknown.
@@ -67,12 +71,22 @@ func (a *auditor) readLetters(ctx context.Context) error {
 				index = *parsed.Index + 1
 			}
 			l.letters[offset] = append(l.letters[offset], &letter{
-				index: index, reason: parsed.Reason, writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
+				index: index, reason: parsed.Reason, pressure: pressureOf(parsed.Detail), writtenMs: r.Timestamp.UnixMilli(), previous: previousRefusal(parsed.Chain),
 				print: fingerprint(r.Key, r.Value), cut: parsed.Cut != "", chain: parsed.Chain, at: fmt.Sprint(kafka.OriginOf(r)),
 			})
 		}
 		return nil
 	})
+}
+
+func pressureOf(detail string) view.Pressure {
+	switch {
+	case strings.HasPrefix(detail, event.NoMemoryForKeys):
+		return view.NoNewKeys
+	case strings.HasPrefix(detail, event.NoMemoryForEvents):
+		return view.NoEvents
+	}
+	return view.NoPressure
 }
 
 func isTrimmed(ranges map[int32]kafka.Span) bool {

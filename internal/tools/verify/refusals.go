@@ -7,6 +7,7 @@ import (
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/job/measure"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 // checkRefusals goes through the records in order. Each must be refused with a cause, or accepted with none to
@@ -174,8 +175,13 @@ func (p *partition) mayRefuse(r *record, dead *letter, newestMs int64, acceptedK
 		return p.lacksID(r)
 	case event.Duplicate:
 		return p.repeats(r, earliest) || unseen && p.spec.UniqueForMs > 0
-	case event.TooManyKeys:
-		return unseen || acceptedKeys >= p.spec.MaxKeys
+	case event.TooManyKeys: // Memory leaves no other record, but a key that was still live was not new.
+		if dead.pressure == view.NoNewKeys {
+			retentionMs := p.spec.RetentionMs()
+			return unseen || len(r.key.accepted) == 0 || p.completeFromMs() > r.key.newestMs ||
+				retentionMs > 0 && r.key.newestMs+retentionMs <= max(highMs, r.timeMs)
+		}
+		return unseen || acceptedKeys >= p.spec.MaxKeys || dead.pressure == view.NoEvents
 	}
 	return false
 }

@@ -17,17 +17,22 @@ import (
 	"github.com/slidesum/slidesum/internal/kafka"
 )
 
+// MaxFetchBytes is Kafka.FetchBytes where memory is plenty.
+const MaxFetchBytes = 2 << 20
+
 // Kafka makes a job's clients, and holds the one for requests that are neither fetches nor part of a transaction.
 type Kafka struct {
-	Client   *kgo.Client
-	Admin    kafka.Admin // uses Client
-	settings *config.Settings
-	options  []kgo.Opt
+	Client *kgo.Client
+	Admin  kafka.Admin // uses Client
+	// FetchBytes bounds a fetch, which takes many times that size once decoded. Two are held at once.
+	FetchBytes int32
+	settings   *config.Settings
+	options    []kgo.Opt
 }
 
 // NewKafka contacts nothing. Close the result's Client.
 func NewKafka(settings *config.Settings, log *slog.Logger) (k *Kafka, err error) {
-	k = &Kafka{settings: settings}
+	k = &Kafka{settings: settings, FetchBytes: MaxFetchBytes}
 	if k.options, err = settings.Kafka.Options(); err != nil {
 		return nil, err
 	}
@@ -72,9 +77,8 @@ func (k *Kafka) NewFetcher(maxWait time.Duration, options ...kgo.Opt) (Fetcher, 
 		kgo.KeepControlRecords(),                    // a partition that ends in a marker is otherwise never read to its end
 		kgo.ConsumeResetOffset(kgo.NoResetOffset()), // by default a deleted stretch is skipped in silence
 		kgo.MaxDecompressBatchBytes(k.settings.Source.MaxBatchBytes),
-		// A fetch takes many times its compressed size once decoded, and two are held at once.
-		kgo.FetchMaxBytes(2 << 20),
-		kgo.FetchMaxPartitionBytes(512 << 10),
+		kgo.FetchMaxBytes(k.FetchBytes),
+		kgo.FetchMaxPartitionBytes(k.FetchBytes / 4),
 		kgo.FetchMaxWait(maxWait),
 		kgo.MetadataMinAge(250 * time.Millisecond),
 	}, options...)...)

@@ -12,6 +12,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/view"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/memory"
 	"github.com/slidesum/slidesum/operator/internal/status"
 	"github.com/slidesum/slidesum/state"
 )
@@ -29,6 +30,7 @@ type saver struct {
 	busy chan struct{}
 
 	slot *state.Slot
+	room *memory.Restore // which the checkpoint is loaded within, or nil
 	// claimed says that Redis is believed to hold this owner's fence; intact, also its last checkpoint.
 	claimed, intact bool
 	// refused says that Redis answered the last write with an error, as it does when full. It may well do so again.

@@ -86,6 +86,10 @@ type Loop struct {
 	// fullAt is when there was last no room for another copy, and shedAt when one was last given up for that.
 	fullAt, shedAt time.Time
 
+	// claims has the partitions that are being restored, and queuedBytes is what Budget was last told.
+	claims      map[int32]*memory.Restore
+	queuedBytes int64
+
 	committedAt time.Time
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.
 	failures     int
@@ -204,11 +208,21 @@ func (l *Loop) work() {
 			records += len(o.queue[i].Value) / packedEventBytes
 		}
 	}
+	l.ration(active)
+	// All partitions meet a boundary together, and the rows of all their keys need not be held at once.
+	var room atomic.Int64
+	room.Store(int64(l.Budget.Share(pendingShare, 1<<20, transactionBytes)))
 	inParallel(active, records >= parallelRecords || l.freshEnds, func(o *owned) {
-		if !o.setAside() {
+		if o.setAside() {
+			return
+		}
+		if o.unfinished = room.Load() < 0; !o.unfinished {
+			before := o.task.Pending().Bytes()
 			o.work(l, now.NowMs)
+			room.Add(int64(before - o.task.Pending().Bytes()))
 		}
 	})
+	l.countQueues()
 	l.freshEnds = false
 	for _, o := range active {
 		l.steer(o)
@@ -260,7 +274,7 @@ func (l *Loop) publish(now bool) {
 	var decoded decode.Stats
 	for _, o := range l.those(func(*owned) bool { return true }) {
 		decoded.Add(o.decoder.Stats())
-		stats, unwritable := o.stats(l.topic), l.unwritable(o)
+		stats, unwritable := o.stats(l.topic), cmp.Or(l.unfit(o), l.unwritable(o))
 		stats.Stall = cmp.Or(unwritable, l.waiting(o, stats.ClockMs, l.Clock.Now().NowMs))
 		h.Partitions, h.Unwritable = append(h.Partitions, stats), cmp.Or(h.Unwritable, unwritable)
 		if o.running() {

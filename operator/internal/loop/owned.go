@@ -17,6 +17,7 @@ import (
 	"github.com/slidesum/slidesum/internal/process/window"
 	"github.com/slidesum/slidesum/operator/internal/clients"
 	"github.com/slidesum/slidesum/operator/internal/group"
+	"github.com/slidesum/slidesum/operator/internal/memory"
 	"github.com/slidesum/slidesum/operator/internal/trouble"
 )
 
@@ -33,6 +34,7 @@ type owned struct {
 	assignedAt time.Time
 	ctx        context.Context // ends when the partition is given up
 	cancel     context.CancelFunc
+	claim      *memory.Restore
 
 	decoder *decode.Decoder // its task's
 	// task and saver are nil while the checkpoint is loading.
@@ -140,7 +142,7 @@ func (l *Loop) Assigned(member txn.Member, partitions []int32, a group.Assignmen
 }
 
 func (l *Loop) take(id int32) {
-	o := &owned{id: id, assignedAt: time.Now(), decoder: l.Format.NewDecoder()}
+	o := &owned{id: id, assignedAt: time.Now(), decoder: l.Format.NewDecoder(), claim: l.claimMemory(id)}
 	o.ctx, o.cancel = context.WithCancel(context.Background())
 	l.owned[id] = o
 	member, warm := l.member.ID, l.standbys[id]
@@ -201,6 +203,7 @@ func (l *Loop) drop(partitions []int32) {
 			o.cancel()
 			l.stopFetching(o)
 			l.dropCopy(id)
+			l.endClaim(id)
 			delete(l.owned, id)
 			if l.Notifier != nil {
 				l.Notifier.Release(id)

@@ -40,8 +40,12 @@ func (l *Loop) restore(o *owned, member string, warm *standby) {
 		defer cancel()
 		_ = s.claim(ctx) // the next checkpoint tries again, and says why it fails
 	} else {
-		var err error
-		if t, found, err = l.open(o.ctx, o.id, decoder, s); err != nil {
+		err := l.awaitMemory(o)
+		if err == nil {
+			s.room = o.claim
+			t, found, err = l.open(o.ctx, o.id, decoder, s)
+		}
+		if err != nil {
 			l.fail(err)
 			return
 		}
@@ -110,7 +114,7 @@ func (l *Loop) load(ctx context.Context, id int32, decoder *decode.Decoder, s *s
 	head, err := slot.Head(ctx)
 	if head != nil {
 		if err = t.LoadHead(head); err == nil {
-			err = slot.Pieces(ctx, t.LoadPiece)
+			err = slot.Pieces(ctx, loadWithin(ctx, s, t))
 		}
 	}
 	if errors.Is(err, state.ErrCorrupt) {
@@ -197,6 +201,7 @@ func (l *Loop) readDeadLetters(ctx context.Context, id int32, index *deadletter.
 	}
 	read := func(partition int32, span kafka.Span) error {
 		c := kafka.Cursor{Admin: l.Kafka.Admin, Origin: kafka.Origin{Topic: topic, Partition: partition, Offset: span.Start}}
+		c.MaxBytes = l.Kafka.FetchBytes / 8 // dead letters compress well, and all partitions restore at once
 		return c.ReadTo(ctx, span.End, func(r *kgo.Record) error {
 			if dead, err := deadletter.Parse(r); err == nil && index.Add(dead.Chain) {
 				if index.From = (deadletter.Place{Partition: partition, Offset: r.Offset}); index.Whole() {

@@ -57,6 +57,7 @@ func TestStandbysGoThenNewKeysThenEvents(t *testing.T) {
 		{60, 0, false, false, view.NoPressure},
 		{71, 0, false, false, view.NoNewKeys},
 		{99, 25, false, false, view.NoNewKeys},
+		{83, 0, false, false, view.NoNewKeys},
 		{83, 0, false, false, view.NoEvents},
 		{79, 0, false, false, view.NoEvents},
 		{67, 0, false, false, view.NoNewKeys},

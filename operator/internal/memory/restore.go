@@ -40,9 +40,11 @@ func (b *Budget) NewRestore() *Restore {
 		b = newBudget(nil)
 	}
 	r := &Restore{budget: b, giveUp: func() {}, resume: make(chan struct{})}
-	close(r.resume)
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if u := b.now().usage; u.limit > 0 && b.roomForRestores(u) < 0 {
+		r.phase = waiting
+	}
 	b.restores[r] = struct{}{}
 	return r
 }

@@ -47,8 +47,8 @@ func (u usage) passes(percent, more int64, was bool) bool {
 // verdict is what follows from a usage. The zero value stands for no limit.
 type verdict struct {
 	usage
-	warns, dropsStandbys, crowded bool
-	pressure                      view.Pressure
+	warns, dropsStandbys, crowded, overfull bool
+	pressure                                view.Pressure
 }
 
 // after judges the next usage.
@@ -56,9 +56,12 @@ func (v verdict) after(u usage) verdict {
 	next := verdict{usage: u, crowded: u.used >= u.line(crowded)}
 	next.warns = u.passes(warns, 0, v.warns)
 	next.dropsStandbys = u.passes(dropsStandbys, u.expected, v.dropsStandbys)
-	switch full := v.pressure == view.NoEvents; {
-	// A restore is given up before it costs running partitions their known keys.
-	case u.passes(refusesEvents, 0, full) && (full || !u.restoring):
+	full := v.pressure == view.NoEvents
+	next.overfull = u.passes(refusesEvents, 0, full)
+	switch {
+	// A restore is given up before it costs running partitions their known keys. Nor does one collection decide that,
+	// since it counts whatever was allocated while it ran.
+	case next.overfull && v.overfull && (full || !u.restoring):
 		next.pressure = view.NoEvents
 	// New keys must not take the room of those that are still being loaded.
 	case u.passes(refusesKeys, u.expected, v.pressure != view.NoPressure) || next.crowded && u.passes(warns, 0, false):

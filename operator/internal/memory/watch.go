@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/retry"
+	"github.com/slidesum/slidesum/internal/process/view"
 )
 
 const (
@@ -57,7 +58,7 @@ func (p *pace) collected(r reading, now time.Time) {
 func (p *pace) due(r reading, v verdict, expected int64, now time.Time) bool {
 	fresh, room := r.allocated-p.last.allocated, v.nextLine()-v.state()
 	switch {
-	case fresh >= max(room, v.limit/8):
+	case fresh >= max(room, v.limit/8), v.overfull && !v.restoring && v.pressure != view.NoEvents:
 		return true
 	case fresh >= v.limit/50 && int64(p.survival*float64(fresh)) >= room:
 		return true

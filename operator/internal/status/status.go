@@ -64,7 +64,7 @@ type Holding struct {
 	Member     string // empty outside the group
 	Served     []view.Partition
 	Partitions []view.PartitionStats
-	// Unwritable, unless empty, says why some output cannot be committed.
+	// Unwritable, unless empty, says why some output cannot be committed, or why a partition cannot be restored.
 	Unwritable string
 
 	Standbys     map[int32]Standby
