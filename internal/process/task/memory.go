@@ -15,3 +15,13 @@ func (t *Task) LeastBytes() (held, stored int64) {
 	each := t.windows.LeastKeyBytes()
 	return each * int64(t.windows.Len()), each * t.storedKeys
 }
+
+// Shrink gives back the memory of expired keys, if there are enough. It changes nothing that is committed or answered.
+func (t *Task) Shrink() {
+	if !t.windows.Shrinkable() {
+		return
+	}
+	t.mu.Lock()
+	defer t.unlock()
+	t.windows.Shrink(t.pause)
+}

@@ -33,6 +33,7 @@ func (t *Task) Key(name []byte, read func(view.Key)) bool {
 
 // Scan implements view.Partition.
 func (t *Task) Scan(read func(view.Key)) {
+	defer t.windows.KeepIDs()()
 	some := func(cursor int) int {
 		t.mu.RLock()
 		defer t.mu.RUnlock()

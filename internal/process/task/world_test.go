@@ -253,6 +253,7 @@ func (w *world) fetch(most int, quiet bool) {
 		w.task.AtEnd(window.End{WallMs: w.wallMs(), Quiet: quiet, JobLive: w.trueMs >= w.liveFromMs})
 	}
 	w.task.Tick(w.wallMs())
+	w.task.Shrink()
 	w.note(-1)
 }
 

@@ -23,7 +23,7 @@ const (
 // An event costs one addition to an array that fits the processor's cache. A bound for each key, set when the key is
 // emitted, would cost a query for each row and have no room for the age of what it bounds.
 //
-// The index is not stored. It relies on key ids, so reindex must follow any change to the id of a live key.
+// The index is not stored. It relies on key ids, so move must follow any change to the id of a live key.
 type index struct {
 	indexed, peaks uint64 // the aggregates that have cells, and those of them that are a max
 	stride         int    // the number of indexed aggregates

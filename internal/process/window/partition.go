@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/bits"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/slidesum/slidesum/internal/base/event"
@@ -32,11 +33,12 @@ type Partition struct {
 	shortestMs int64 // of the windows
 	out        Output
 
-	pos      Position
-	replay   *replay
-	step     int64 // as given to Step
-	inserted int64 // keys, since New
-	pressure pressure
+	pos       Position
+	replay    *replay
+	step      int64 // as given to Step
+	inserted  int64 // keys, since New
+	pressure  pressure
+	idKeepers atomic.Int32 // see KeepIDs
 
 	keys   table
 	stores []store // one for each of spec.Aggregates

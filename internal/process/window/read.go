@@ -25,7 +25,7 @@ func (p *Partition) Key(name []byte) (view.Key, bool) {
 }
 
 // Scan reads up to limit keys from cursor, which starts at 0, and returns the next cursor or -1 at the end. The
-// partition may change between calls: a key that is there throughout is read exactly once.
+// partition may change between calls: under KeepIDs, a key that is there throughout is read exactly once.
 func (p *Partition) Scan(cursor, limit int, read func(view.Key)) int {
 	end := min(cursor+limit, int(p.keys.ids))
 	for id := int32(cursor); id < int32(end); id++ {

@@ -15,7 +15,7 @@ const (
 	maxChanges = 32
 )
 
-// reindex builds the index from the keys' state. It must follow a load, and any change to the ids of live keys.
+// reindex builds the index from the keys' state. It must follow a load.
 func (p *Partition) reindex() {
 	x := &p.index
 	x.generation++

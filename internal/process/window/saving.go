@@ -114,7 +114,7 @@ func (p *Partition) omitID(id uint64, timeMs int64) {
 // key encodes a key if it is owed.
 func (s *Saving) key(id int32) {
 	p := s.p
-	if !s.keys.take(id) || p.keys.at(id).flags&live == 0 {
+	if !s.keys.take(id) || id >= p.keys.ids || p.keys.at(id).flags&live == 0 {
 		return
 	}
 	e := p.keys.at(id)

@@ -17,6 +17,9 @@ type store interface {
 	open(horizon int64, o openness) error
 	// reset gives an id the state of no events.
 	reset(id int32)
+	// move and truncate are as for pages.
+	move(from, to int32)
+	truncate(ids int32)
 	// add changes nothing if it fails, and check fails as add would. They go by event, as a refusal bears on the next.
 	add(id int32, position, value int64) error
 	check(id int32, position, value int64) error

@@ -30,7 +30,7 @@ type entry struct {
 	newestMs   int64
 }
 
-// table maps names to entries, which have stable ids. It is an open-addressed index over pages of entries, because
+// table maps names to entries, whose ids only Partition.Shrink changes. It is an open-addressed index over pages of entries, because
 // a Go map with string keys would alone take half of a small key's budget and add a pointer per key to each collection.
 type table struct {
 	seed  maphash.Seed
@@ -95,7 +95,7 @@ func (t *table) allocate() int32 {
 		t.free = t.free[:n-1]
 		return id
 	}
-	if t.ids%pageSize == 0 {
+	if int(t.ids) == len(t.pages)*pageSize {
 		t.pages = append(t.pages, new([pageSize]entry))
 		t.words.reach(t.ids)
 	}

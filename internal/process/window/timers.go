@@ -94,6 +94,9 @@ func (s *timers) prune(keys *table, worked func(int)) {
 func (t *table) takeDue(ids []int32, step int64) []int32 {
 	due := ids[:0]
 	for _, id := range ids {
+		if id >= t.ids {
+			continue // the table has shrunk
+		}
 		if e := t.at(id); e.due == stamp(step) {
 			e.due, due = 0, append(due, id)
 		}

@@ -188,6 +188,7 @@ func (l *Loop) step(s *standby, c *copied, commit kafka.Commit) error {
 	}
 	if err == nil {
 		l.observe(s, c)
+		c.Shrink()
 		err = l.followChangelog(s.ctx, c, false)
 	}
 	return err

@@ -98,6 +98,7 @@ func (o *owned) work(l *Loop, nowMs int64) {
 		o.unfinished = !o.task.AtEnd(window.End{WallMs: e.wallMs, Quiet: e.at.Sub(o.arrivedAt) >= quiet, JobLive: e.live})
 	}
 	o.task.Tick(nowMs)
+	o.task.Shrink()
 }
 
 func (o *owned) running() bool { return o.task != nil && o.task.Running() }
