@@ -1,6 +1,7 @@
 package api
 
 import (
+	"bytes"
 	"encoding/json"
 	"net/http"
 	"slices"
@@ -73,6 +74,11 @@ func (r markedRow) MarshalJSON() ([]byte, error) {
 	mark, err := json.Marshal(r.Staleness)
 	if err != nil {
 		return nil, err
+	}
+	for _, field := range []string{`"standby":`, `"age_ms":`} {
+		if bytes.Contains(r.columns, []byte(field)) { // a part of the key has that name
+			mark = bytes.Replace(mark, []byte(field), []byte(`"slidesum_`+field[1:]), 1)
+		}
 	}
 	return slices.Concat(r.columns[:len(r.columns)-1], []byte{','}, mark[1:]), nil
 }

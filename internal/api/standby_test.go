@@ -305,3 +305,10 @@ func TestAnUnansweredPartitionFailsOnlyTheKeysThatItMayHold(t *testing.T) {
 		t.Errorf("got %s", body)
 	}
 }
+
+func TestAStandbysMarksMakeWayForPartsOfTheKey(t *testing.T) {
+	got, err := markedRow{[]byte(`{"standby":"a"}`), Staleness{Standby: true, AgeMs: new(int64(5))}}.MarshalJSON()
+	if want := `{"standby":"a","slidesum_standby":true,"age_ms":5}`; err != nil || string(got) != want {
+		t.Errorf("got %s (%v), want %s", got, err, want)
+	}
+}

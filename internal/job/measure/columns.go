@@ -46,9 +46,6 @@ func (s *Set) CheckColumns(windows []string) error {
 		if slices.Contains(FixedColumns[:], name) {
 			return fmt.Errorf("every row has a column %s, so a part of the key cannot have that name; write key as a map, with another name for the part", name)
 		}
-		if name == "standby" || name == "age_ms" {
-			return fmt.Errorf("a row from a standby has a field %s, so a part of the key cannot have that name; write key as a map, with another name for the part", name)
-		}
 		if owner, taken := owners[name]; taken {
 			return fmt.Errorf("%s and the key's part %.80q would both be the column %.80s; write key as a map, with a name for each part", owner, column, name)
 		}

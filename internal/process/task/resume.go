@@ -113,10 +113,10 @@ func (t *Task) Resume(found Found, wallMs int64) (*deadletter.Index, error) {
 	if t.loaded {
 		t.windows.EndLoad(t.now.Window.Fingerprint)
 	}
-	if _, ok := Followable(found.Commit, &t.setup.Spec); t.standby && (!ok || commit.Seq < t.now.Seq) {
-		return nil, fmt.Errorf("%w: the group's offset was lost or reset", ErrDiverged)
-	} else if !t.standby {
+	if !t.standby {
 		t.useChangelog(found, &commit)
+	} else if _, err := Followable(found.Commit, &t.setup.Spec); err != nil || commit.Seq < t.now.Seq {
+		return nil, cmp.Or(err, errOffsetLost)
 	}
 	t.refill = refill{t.now.HeldFrom(), t.now.NextOffset}
 	t.committed = checkpoint.Metadata{Seq: t.now.Seq, NextOffset: -1}

@@ -17,11 +17,18 @@ import (
 // ErrDiverged means that a standby cannot go on from where it is, and must be loaded afresh.
 var ErrDiverged = errors.New("the copy cannot follow its owner")
 
-// Followable parses a commit, and reports whether a standby can replay to it. The owner of a muted partition has yet to
-// find out which records were refused.
-func Followable(commit kafka.Commit, spec *window.Spec) (checkpoint.Metadata, bool) {
+var errOffsetLost = fmt.Errorf("%w: the group's offset was lost or reset", ErrDiverged)
+
+// Followable parses a commit, and fails with ErrDiverged if a standby cannot replay to it.
+func Followable(commit kafka.Commit, spec *window.Spec) (checkpoint.Metadata, error) {
 	m, err := CheckCommit(commit.Metadata, spec)
-	return m, err == nil && m.Window.MutedMs == window.Never
+	switch {
+	case err != nil:
+		return m, fmt.Errorf("%w: %s", ErrDiverged, err.Error())
+	case m.Window.MutedMs != window.Never: // its owner has yet to find out which records were refused
+		return m, errOffsetLost
+	}
+	return m, nil
 }
 
 // Step is the way from a standby's commit to a later one.
@@ -33,11 +40,13 @@ type Step struct {
 
 // StepTo returns nil if the standby is at the commit already. It changes nothing, so the standby can be read meanwhile.
 func (t *Task) StepTo(commit kafka.Commit) (*Step, error) {
-	target, ok := Followable(commit, &t.setup.Spec)
+	target, err := Followable(commit, &t.setup.Spec)
 	switch {
-	case !ok || target.StateID != t.now.StateID || target.Seq < t.now.Seq || target.Progress().Before(t.now.Progress()) ||
+	case err != nil:
+		return nil, err
+	case target.StateID != t.now.StateID || target.Seq < t.now.Seq || target.Progress().Before(t.now.Progress()) ||
 		target.Seq == t.now.Seq && target.Text() != t.now.Text():
-		return nil, fmt.Errorf("%w: the group's offset was lost or reset", ErrDiverged)
+		return nil, errOffsetLost
 	case target.Incarnation != t.now.Incarnation:
 		return nil, fmt.Errorf("%w: the input was truncated or created again", ErrDiverged)
 	case target.Seq == t.now.Seq:

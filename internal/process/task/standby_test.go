@@ -23,7 +23,7 @@ type standby struct {
 
 // follow takes the copy to the last commit, and reports whether it got there.
 func (w *world) follow() bool {
-	if _, ok := Followable(w.commit, w.spec); w.copy == nil && !ok {
+	if _, err := Followable(w.commit, w.spec); w.copy == nil && err != nil {
 		return false
 	}
 	err := w.beginFollowing()

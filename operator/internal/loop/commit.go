@@ -47,6 +47,15 @@ func (l *Loop) commitDue() bool {
 	return false
 }
 
+// clocksDue reports, once a second, that partitions should commit even a bare clock. A standby knows no later one.
+func (l *Loop) clocksDue() bool {
+	if l.Settings.Standby == 0 || time.Since(l.clocksAt) < time.Second {
+		return false
+	}
+	l.clocksAt = time.Now()
+	return true
+}
+
 // commit commits the partitions. When ctx ends, the transaction in hand gets a little longer to finish.
 func (l *Loop) commit(ctx context.Context, partitions []*owned) {
 	lasting, cancel := trouble.Linger(ctx)

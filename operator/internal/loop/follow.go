@@ -117,7 +117,7 @@ func (l *Loop) follow(s *standby) error {
 		began, c := time.Now(), s.copied.Load()
 		if c != nil {
 			err = l.step(s, c, commit)
-		} else if _, ok := task.Followable(commit, &l.Settings.Spec); ok {
+		} else if _, unusable := task.Followable(commit, &l.Settings.Spec); unusable == nil {
 			if err = l.loadCopy(s); err == nil && s.copied.Load() != nil {
 				s.warm.Store(false)
 				since = time.Now()

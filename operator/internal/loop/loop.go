@@ -90,7 +90,7 @@ type Loop struct {
 	claims      map[int32]*memory.Restore
 	queuedBytes int64
 
-	committedAt time.Time
+	committedAt, clocksAt time.Time
 	// failures counts commits that failed in a row. While it is above 0, no partition takes new records.
 	failures     int
 	failingSince time.Time
@@ -162,8 +162,11 @@ func (l *Loop) pass(ctx context.Context) {
 	}
 	l.work()
 	due := l.checkpointsDue()
-	if len(due) > 0 || l.commitDue() {
-		l.commit(ctx, l.those(func(o *owned) bool { return o.committable() || slices.Contains(due, o) }))
+	clocks := l.clocksDue()
+	if len(due) > 0 || clocks || l.commitDue() {
+		l.commit(ctx, l.those(func(o *owned) bool {
+			return o.committable() || slices.Contains(due, o) || clocks && o.running() && !o.setAside()
+		}))
 	}
 	if l.failures == 0 {
 		l.checkpoint(due)
