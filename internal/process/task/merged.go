@@ -26,17 +26,7 @@ func (t *Task) FetchFrom() kafka.Reached {
 // HeldFrom is the first offset that a restore from the present state would read.
 func (t *Task) HeldFrom() int64 { return t.now.HeldFrom() }
 
-// processMerged is Process for the repartition topic, where a record's events are those that it releases.
-func (t *Task) processMerged(records []*kgo.Record, wallMs int64) (n int, err error) {
-	for more := true; more && n < len(records); {
-		var done bool
-		if done, more, err = t.takeMerged(records[n:n+1], wallMs); done {
-			n, more = n+1, true
-		}
-	}
-	return n, err
-}
-
+// takeMerged is takeMany for a record of the repartition topic, whose events are those that it releases.
 func (t *Task) takeMerged(one []*kgo.Record, wallMs int64) (done, again bool, err error) {
 	r, merge := one[0], t.setup.Merge
 	if r.Offset < t.now.NextOffset {

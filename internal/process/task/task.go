@@ -3,18 +3,15 @@
 package task
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/slidesum/slidesum/internal/base/event"
 	"github.com/slidesum/slidesum/internal/base/wire"
-	"github.com/slidesum/slidesum/internal/input/decode"
 	"github.com/slidesum/slidesum/internal/kafka"
 	"github.com/slidesum/slidesum/internal/output/deadletter"
 	"github.com/slidesum/slidesum/internal/output/txn"
@@ -126,36 +123,46 @@ func (t *Task) unlock() {
 // Process takes records in offset order and returns how many it is done with. It stops short when the pending output is
 // full, or with an error that wraps decode.ErrUnavailable; the rest must be offered again.
 func (t *Task) Process(records []*kgo.Record, wallMs int64) (n int, err error) {
-	if t.setup.Merge != nil {
-		return t.processMerged(records, wallMs)
-	}
 	for more := true; more && n < len(records); {
-		some := records[n:]
-		if t.replay != nil {
-			some = some[:t.beginReplayBatch(some)]
-		}
-		if t.standby && t.replay == nil {
-			break
-		}
-		size, many := t.decode(some)
-		t.mu.Lock()
-		for i := 0; more && i < size; i++ {
-			var failure error
-			if i == size-1 {
-				failure = t.batch.failure
-			}
-			if more, err = t.step(records[n], &t.batch.events[i], failure, wallMs); more {
-				n++
+		var done bool
+		if t.setup.Merge != nil {
+			done, more, err = t.takeMerged(records[n:n+1], wallMs)
+		} else {
+			var taken int
+			var many bool
+			taken, more, many, err = t.takeBatch(records[n:], wallMs)
+			if n += taken; more && many {
+				done, more, err = t.takeElements(records[n], wallMs)
 			}
 		}
-		if t.unlock(); more && many {
-			var done bool
-			if done, more, err = t.takeElements(records[n], wallMs); done {
-				n, more = n+1, true
-			}
+		if done {
+			n, more = n+1, true
 		}
 	}
 	return n, err
+}
+
+// takeBatch takes a batch of records of one event each. With many, the record after them has another number.
+func (t *Task) takeBatch(records []*kgo.Record, wallMs int64) (n int, more, many bool, err error) {
+	if t.replay != nil {
+		records = records[:t.beginReplayBatch(records)]
+	}
+	if t.standby && t.replay == nil {
+		return 0, false, false, nil
+	}
+	size, many := t.decode(records)
+	t.mu.Lock()
+	defer t.unlock()
+	for ; n < size; n++ {
+		var failure error
+		if n == size-1 {
+			failure = t.batch.failure
+		}
+		if done, err := t.step(records[n], &t.batch.events[n], failure, wallMs); !done {
+			return n, false, false, err
+		}
+	}
+	return n, true, many, nil
 }
 
 // step takes one record, for which the reader returned ev and failure.
@@ -200,14 +207,6 @@ func (t *Task) moveTo(nextOffset int64) {
 	}
 	t.now.NextOffset, t.now.Taken = nextOffset, 0
 	t.windows.Step(0)
-}
-
-func (t *Task) wasRefused(at event.Place) bool {
-	if !t.refusals.Holds(at) {
-		return false
-	}
-	t.now.LastRefused = at
-	return true
 }
 
 // take counts or refuses one event. It returns false if the pending output filled up first.
@@ -268,114 +267,6 @@ func (t *Task) origin(r *kgo.Record, ev *event.Event) event.Answer {
 	}
 	return event.Answer{Topic: from.Topic, Partition: from.Partition, Offset: from.Offset, Index: ev.Index, Carry: ev.Carry}
 }
-
-// notAnEvent deals with a record that the reader failed on, and returns the error if it must be tried again.
-func (t *Task) notAnEvent(r *kgo.Record, err error) error {
-	if filtered := errors.Is(err, decode.ErrFiltered); filtered || errors.Is(err, decode.ErrTombstone) {
-		if t.replay == nil && filtered {
-			t.tally.Filtered++
-		} else if t.replay == nil {
-			t.tally.Tombstones++
-		}
-		return nil
-	}
-	switch failure := err.(type) {
-	case *event.Gap:
-		if t.replay == nil { // otherwise the target has it
-			t.gap(failure.LatestMs, failure.Error())
-		}
-	case *event.Refusal:
-		if t.replay == nil {
-			t.refuse(event.Place{Offset: r.Offset}, deadletter.Letter{Refusal: failure, Original: *r})
-		}
-	default:
-		return t.unread(r, err)
-	}
-	return nil
-}
-
-func (t *Task) unread(r *kgo.Record, err error) error {
-	return fmt.Errorf("read %s partition %d offset %d: %w", t.setup.Topic, t.setup.Partition, r.Offset, err)
-}
-
-// letter is the dead letter of the event that is being taken.
-func (t *Task) letter(r *kgo.Record, index int32, refusal *event.Refusal) deadletter.Letter {
-	letter := deadletter.Letter{Original: *r}
-	if t.setup.Merge != nil {
-		if packed := t.setup.Merge.Letter(int(t.now.Taken)); packed.Original.Topic != "" {
-			letter = packed
-		}
-	}
-	letter.Refusal, letter.Index = refusal, index
-	return letter
-}
-
-func (t *Task) refuse(at event.Place, letter deadletter.Letter) {
-	if at.Step == 0 && at.Offset == t.now.NextOffset && t.now.Taken > 0 { // earlier settings let some of the record be taken
-		at.Step = t.now.Taken + 1
-	}
-	letter.Chain = t.now.Chain().Link(at, t.now.LastRefused)
-	t.pending.Refuse(letter)
-	t.now.LastRefused = at
-}
-
-// Unreadable dead-letters the offsets from first up to end, whose records cannot be fetched. It returns false if
-// the pending output filled up first, and must then be called again.
-func (t *Task) Unreadable(first, end int64, refusal *event.Refusal) (done bool) {
-	t.mu.Lock()
-	defer t.unlock()
-	for offset := max(first, t.now.NextOffset); offset < end; offset++ {
-		if t.stopped() {
-			return false
-		}
-		if at := (event.Place{Offset: offset}); !t.wasRefused(at) && t.replay == nil {
-			original := kgo.Record{Topic: t.setup.Topic, Partition: t.setup.Partition, Offset: offset}
-			t.refuse(at, deadletter.Letter{Refusal: refusal, Original: original, Cut: deadletter.NotKept})
-		}
-		t.now.LeaderEpoch = -1
-		t.pass(offset + 1)
-	}
-	return true
-}
-
-// AtEnd moves the clock of a running task that has read all that was written. See window.Partition.AtEnd.
-func (t *Task) AtEnd(end window.End) (done bool) {
-	if t.replay != nil || t.holds() {
-		return true
-	}
-	t.mu.Lock()
-	defer t.unlock()
-	done = t.windows.AtEnd(end, t.now.NextOffset)
-	t.caughtUp = t.caughtUp || done
-	switch pos := t.windows.Position(); {
-	case pos.WallOffsetMs > 0 && !t.inHistory:
-		t.inHistory = true
-		t.notice("the job has no event within SLIDESUM_HORIZON of now, so its input is taken for history: this partition's clock goes on "+
-			"from %s until any partition has a current event", time.UnixMilli(pos.ClockMs).UTC().Format(time.RFC3339))
-	case pos.WallOffsetMs == 0 && t.inHistory:
-		t.inHistory = false
-		t.notice("the job has current events, so this partition's clock leaves history and follows the wall clock")
-	}
-	return done
-}
-
-// BehindTheWall reports that the task has a clock which does not follow the wall clock, so that End.JobLive matters.
-func (t *Task) BehindTheWall() bool {
-	pos := t.windows.Position()
-	return pos.NewestMs != window.Never && pos.WallOffsetMs != 0
-}
-
-// Tick emits count windows if they are due.
-func (t *Task) Tick(wallMs int64) {
-	if t.replay == nil && t.setup.Spec.Count && t.now.Taken == 0 && !t.pending.Full() {
-		t.mu.Lock()
-		defer t.unlock()
-		t.windows.Tick(wallMs, t.now.NextOffset)
-	}
-}
-
-// Waiting reports that Tick has rows to emit once their time comes.
-func (t *Task) Waiting() bool { return t.setup.Spec.Count && t.windows.DirtyForEmit() }
 
 // NextOffset is the first offset that the task has not read.
 func (t *Task) NextOffset() int64 { return t.now.NextOffset }
