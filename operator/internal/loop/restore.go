@@ -70,17 +70,13 @@ func (l *Loop) persist(ctx context.Context, id int32, step func() error) error {
 // open returns a task that is ready to replay. With no saver it is a standby, and the checkpoint is not claimed.
 func (l *Loop) open(ctx context.Context, id int32, decoder *decode.Decoder, s *saver) (t *task.Task, found task.Found, err error) {
 	found.StateID = rand.Uint64()
-	slot := l.Store.Slot(l.topic, id) // it learns from each try
-	if s != nil {
-		slot = s.slot
-	}
 	try := func(step func() error) {
 		if err == nil {
 			err = l.persist(ctx, id, step)
 		}
 	}
 	try(func() (err error) {
-		t, err = l.load(ctx, id, decoder, slot, s, &found.Released)
+		t, err = l.load(ctx, id, decoder, s, &found.Released)
 		return err
 	})
 	try(func() error { return l.find(ctx, t, &found) })
@@ -101,14 +97,15 @@ func (l *Loop) open(ctx context.Context, id int32, decoder *decode.Decoder, s *s
 }
 
 // load reads the partition's checkpoint into a new task. An owner claims it first.
-func (l *Loop) load(ctx context.Context, id int32, decoder *decode.Decoder, slot *state.Slot, s *saver, released *bool) (*task.Task, error) {
+func (l *Loop) load(ctx context.Context, id int32, decoder *decode.Decoder, s *saver, released *bool) (*task.Task, error) {
+	slot := l.Store.Slot(l.topic, id)
 	if s != nil {
 		// A Redis that is full refuses the claim but can still be read.
-		was, err := slot.Claim(ctx)
+		was, err := s.slot.Claim(ctx)
 		if err != nil && !errors.Is(err, state.ErrFull) {
 			return nil, err
 		}
-		*released, s.claimed, s.intact = *released || was, err == nil, true
+		slot, *released, s.claimed, s.intact = s.slot, *released || was, err == nil, true
 	}
 	t, err := l.newTask(id, decoder, s == nil)
 	if err != nil {

@@ -197,7 +197,7 @@ func TestSnapshotFollowsAFailedSave(t *testing.T) {
 	s.env.FakeRedis.FlushAll()
 	s.fetch("new")
 	testenv.Eventually(t, "a second checkpoint", func() bool { s.step(); return s.Status.Stats().Checkpoints >= 2 })
-	if got, _ := must(s.load(t.Context(), 0, s.Format.NewDecoder(), s.Store.Slot(s.topic, 0), nil, new(bool))).Size(); got != len(keys)+1 {
+	if got, _ := must(s.load(t.Context(), 0, s.Format.NewDecoder(), nil, new(bool))).Size(); got != len(keys)+1 {
 		t.Errorf("the checkpoint has %d keys, want %d", got, len(keys)+1)
 	}
 }
