@@ -56,7 +56,8 @@ func TestPartitionsMoveWarm(t *testing.T) {
 
 func TestRestartUnderOneInstanceIDMovesNothing(t *testing.T) {
 	t.Parallel()
-	j := newJob(t, testenv.New(t), 2, "STANDBY=1", "SESSION_TIMEOUT=30s")
+	// Unlike Kafka, the embedded broker rebalances when a static member comes back with other user data.
+	j := newJob(t, testenv.Real(t), 2, "STANDBY=1", "SESSION_TIMEOUT=30s")
 	sendRound(j)
 	staying := j.With("INSTANCE_ID=a").Ready()
 	restarted := j.With("INSTANCE_ID=b")
