@@ -207,7 +207,6 @@ func (r *run) memory() (bytes float64) {
 		entryBytes  = 56 // the entry without its series, its slot in the index and its place in the schedule
 		digestBytes = 8  // for each output topic
 		inlineName  = 14
-		sliceBytes  = 32 // a longer name's header and rounding
 		idBytes     = 16
 	)
 	bytes = idBytes * r.ids()
@@ -215,7 +214,7 @@ func (r *run) memory() (bytes float64) {
 	r.each(func(key view.Key) {
 		size := key.Size() + watchBytes + entryBytes + digestBytes*len(r.encoders)
 		if len(key.Name) > inlineName {
-			size += sliceBytes + len(key.Name)
+			size += len(key.Name)
 		}
 		bytes += float64(size)
 	})
