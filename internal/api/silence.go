@@ -91,7 +91,9 @@ func (p *peers) postUnlessSilent(ctx context.Context, url, route string, query, 
 		}
 		if p.silence(ctx, url, time.Since(began)) >= probeTimeout {
 			cancel()
-			<-done
+			if err := <-done; err == nil { // it answered at the last moment
+				return nil
+			}
 			return errSilent(url)
 		}
 	}

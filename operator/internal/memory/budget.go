@@ -109,11 +109,11 @@ func (b *Budget) tell(was, now verdict) {
 	if now.warns && !was.warns {
 		b.log.Warn("memory is filling up: standbys will be dropped, and then new keys refused"+remedy, attrs...)
 	}
-	switch {
-	case now.pressure == was.pressure:
-	case now.pressure == view.NoEvents:
+	switch now.pressure {
+	case was.pressure:
+	case view.NoEvents:
 		b.log.Error("memory is full: all events are refused as too_many_keys until state expires"+remedy, attrs...)
-	case now.pressure == view.NoNewKeys:
+	case view.NoNewKeys:
 		b.log.Warn("memory is nearly full: new keys are refused as too_many_keys, and known keys keep counting"+remedy, attrs...)
 	default:
 		b.log.Info("memory has room for new keys again", attrs...)
