@@ -79,6 +79,7 @@ services:
     environment:
       <<: *settings
       SLIDESUM_JOB_FILE: /etc/jobs/jobs.yaml
+      SLIDESUM_STANDBY: "1"
       SLIDESUM_ADVERTISE_URL: http://operator-1:8080
     ports: ["127.0.0.1:8080:8080"]
 
@@ -87,6 +88,7 @@ services:
     environment:
       <<: *settings
       SLIDESUM_JOB_FILE: /etc/jobs/jobs.yaml
+      SLIDESUM_STANDBY: "1"
       SLIDESUM_ADVERTISE_URL: http://operator-2:8080
     ports: ["127.0.0.1:8081:8080"]
 
