@@ -157,7 +157,7 @@ func (g *Group) renewLease(ctx context.Context) {
 		resp, err := trouble.Briefly(ctx, func(ctx context.Context) (*kmsg.HeartbeatResponse, error) {
 			return req.RequestWith(ctx, g.Kafka.Client)
 		})
-		if errors.Is(err, context.DeadlineExceeded) && read(g.balancer, func() bool { return g.balancer.joining }) {
+		if err != nil && ctx.Err() == nil && read(g.balancer, func() bool { return g.balancer.joining }) {
 			g.connections.cut()
 		} else if err == nil && req.MemberID != "" && (resp.ErrorCode == 0 || resp.ErrorCode == kerr.RebalanceInProgress.Code) {
 			g.lease.Store(&lease{member: req.MemberID, confirmedAt: sent})
