@@ -82,10 +82,6 @@ var (
 	}}
 )
 
-// coordinatorLimit is how long the group may stand still once another broker is its coordinator. It is less than a
-// request to join takes to time out, which is twice the session and 20 s more.
-const coordinatorLimit = 30 * time.Second
-
 // A new replica starts a rebalance, and the coordinator stops while the members are waiting for its end.
 var coordinatorPaused = fault{"the group's coordinator paused inside a rebalance", func(r *run) {
 	r.awaitReplication()
@@ -101,9 +97,6 @@ var coordinatorPaused = fault{"the group's coordinator paused inside a rebalance
 		r.awaitSettled()
 		r.awaitCommitted(1)
 		r.t.Logf("the group recovered %.1f s after it had a new coordinator", time.Since(moved).Seconds())
-		if time.Since(moved) > coordinatorLimit {
-			r.t.Errorf("the limit for that is %v", coordinatorLimit)
-		}
 	}, (*servers.Broker).Resume)
 	r.scaleTo(r.usual)
 }}

@@ -1,6 +1,7 @@
 package group
 
 import (
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"testing"
@@ -25,31 +26,51 @@ func TestLeaseEndsAfterTheSessionTimeout(t *testing.T) {
 	}
 }
 
-func TestRefusedHeartbeatGivesNoLease(t *testing.T) {
+// joining starts a group whose coordinator answers heartbeats by respond, and leaves the first join unanswered if it is silent.
+func joining(t *testing.T, session time.Duration, silent bool, respond func(kmsg.Request) (kmsg.Response, error)) (_ *Group, joins *atomic.Int32) {
 	env := testenv.Embedded(t)
 	settings, _, err := config.Load(env.Environ(env.Topic("in", 1)))
 	if err != nil {
 		t.Fatal(err)
 	}
-	settings.SessionTimeout = time.Second
-	var refused atomic.Int32
+	settings.SessionTimeout, joins = session, new(atomic.Int32)
 	env.FakeKafka.ControlKey(kmsg.Heartbeat.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
 		env.FakeKafka.KeepControl()
-		refused.Add(1)
-		return &kmsg.HeartbeatResponse{Version: req.GetVersion(), ErrorCode: kerr.UnknownMemberID.Code}, nil, true
+		resp, err := respond(req)
+		return resp, err, true
+	})
+	env.FakeKafka.ControlKey(kmsg.JoinGroup.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
+		env.FakeKafka.KeepControl()
+		return nil, nil, joins.Add(1) == 1 && silent
 	})
 	g := &Group{Settings: settings, Log: trouble.NewLog(slog.New(slog.DiscardHandler))}
 	if g.Kafka, err = clients.NewKafka(settings, g.Log.Logger); err != nil {
 		t.Fatal(err)
 	}
-	defer g.Kafka.Client.Close()
+	t.Cleanup(g.Kafka.Client.Close)
 	if err := g.Join(deaf{}); err != nil {
 		t.Fatal(err)
 	}
+	return g, joins
+}
+
+func TestRefusedHeartbeatGivesNoLease(t *testing.T) {
+	var refused atomic.Int32
+	g, _ := joining(t, time.Second, false, func(req kmsg.Request) (kmsg.Response, error) {
+		refused.Add(1)
+		return &kmsg.HeartbeatResponse{Version: req.GetVersion(), ErrorCode: kerr.UnknownMemberID.Code}, nil
+	})
 	testenv.Eventually(t, "heartbeats", func() bool { return refused.Load() >= 5 })
 	if g.Leave(); g.lease.Load() != nil {
 		t.Errorf("it has the lease %+v", g.lease.Load())
 	}
+}
+
+// By itself, the join would wait for more than twice the session.
+func TestAJoinThatASilentCoordinatorHoldsIsSentAgain(t *testing.T) {
+	g, joins := joining(t, 5*time.Minute, true, func(kmsg.Request) (kmsg.Response, error) { return nil, errors.New("no answer") })
+	defer g.Leave()
+	testenv.Eventually(t, "a second join", func() bool { return joins.Load() >= 2 })
 }
 
 type deaf struct{}
