@@ -20,20 +20,24 @@ func (c counting) window(id int32, to, length int64) event.Sum {
 	return c.store.window(id, to, length)
 }
 
+func conditionOf(t *testing.T, spec *Spec, when string) *alert.Condition {
+	e, err := expr.Parse(when)
+	if err != nil {
+		t.Fatal(err)
+	}
+	condition, err := alert.Compile(e, &spec.Set, spec.Names())
+	if err != nil {
+		t.Fatal(err)
+	}
+	return condition
+}
+
 func TestAKeyFarFromItsThresholdSeldomSumsAWindow(t *testing.T) {
 	const events = 3000
 	// The key's sum_1m is 60, once it has had a minute.
 	for when, most := range map[string]int{"sum_1m > 600": events / 100, "sum_1m < 1": 0, "sum_1m < 20 and sum_20s > 0": events / 3, "sum_1m > 6": 20} {
 		spec := timeSpec()
-		e, err := expr.Parse(when)
-		if err != nil {
-			t.Fatal(err)
-		}
-		condition, err := alert.Compile(e, &spec.Set, spec.Names())
-		if err != nil {
-			t.Fatal(err)
-		}
-		spec.Alerts = []alert.Rule{{Name: "a", When: condition, HoldMs: map[bool]int64{true: events * 1000}[when == "sum_1m > 6"]}}
+		spec.Alerts = []alert.Rule{{Name: "a", When: conditionOf(t, &spec, when), HoldMs: map[bool]int64{true: events * 1000}[when == "sum_1m > 6"]}}
 		s, windows := newStory(t, spec), 0
 		s.stores[0] = counting{s.stores[0], &windows}
 		for s.wall = range events {
@@ -49,15 +53,7 @@ func TestAKeyFarFromItsThresholdSeldomSumsAWindow(t *testing.T) {
 func countStory(t *testing.T, when string) *story {
 	spec := timeSpec()
 	spec.Aggregates[0].Kind = measure.Count
-	e, err := expr.Parse(when)
-	if err != nil {
-		t.Fatal(err)
-	}
-	condition, err := alert.Compile(e, &spec.Set, spec.Names())
-	if err != nil {
-		t.Fatal(err)
-	}
-	spec.Alerts = []alert.Rule{{Name: "a", When: condition, ExpireMs: 1000}}
+	spec.Alerts = []alert.Rule{{Name: "a", When: conditionOf(t, &spec, when), ExpireMs: 1000}}
 	s := newStory(t, spec)
 	s.wall = 2
 	return s
